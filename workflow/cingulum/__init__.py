@@ -1,0 +1,9 @@
+"""Reproducible group studies of directed brain connectivity.
+
+The public Python names are those in ``__all__`` of ``cingulum.mvar``, ``cingulum.spectral`` and
+``cingulum.stats``, and ``CingulumError`` and ``CingulumWarning`` here. All else is internal.
+"""
+
+from cingulum.errors import CingulumError, CingulumWarning
+
+__all__ = ["CingulumError", "CingulumWarning"]

@@ -1,0 +1,64 @@
+"""Errors and warnings that are meant for the user."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class CingulumError(Exception):
+    """Something is wrong with the study or its data. Each problem says what was found and what to do."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class CingulumWarning(UserWarning):
+    """A reason for doubt that does not stop the run. Results store these, and the report lists them."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, CingulumWarning, stacklevel=2)
+
+
+@contextmanager
+def concerning(place: str) -> Iterator[None]:
+    """Name the file or setting in any problem that is raised inside."""
+    try:
+        yield
+    except CingulumError as error:
+        raise CingulumError(*(f"{place}: {problem}" for problem in error.problems)) from error
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather the distinct warnings given inside, ours and the numerical libraries', as they occur."""
+    found: list[str] = []
+
+    def keep(message: Warning | str, category: type[Warning], *_: object) -> None:
+        if issubclass(category, UserWarning | RuntimeWarning) and str(message) not in found:
+            found.append(str(message))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always")
+        warnings.showwarning = keep  # type: ignore[assignment]
+        yield found
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return (", ".join(texts[:most]) or "none") + rest
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence with the closest known name or, without one, the names to choose from."""
+    by_spelling = {name.casefold(): name for name in known}
+    close = difflib.get_close_matches(word.casefold(), by_spelling, n=1, cutoff=0.7)
+    if close:
+        return f"Did you mean '{by_spelling[close[0]]}'?"
+    return f"Choose from: {listing(by_spelling.values())}."

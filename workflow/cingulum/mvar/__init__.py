@@ -1,0 +1,30 @@
+"""Multivariate autoregressive (MVAR) models and their measures, on plain arrays.
+
+Leading axes are a batch. Measures end in ``(source, target)`` or ``(source, target, freq)``.
+"""
+
+from cingulum.mvar.checks import consistency, spectral_radius, whiteness
+from cingulum.mvar.model import Model, fit, information_criteria, lagged_products
+from cingulum.mvar.granger import gc, gc_dual, gc_net, gc_reversed, gc_spectral
+from cingulum.mvar.spectrum import Spectrum, coherence, dtf, dtf_raw, gpdc, pdc
+
+__all__ = [
+    "Model",
+    "Spectrum",
+    "coherence",
+    "consistency",
+    "dtf",
+    "dtf_raw",
+    "fit",
+    "gc",
+    "gc_dual",
+    "gc_net",
+    "gc_reversed",
+    "gc_spectral",
+    "gpdc",
+    "information_criteria",
+    "lagged_products",
+    "pdc",
+    "spectral_radius",
+    "whiteness",
+]

@@ -1,0 +1,121 @@
+"""Least-squares fits from summed lagged products."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cingulum.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Model:
+    """x[t] = Σₖ Aₖ x[t − k] + e[t], with no intercept.
+
+    Attributes
+    ----------
+    coefficients : (..., lag, target, source)
+        Aₖ, from lag 1.
+    covariance : (..., node, node)
+        Σ, the covariance of e.
+    """
+
+    coefficients: Floats
+    covariance: Floats
+
+    @property
+    def order(self) -> int:
+        return self.coefficients.shape[-3]
+
+    @property
+    def nodes(self) -> int:
+        return self.coefficients.shape[-1]
+
+    @property
+    def variances(self) -> Floats:
+        return np.diagonal(self.covariance, axis1=-2, axis2=-1)
+
+    def rescaled(self, scales: Floats) -> "Model":
+        """The model of the same data with each node multiplied by its scale."""
+        return Model(
+            self.coefficients * scales[:, None] / scales, self.covariance * scales[:, None] * scales
+        )
+
+
+def lagged_products(data: Floats, order: int) -> Floats:
+    """Mean of z zᵀ over trials and time, where z = (x[t], x[t − 1], …, x[t − order]).
+
+    These are all that a fit needs, and they are linear in the trials. No lag reaches outside its trial.
+
+    Parameters
+    ----------
+    data : (..., trial, node, sample)
+
+    Returns
+    -------
+    (..., size, size), with size = node × (order + 1), indexed by lag × nodes + node.
+    """
+    *batch, trials, nodes, samples = data.shape
+    if not 0 < order < samples:
+        raise ValueError(f"The order must lie between 1 and {samples - 1} for {samples} samples.")
+    size = nodes * (order + 1)
+    products = np.empty((*batch, size, size))
+    present = data[..., order:]
+    for lag in range(order + 1):
+        block = (present @ data[..., order - lag : samples - lag].mT).sum(axis=-3)
+        products[..., :nodes, lag * nodes : (lag + 1) * nodes] = block
+    products[..., nodes:, :nodes] = products[..., :nodes, nodes:].mT
+
+    # Raising both lags by one shifts the sum by a sample: one term enters at the start, one leaves at the end.
+    def stacked(edge: Floats) -> Floats:
+        return edge[..., ::-1].mT.reshape(*batch, trials, size - nodes)
+
+    enters, leaves = stacked(data[..., :order]), stacked(data[..., samples - order :])
+    change = np.concatenate([enters, leaves], axis=-2).mT @ np.concatenate([enters, -leaves], axis=-2)
+    for row in range(0, size - nodes, nodes):
+        np.add(
+            products[..., row : row + nodes, :-nodes],
+            change[..., row : row + nodes, :],
+            out=products[..., row + nodes : row + 2 * nodes, nodes:],
+        )
+    products /= trials * (samples - order)
+    return products
+
+
+def fit(products: Floats, nodes: int) -> Model:
+    """Solve the normal equations. Σ is the mean squared residual, with no correction for the parameters."""
+    cross = products[..., nodes:, :nodes]
+    solution = np.linalg.solve(products[..., nodes:, nodes:], cross)
+    covariance = products[..., :nodes, :nodes] - cross.mT @ solution
+    coefficients = solution.reshape(*products.shape[:-2], -1, nodes, nodes).mT
+    return Model(coefficients, (covariance + covariance.mT) / 2)
+
+
+def time_reversed(products: Floats, nodes: int) -> Floats:
+    """The lagged products of the same data, played backwards."""
+    index = np.arange(products.shape[-1]).reshape(-1, nodes)[::-1].ravel()
+    return products[..., index[:, None], index]
+
+
+def information_criteria(products: Floats, nodes: int, rows: float) -> dict[str, Floats]:
+    """AIC, BIC and the log final prediction error (Lütkepohl 2005, section 4.3), all on the same samples.
+
+    Parameters
+    ----------
+    products : (..., size, size)
+        At the largest order to try.
+    rows
+        The number of predicted samples, over all trials.
+
+    Returns
+    -------
+    ``aic``, ``bic`` and ``fpe``, each (..., order), from order 1.
+    """
+    orders = np.arange(1, products.shape[-1] // nodes)
+    fits = (fit(products[..., :size, :size], nodes) for size in nodes * (orders + 1))
+    misfit = np.stack([np.linalg.slogdet(model.covariance).logabsdet for model in fits], axis=-1)
+    per_node = nodes * orders
+    return {
+        "aic": misfit + 2 * nodes * per_node / rows,
+        "bic": misfit + np.log(rows) * nodes * per_node / rows,
+        "fpe": misfit + nodes * np.log((rows + per_node) / (rows - per_node)),
+    }

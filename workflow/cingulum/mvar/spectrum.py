@@ -1,0 +1,101 @@
+"""A model in the frequency domain, and the measures that follow from its transfer function."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cingulum.arrays import Complexes, Floats
+from cingulum.mvar.model import Model
+
+
+def squared(values: Complexes) -> Floats:
+    return values.real**2 + values.imag**2
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A model at ``freqs`` in Hz, for data at ``rate`` Hz. Its matrices are (..., row, column, freq)."""
+
+    model: Model
+    freqs: Floats
+    rate: float
+
+    @cached_property
+    def angles(self) -> Floats:
+        return 2 * np.pi * np.asarray(self.freqs, dtype=float) / self.rate
+
+    @cached_property
+    def inverse_transfer(self) -> Complexes:
+        """A(f) = I − Σₖ Aₖ exp(−iωk)."""
+        order, nodes = self.model.order, self.model.nodes
+        waves = -np.exp(-1j * np.outer(np.arange(1, order + 1), self.angles))
+        by_lag = np.moveaxis(self.model.coefficients, -3, -1)
+        # One real matrix product gives the real and imaginary parts side by side.
+        flat = (by_lag.reshape(-1, order) @ waves.view(np.float64)).view(np.complex128)
+        matrix = flat.reshape(*by_lag.shape[:-1], -1)
+        for node in range(nodes):
+            matrix[..., node, node, :] += 1
+        return matrix
+
+    @cached_property
+    def transfer(self) -> Complexes:
+        """H(f), the inverse of A(f)."""
+        a = self.inverse_transfer
+        if self.model.nodes != 2:
+            return np.moveaxis(np.linalg.inv(np.moveaxis(a, -1, -3)), -3, -1)
+        reciprocal = 1 / (a[..., 0, 0, :] * a[..., 1, 1, :] - a[..., 0, 1, :] * a[..., 1, 0, :])
+        h = np.empty_like(a)
+        np.multiply(a[..., 1, 1, :], reciprocal, out=h[..., 0, 0, :])
+        np.multiply(a[..., 0, 0, :], reciprocal, out=h[..., 1, 1, :])
+        np.multiply(a[..., 0, 1, :], -reciprocal, out=h[..., 0, 1, :])
+        np.multiply(a[..., 1, 0, :], -reciprocal, out=h[..., 1, 0, :])
+        return h
+
+
+def _source_first(matrix: Floats) -> Floats:
+    return np.swapaxes(matrix, -3, -2)
+
+
+def dtf_raw(spectrum: Spectrum) -> Floats:
+    """|H|², the directed transfer function before normalisation. Includes indirect paths.
+
+    Returns (..., source, target, freq), in (target's unit / source's unit)².
+    """
+    return _source_first(squared(spectrum.transfer))
+
+
+def dtf(spectrum: Spectrum) -> Floats:
+    """|H|² over the target's total inflow (Kamiński and Blinowska 1991). Includes indirect paths.
+
+    Returns (..., source, target, freq). It sums to 1 over a target's sources, itself included.
+    """
+    flow = dtf_raw(spectrum)
+    return flow / flow.sum(axis=-3, keepdims=True)
+
+
+def pdc(spectrum: Spectrum) -> Floats:
+    """Squared partial directed coherence (Baccalá and Sameshima 2001). Direct paths only.
+
+    Returns (..., source, target, freq). It sums to 1 over a source's targets, itself included.
+    """
+    flow = _source_first(squared(spectrum.inverse_transfer))
+    return flow / flow.sum(axis=-2, keepdims=True)
+
+
+def gpdc(spectrum: Spectrum) -> Floats:
+    """Generalised `pdc`: each target is weighted by its noise precision, so no node's gain matters."""
+    flow = _source_first(squared(spectrum.inverse_transfer)) / spectrum.model.variances[..., None, :, None]
+    return flow / flow.sum(axis=-2, keepdims=True)
+
+
+def coherence(spectrum: Spectrum) -> Floats:
+    """|Sᵢⱼ| / √(Sᵢᵢ Sⱼⱼ) with S = H Σ Hᴴ: the magnitude, not squared.
+
+    Returns (..., node, node, freq), symmetric, from 0 to 1.
+    """
+    h, covariance = spectrum.transfer, spectrum.model.covariance
+    mixed = (covariance[..., None, :, :] @ np.ascontiguousarray(h).view(np.float64)).view(np.complex128)
+    cross = np.einsum("...ikf,...jkf->...ijf", mixed, h.conj())
+    amplitude = np.sqrt(np.einsum("...iif->...if", cross.real))
+    return np.sqrt(squared(cross)) / (amplitude[..., :, None, :] * amplitude[..., None, :, :])

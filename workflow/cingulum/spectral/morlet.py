@@ -1,0 +1,58 @@
+"""Morlet wavelets, with the shape and scale of MNE-Python's."""
+
+import numpy as np
+
+from cingulum.arrays import Complexes, Floats
+
+
+def morlet_width(freq: float, cycles: float) -> float:
+    """σ, the standard deviation of the wavelet's Gaussian, in seconds."""
+    return cycles / (2 * np.pi * freq)
+
+
+def morlet_wavelet(freq: float, cycles: float, rate: float) -> Complexes:
+    """(exp(2πift) − κ) exp(−t² / 2σ²) within ±5σ, with norm √2. The constant κ gives it a mean of zero."""
+    sigma = morlet_width(freq, cycles)
+    half = np.arange(0, 5 * sigma, 1 / rate)
+    times = np.concatenate([-half[:0:-1], half])
+    oscillation = np.exp(2j * np.pi * freq * times) - np.exp(-(cycles**2) / 2)
+    wavelet = oscillation * np.exp(-(times**2) / (2 * sigma**2))
+    return wavelet * np.sqrt(2) / np.linalg.norm(wavelet)
+
+
+def morlet_transform(
+    data: Floats, rate: float, freqs: Floats, cycles: Floats | float, decimate: int = 1
+) -> Complexes:
+    """Convolve with a wavelet at each frequency. The data count as zero beyond their ends.
+
+    Parameters
+    ----------
+    data : (..., sample)
+    cycles
+        One number, or one for each frequency.
+    decimate
+        Keep every so-manyth sample, from the first.
+
+    Returns
+    -------
+    (..., freq, time), in the data's unit.
+    """
+    from scipy import fft
+
+    samples = data.shape[-1]
+    wavelets = [
+        morlet_wavelet(freq, count, rate)
+        for freq, count in zip(freqs, np.broadcast_to(cycles, len(freqs)), strict=True)
+    ]
+    longest = max(map(len, wavelets))
+    short = fft.next_fast_len(-(-max(samples + longest // 2, longest) // decimate))
+    spectrum = fft.fft(data, short * decimate).reshape(*data.shape[:-1], decimate, short)
+    times = -(-samples // decimate)
+    result = np.empty((*data.shape[:-1], len(freqs), times), dtype=complex)
+    for index, wavelet in enumerate(wavelets):
+        centred = np.roll(np.pad(wavelet, (0, short * decimate - len(wavelet))), -(len(wavelet) // 2))
+        response = fft.fft(centred).reshape(decimate, short) / decimate
+        # Keeping every dth sample is the same as adding the spectrum's d parts, so the inverse FFT is short.
+        folded = np.einsum("...dk,dk->...k", spectrum, response)
+        result[..., index, :] = fft.ifft(folded, overwrite_x=True)[..., :times]
+    return result
