@@ -1,0 +1,28 @@
+"""Cingulum: BIDS run -> signal -> epochs -> analysis and its shuffles -> group test -> report."""
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/preprocess.smk"
+include: "workflow/rules/analyses.smk"
+include: "workflow/rules/inference.smk"
+include: "workflow/rules/report.smk"
+
+
+rule all:
+    input:
+        list(plan.jobs),
+        plan.tables,
+        rules.report.output,
+    default_target: True
+
+
+onsuccess:
+    print(plan.summary(failed=False), file=sys.stderr)
+
+
+onerror:
+    print(plan.summary(failed=True), file=sys.stderr)

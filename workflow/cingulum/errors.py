@@ -21,8 +21,16 @@ class CingulumWarning(UserWarning):
     """A reason for doubt that does not stop the run. Results store these, and the report lists them."""
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, CingulumWarning, stacklevel=2)
+class AbsenceWarning(CingulumWarning):
+    """This subject lacks something that the study names. If every subject does, it is a mistake in the study."""
+
+    def __init__(self, what: str, hint: str) -> None:
+        super().__init__(f"there is no {what}. {hint}".strip())
+        self.what = what
+
+
+def warn(message: str | CingulumWarning) -> None:
+    warnings.warn(CingulumWarning(message) if isinstance(message, str) else message, stacklevel=2)
 
 
 @contextmanager
@@ -35,13 +43,13 @@ def concerning(place: str) -> Iterator[None]:
 
 
 @contextmanager
-def collected_warnings() -> Iterator[list[str]]:
+def collected_warnings() -> Iterator[list[Warning]]:
     """Gather the distinct warnings given inside, ours and the numerical libraries', as they occur."""
-    found: list[str] = []
+    found: list[Warning] = []
 
-    def keep(message: Warning | str, category: type[Warning], *_: object) -> None:
-        if issubclass(category, UserWarning | RuntimeWarning) and str(message) not in found:
-            found.append(str(message))
+    def keep(warning: Warning, *_: object) -> None:
+        if isinstance(warning, UserWarning | RuntimeWarning) and str(warning) not in map(str, found):
+            found.append(warning)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always")

@@ -1,0 +1,33 @@
+"""Pool a subject's runs into trials."""
+
+from pathlib import Path
+from typing import Any
+
+from cingulum.bids.run import Run
+from cingulum.bids.trials import trial_table
+from cingulum.jobs import running
+from cingulum.preprocess.epoching import EpochSettings, cut_epochs
+from cingulum.seeds import stream
+from cingulum.signals import Signal
+from cingulum.storage import read_result, write_table
+
+
+def main(snakemake: Any) -> None:
+    with running(snakemake.params.job, snakemake.log[0]) as job:
+        settings, runs = EpochSettings(**job.settings["epochs"]), [Run(**run) for run in job.params["runs"]]
+        paths = [Path(path) for path in snakemake.input.signals]
+        cut = cut_epochs(
+            settings,
+            runs[0].datatype,
+            trial_table(settings, Path(job.params["root"]), runs),
+            [Signal.from_dataset(read_result(path, without=["data", "time"])) for path in paths],
+            lambda run: Signal.from_dataset(read_result(paths[run])),
+            stream(*job.settings["stream"] or [0]),
+        )
+        record = cut.record().columns
+        write_table(Path(snakemake.output.table), list(record), zip(*record.values(), strict=True))
+        job.save(snakemake.output.result, cut.to_dataset())
+
+
+if __name__ == "__main__":
+    main(globals()["snakemake"])

@@ -1,0 +1,24 @@
+"""Write the report, and describe the results folder."""
+
+from pathlib import Path
+from typing import Any
+
+from cingulum.jobs import running
+from cingulum.report.derivatives import dataset_description, resolved
+from cingulum.report.page import render, stored_warnings
+from cingulum.storage import write_text
+from cingulum.study.model import parse_study
+
+
+def main(snakemake: Any) -> None:
+    with running(snakemake.params.job, snakemake.log[0]) as job:
+        study = parse_study(job.params["study"])
+        warnings = stored_warnings(job.params["titles"], map(Path, snakemake.input.results))
+        page = render(study, job.settings["subjects"], job.settings["warnings"] + warnings, job.params["recipe"])
+        write_text(Path(snakemake.output.study), resolved(study))
+        write_text(Path(snakemake.output.description), dataset_description())
+        write_text(Path(snakemake.output.result), page)
+
+
+if __name__ == "__main__":
+    main(globals()["snakemake"])

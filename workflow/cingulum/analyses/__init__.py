@@ -1,0 +1,1 @@
+"""From epochs to labelled arrays, for any weighting of the trials."""

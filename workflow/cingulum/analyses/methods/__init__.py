@@ -1,0 +1,1 @@
+"""One module for each method, named as in the study file, with one subclass of `Analysis`."""

@@ -1,0 +1,141 @@
+"""Finding a data set's runs and their sidecars.
+
+MNE-BIDS reads the names and knows the formats. The folders are listed here, because its search passes over
+links whose content is absent, and a subject would vanish unnoticed.
+"""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+from cingulum.bids.run import Datatype, Run
+from cingulum.channels import is_mni
+from cingulum.errors import CingulumError, concerning, listing
+from cingulum.labels import natural
+
+_PER_FILE = ("split", "space")
+"""Entities in which the files of one run may differ."""
+
+
+@dataclass(frozen=True)
+class _File:
+    path: Path
+    entities: dict[str, str]
+    suffix: str
+    extension: str
+
+
+class Layout:
+    """The files of one datatype."""
+
+    def __init__(self, root: Path, datatype: Datatype) -> None:
+        if not root.is_dir():
+            raise CingulumError(f"there is no folder {root}. Relative paths start at {Path.cwd()}.")
+        self.root, self.datatype = root, datatype
+        self._listings: dict[Path, list[_File]] = {}
+        folders = [path for path in root.glob("sub-*") if path.is_dir() or not path.exists()]
+        self.subjects = sorted({path.name.removeprefix("sub-") for path in folders} - {"emptyroom"}, key=natural)
+        if not self.subjects:
+            raise CingulumError(f"{root} has no sub-* folders, so it is not the root of a BIDS data set.")
+
+    def runs(self, subject: str) -> list[Run]:
+        home = self.root / f"sub-{subject}"
+        if not re.fullmatch(r"[A-Za-z0-9+]+", subject):
+            raise CingulumError("a BIDS label holds only letters and digits. Rename the folder, or exclude it.")
+        levels = [home, *sorted(home.glob("ses-*"))]
+        folders = [level / self.datatype for level in levels]
+        if broken := [path for path in (*levels, *folders) if path.is_symlink() and not path.exists()]:
+            raise CingulumError(f"{broken[0]} is a link to a folder that is absent. Mend the link.")
+        found = [run for folder in folders if folder.is_dir() for run in self._runs_in(folder, subject)]
+        return sorted(found, key=lambda run: natural(run.stem))
+
+    def _listing(self, folder: Path) -> list[_File]:
+        from mne_bids import get_entities_from_fname
+
+        if folder not in self._listings:
+            files = []
+            for path in sorted(folder.iterdir()):
+                stem, dot, extension = path.name.partition(".")
+                suffix = stem.rpartition("_")[2]
+                if dot and suffix in (self.datatype, "channels", "events", "electrodes", "coordsystem"):
+                    try:
+                        entities = get_entities_from_fname(path.name)
+                    except (KeyError, ValueError) as error:
+                        raise CingulumError(f"{path.name} is not a BIDS name: {error.args[0]}") from error
+                    present = {key: value for key, value in entities.items() if value is not None}
+                    files.append(_File(path, present, suffix, dot + extension.casefold()))
+            self._listings[folder] = files
+        return self._listings[folder]
+
+    def _runs_in(self, folder: Path, subject: str) -> list[Run]:
+        groups: dict[frozenset[tuple[str, str]], list[_File]] = defaultdict(list)
+        for file in self._listing(folder):
+            if "task" in file.entities and file.suffix in (self.datatype, "channels", "events"):
+                if file.entities.get("subject") != subject:
+                    raise CingulumError(f"{file.path.name} lies in the folder of sub-{subject}. Move or rename it.")
+                groups[frozenset(item for item in file.entities.items() if item[0] not in _PER_FILE)].append(file)
+        # Sidecars that a more specific run inherits are no run themselves.
+        return [
+            self._run(folder, dict(key), files)
+            for key, files in groups.items()
+            if self._recordings(files) or not any(key < other for other in groups)
+        ]
+
+    def _recordings(self, files: list[_File]) -> list[_File]:
+        from mne_bids.config import ALLOWED_DATATYPE_EXTENSIONS
+
+        extensions = (*ALLOWED_DATATYPE_EXTENSIONS[self.datatype], ".bdf", ".fif")
+        return [file for file in files if file.suffix == self.datatype and file.extension in extensions]
+
+    def _run(self, folder: Path, entities: dict[str, str], files: list[_File]) -> Run:
+        recordings = sorted(self._recordings(files), key=lambda file: natural(file.path.name))
+        if len({file.extension for file in recordings}) > 1:
+            raise CingulumError(f"one run is stored twice: {listing(f.path.name for f in recordings)}. Keep one.")
+        parts = {file.path for file in files if file.suffix == self.datatype and file.extension != ".json"}
+        for path in [path for path in parts if path.is_dir()]:
+            parts ^= {path, *(inner for inner in path.rglob("*") if not inner.is_dir())}
+        stem = re.sub(r"_split-\d+", "", files[0].path.name).partition(".")[0].rpartition("_")[0]
+        with concerning(stem):
+            electrodes = self._nearest(folder, entities, "electrodes", ".tsv")
+            space = {"space": electrodes.entities.get("space", "")} if electrodes else {}
+            nearest = {
+                "channels": self._nearest(folder, entities, "channels", ".tsv"),
+                "events": self._nearest(folder, entities, "events", ".tsv"),
+                "electrodes": electrodes,
+                "coordinates": self._nearest(folder, entities | space, "coordsystem", ".json") if space else None,
+            }
+        return Run(
+            stem=stem,
+            datatype=self.datatype,
+            subject=entities["subject"],
+            entities={key: entities.get(key) for key in ("session", "task", "acquisition", "run")},
+            recording=self._relative(recordings[0].path) if recordings else None,
+            parts=tuple(sorted(map(self._relative, parts))),
+            metadata=tuple(self._relative(f.path) for f in self._inherited(folder, entities, self.datatype, ".json")),
+            **{kind: self._relative(file.path) if file else None for kind, file in nearest.items()},
+        )
+
+    def _relative(self, path: Path) -> str:
+        return path.relative_to(self.root).as_posix()
+
+    def _inherited(self, folder: Path, entities: dict[str, str], suffix: str, extension: str) -> list[_File]:
+        """By BIDS's inheritance principle, from the most general file. Of several spaces, MNI comes last."""
+        relative = folder.relative_to(self.root)
+        found = []
+        for level in [*reversed(relative.parents), relative]:
+            applicable = [
+                file
+                for file in self._listing(self.root / level)
+                if (file.suffix, file.extension) == (suffix, extension)
+                and all(
+                    entities.get(key, value if key in _PER_FILE else None) == value
+                    for key, value in file.entities.items()
+                )
+            ]
+            found += sorted(applicable, key=lambda f: (is_mni(f.entities.get("space", "")), len(f.entities)))
+        return found
+
+    def _nearest(self, folder: Path, entities: dict[str, str], suffix: str, extension: str) -> _File | None:
+        found = self._inherited(folder, entities, suffix, extension)
+        return found[-1] if found else None

@@ -1,0 +1,76 @@
+"""A first look at the samples of a recording: gaps, flat stretches and implausible amplitudes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cingulum.arrays import Booleans
+from cingulum.channels import BRAIN
+from cingulum.errors import CingulumError, listing, warn
+from cingulum.signals import Signal
+from cingulum.timing import to_sample
+
+FLAT_SECONDS = 0.2
+_PLAUSIBLE = {"V": (1e-8, 5e-3), "T": (1e-16, 1e-9), "T/m": (1e-14, 1e-7)}
+"""Standard deviation within a second."""
+
+
+def screened(signal: Signal, name: str) -> Signal:
+    signal = _without_gaps(signal, name)
+    _warn_of_amplitudes(signal, name)
+    spans, dead = [], []
+    for row in signal.of_type(*BRAIN):
+        channel, unchanged = signal.channels[row].name, np.diff(signal.data[row]) == 0
+        dead += [channel] if unchanged.all() else []
+        spans += [
+            (start / signal.rate, (stop + 1) / signal.rate, channel)
+            for start, stop in _stretches(unchanged, max(FLAT_SECONDS * signal.rate, 10))
+        ]
+    if dead:
+        warn(f"{name}: {listing(dead)} never changes. Unless it is the reference, mark it as bad in channels.tsv.")
+    return replace(signal, flat_spans=tuple(spans))
+
+
+def _stretches(mask: Booleans, least: float = 1) -> list[list[int]]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    return edges[edges[:, 1] - edges[:, 0] >= least].tolist()
+
+
+def _without_gaps(signal: Signal, name: str) -> Signal:
+    """Missing samples are allowed where the user has marked them. They become zeros, between two joins."""
+    marked = np.zeros(signal.data.shape[1], dtype=bool)
+    for start, stop, _ in signal.bad_spans:
+        marked[max(to_sample(start, signal.rate), 0) : max(to_sample(stop, signal.rate), 0)] = True
+    channels, gaps = list(signal.channels), np.zeros_like(marked)
+    for row, channel in enumerate(channels):
+        missing = ~np.isfinite(signal.data[row])
+        signal.data[row, missing] = 0
+        if channel.bad or not (missing & ~marked).any():
+            gaps |= missing & (not channel.bad)
+        elif channel.type in BRAIN:
+            start, stop = _stretches(missing & ~marked)[0]
+            raise CingulumError(
+                f"{name}: the channel {channel.name} has {missing.sum()} samples that are NaN or infinite, first "
+                f"from {start / signal.rate:g} to {stop / signal.rate:g} s. Mark the channel as bad in "
+                "channels.tsv, or cover the span with a BAD_ row in events.tsv."
+            )
+        else:
+            warn(f"{name}: the {channel.type} channel {channel.name} has NaN samples, so it counts as bad.")
+            channels[row] = replace(channel, bad=True)
+    joins = {edge / signal.rate for stretch in _stretches(gaps) for edge in stretch}
+    return replace(signal, channels=tuple(channels), joins=tuple(sorted({*signal.joins, *joins})))
+
+
+def _warn_of_amplitudes(signal: Signal, name: str) -> None:
+    length = min(max(round(signal.rate), 2), signal.data.shape[1])
+    starts = np.linspace(0, signal.data.shape[1] - length, 30).astype(int)
+    deviations = np.median([signal.data[:, start : start + length].std(axis=1) for start in starts], axis=0)
+    for kind in BRAIN:
+        if rows := signal.of_type(kind):
+            typical, unit = np.median(deviations[rows]), signal.channels[rows[0]].unit
+            low, high = _PLAUSIBLE.get(unit, (0, np.inf))
+            if not low <= typical <= high:
+                warn(
+                    f"{name}: the {kind} channels vary by about {typical:.2g} {unit}, which is implausible "
+                    f"(expected {low:g} to {high:g}). Check the units in the recording's header."
+                )

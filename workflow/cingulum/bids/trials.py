@@ -1,0 +1,138 @@
+"""The trial table: one row for each event that is time zero, with columns from the events around it."""
+
+import keyword
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from cingulum.arrays import Booleans, Floats, Integers
+from cingulum.bids.events import read_events
+from cingulum.bids.run import Run
+from cingulum.errors import CingulumError, concerning, listing, warn
+from cingulum.expressions import Expression, matches
+from cingulum.settings import Named, Positive, Settings
+from cingulum.table import Cell, Table, column_key
+
+
+class Related(Settings):
+    """An event that belongs to the trial. The search stops at the neighbouring trial's own event."""
+
+    event: Expression
+    direction: Literal["before", "after"]
+    within: Positive | None = None
+    """The longest delay, in seconds."""
+
+
+class TrialSettings(Settings):
+    lock: Expression
+    """The events that are time zero."""
+    related: Named[Related] = Field(default_factory=dict)
+    """Each gives the columns ``<name>.<column>``, and ``<name>.delay`` in seconds, which is never negative."""
+    conditions: Named[Expression] = Field(default={"all": "True"}, min_length=1)
+    """Which trials belong to each condition."""
+    exclude: Named[Expression] = Field(default_factory=dict)
+    """Trials to drop, by the name of the reason."""
+
+    @field_validator("related")
+    @classmethod
+    def _usable_in_expressions(cls, related: dict[str, Related]) -> dict[str, Related]:
+        for name in related:
+            if name in ("previous", "next") or keyword.iskeyword(name) or not name.isidentifier():
+                raise ValueError(f"'{name}' cannot stand for an event in an expression. Choose another name.")
+        return related
+
+
+@dataclass(frozen=True)
+class TrialTable:
+    table: Table
+    run: Integers
+    """Each trial's index among the subject's runs."""
+    onset: Floats
+    conditions: dict[str, Booleans]
+    dropped: list[str]
+    """Why each trial is dropped. Empty for those kept so far."""
+
+    @property
+    def kept(self) -> Booleans:
+        return np.array([not reason for reason in self.dropped], dtype=bool)
+
+    def counts(self) -> dict[str, int]:
+        return {name: int((members & self.kept).sum()) for name, members in self.conditions.items()}
+
+
+def trial_table(settings: TrialSettings, root: Path, runs: Sequence[Run]) -> TrialTable:
+    """Pool a subject's runs."""
+    tables = [_with_entities(read_events(root, run)[0], run) for run in runs]
+    if not any(run.events for run in runs):
+        raise CingulumError(f"{runs[0].stem} has no events.tsv, so there are no events to lock to.")
+    if without := [run.stem for run in runs if not run.events]:
+        warn(f"there is no events.tsv for {listing(without)}, and so no trials.")
+    events = Table.stacked(tables)
+    run_of = np.repeat(np.arange(len(runs)), [len(table) for table in tables])
+    onsets = events.numbers("onset")
+    with concerning("lock"):
+        rows = np.flatnonzero(matches(settings.lock, events))
+    table = events.take(rows)
+    for name, related in settings.related.items():
+        with concerning(f"related.{name}"):
+            partners = _partners(related, matches(related.event, events), rows, run_of, onsets)
+        delays: list[Cell] = [
+            None if other is None else f"{abs(onsets[other] - onsets[row]):.9f}".rstrip("0").rstrip(".")
+            for row, other in zip(rows, partners, strict=True)
+        ]
+        table = table.adding(events.take(partners).adding_own({"delay": delays}).columns, f"{column_key(name)}.")
+    table = _with_neighbours(table, run_of[rows], onsets[rows])
+
+    conditions = _evaluated(settings.conditions, table, "conditions")
+    reasons = {
+        "no onset": np.isnan(onsets[rows]),
+        **_evaluated(settings.exclude, table, "exclude"),
+        "in no condition": ~np.any(list(conditions.values()), axis=0),
+    }
+    dropped = [next((name for name, hit in reasons.items() if hit[trial]), "") for trial in range(len(rows))]
+    return TrialTable(table, run_of[rows], onsets[rows], conditions, dropped)
+
+
+def _evaluated(expressions: dict[str, str], table: Table, setting: str) -> dict[str, Booleans]:
+    result = {}
+    for name, expression in expressions.items():
+        with concerning(f"{setting}.{name}"):
+            result[name] = matches(expression, table)
+    return result
+
+
+def _with_entities(table: Table, run: Run) -> Table:
+    known = {name: label for name, label in run.entities.items() if label or name not in table.columns}
+    return table.adding_own({name: [label] * len(table) for name, label in known.items()})
+
+
+def _partners(
+    related: Related, candidates: Booleans, rows: Integers, run_of: Integers, onsets: Floats
+) -> list[int | None]:
+    """The nearest candidate on one side of each trial. A simultaneous one counts, wherever it is listed."""
+    sign = 1 if related.direction == "after" else -1
+    others = np.flatnonzero(candidates)
+    found: list[int | None] = []
+    for row in rows:
+        near = others[(run_of[others] == run_of[row]) & (others != row)]
+        delays = np.round(sign * (onsets[near] - onsets[row]), 9)
+        to_trials = np.round(sign * (onsets[rows[run_of[rows] == run_of[row]]] - onsets[row]), 9)
+        reach = to_trials[to_trials > 0].min(initial=np.inf)
+        # An event at the very time of the neighbouring trial is that trial's, unless it is that trial.
+        allowed = (delays >= 0) & ((delays < reach) | ((delays == reach) & np.isin(near, rows)))
+        allowed &= delays <= (related.within or np.inf)
+        found.append(int(near[allowed][delays[allowed].argmin()]) if allowed.any() else None)
+    return found
+
+
+def _with_neighbours(table: Table, run: Integers, onset: Floats) -> Table:
+    """Add ``previous.*`` and ``next.*``, within each run and before any trial is dropped."""
+    follows = (run[1:] == run[:-1]) & np.isfinite(onset[1:])
+    count = len(table)
+    previous = table.take(row - 1 if row and follows[row - 1] else None for row in range(count))
+    following = table.take(row + 1 if row + 1 < count and follows[row] else None for row in range(count))
+    return table.adding(previous.columns, "previous.").adding(following.columns, "next.")

@@ -1,0 +1,100 @@
+"""The ``cingulum`` command."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from cingulum.errors import CingulumError, collected_warnings, suggestion
+from cingulum.logs import bulleted
+from cingulum.plan.handoff import STUDY_VARIABLE
+from cingulum.version import __version__
+
+
+def workflow_home() -> Path:
+    """The folder with the Snakefile: inside an installed package, or the checkout."""
+    package = Path(__file__).resolve().parent
+    return package / "_workflow" if (package / "_workflow").is_dir() else package.parents[1]
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="cingulum", description="Group studies of directed brain connectivity, from BIDS to a report."
+    )
+    parser.add_argument("--version", action="version", version=f"cingulum {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+
+    run = command("run", "Run a study. Other flags, such as --cores 4 or --dry-run, go to Snakemake.")
+    run.add_argument("study", type=Path)
+    demo = command("demo", "Simulate a study's data and run it, into results/NAME. Other flags go to Snakemake.")
+    demo.add_argument("name", nargs="?", default="demo")
+    for each in (run, demo):
+        each.add_argument("-c", "--cores", help="by default, all")
+        each.add_argument("--slurm", action="store_true", help="submit the jobs to SLURM")
+    init = command("init", "Print a commented first study for a data set.")
+    init.add_argument("root", type=Path, metavar="BIDS_FOLDER")
+    init.add_argument("--datatype", choices=["eeg", "ieeg", "meg"], help="by default, the one with the most runs")
+    init.add_argument("--task", help="by default, the one with the most runs")
+    check = command("check", "Show what a study would do, and every problem with it.")
+    check.add_argument("study", type=Path)
+    check.add_argument("--quick", action="store_true", help="read only sidecars, and do not look for artefacts")
+    return parser
+
+
+def _demo_study(name: str) -> Path:
+    config = workflow_home() / "config"
+    studies = {"demo": config / "config.yaml"} | {path.stem: path for path in sorted(config.glob("studies/*.yaml"))}
+    if name not in studies:
+        raise CingulumError(f"there is no demo '{name}'. {suggestion(name, studies)}")
+    return studies[name]
+
+
+def _snakemake(study: Path, arguments: argparse.Namespace, flags: list[str]) -> None:
+    """Become Snakemake, so that signals and the exit status are its own."""
+    home = workflow_home()
+    command = [sys.executable, "-P", "-m", "snakemake", *flags, "--snakefile", str(home / "Snakefile")]
+    if arguments.cores or not (arguments.slurm or any(flag.startswith(("-j", "--jobs", "--profile")) for flag in flags)):
+        command += ["--cores", arguments.cores or "all"]
+    if arguments.slurm:
+        command += ["--profile", str(home / "config" / "profiles" / "slurm")]
+    if not any(flag.startswith("--workflow-profile") for flag in flags):
+        command += ["--workflow-profile", str(home / "profiles" / "default")]
+    # Snakemake's own reader knows only UTF-8, and takes parts of a study for its templates.
+    os.execve(sys.executable, command, os.environ | {STUDY_VARIABLE: str(study.absolute())})
+
+
+def _inspect(arguments: argparse.Namespace) -> bool:
+    from cingulum.commands.check import check
+    from cingulum.commands.init import first_study
+    from cingulum.plan.planner import prepare_data
+    from cingulum.study.model import load_study
+
+    with collected_warnings() as warnings:
+        if arguments.command == "init":
+            text, passed = first_study(arguments.root, arguments.datatype, arguments.task), True
+        else:
+            study = load_study([arguments.study])
+            prepare_data(study)
+            text, passed = check(study, read_samples=not arguments.quick)
+    if warnings:
+        print(f"Warnings:\n{bulleted(map(str, warnings), most=12)}", file=sys.stderr)
+    print(text.rstrip())
+    return passed
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    arguments, flags = parser.parse_known_args(argv)
+    try:
+        if arguments.command in ("run", "demo"):
+            _snakemake(arguments.study if arguments.command == "run" else _demo_study(arguments.name), arguments, flags)
+        if flags:
+            parser.error(f"unknown arguments: {' '.join(flags)}")
+        return 0 if _inspect(arguments) else 1
+    except CingulumError as error:
+        print(f"Problems:\n{bulleted(error.problems)}", file=sys.stderr)
+        return 1

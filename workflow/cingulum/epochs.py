@@ -1,0 +1,80 @@
+"""A subject's trials, and how they are stored."""
+
+import json
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from cingulum.arrays import Booleans, Floats
+from cingulum.channels import Channel
+from cingulum.signals import SECONDS, channel_coords, common_unit, stored_channels
+from cingulum.timing import TimeAxis
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class Outline:
+    """All that is known of a subject's epochs before any sample is read."""
+
+    datatype: str
+    channels: tuple[Channel, ...]
+    """Those of any run. One that is bad or missing in some run is marked as bad."""
+    axis: TimeAxis
+    passband: tuple[float, float]
+    conditions: dict[str, Booleans]
+    """Which of the kept trials belong to each."""
+    excluded: str = ""
+    """Why a rule of the study leaves this subject out, if one does."""
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {name: int(members.sum()) for name, members in self.conditions.items()}
+
+
+@dataclass(frozen=True)
+class Epochs:
+    VARIABLES: ClassVar = ("data", "in_condition")
+    """Those of its file that an analysis needs."""
+
+    outline: Outline
+    data: Floats
+    """(trial, channel, sample), in SI units. Bad channels are zero."""
+
+    def to_dataset(self) -> "xr.Dataset":
+        import xarray as xr
+
+        outline = self.outline
+        return xr.Dataset(
+            {
+                "data": (("trial", "channel", "time"), self.data, {"units": common_unit(outline.channels)}),
+                "in_condition": (("condition", "trial"), np.array(list(outline.conditions.values()))),
+            },
+            {
+                **channel_coords(outline.channels),
+                "time": ("time", outline.axis.times, SECONDS),
+                "condition": list(outline.conditions),
+                "n_trials": ("condition", list(outline.counts.values())),
+            },
+            {
+                "datatype": outline.datatype,
+                "rate": outline.axis.rate,
+                "passband": json.dumps(outline.passband),
+                "excluded": outline.excluded,
+            },
+        )
+
+    @classmethod
+    def from_dataset(cls, stored: "xr.Dataset") -> "Epochs":
+        rate, times = float(stored.attrs["rate"]), stored["time"].to_numpy()
+        outline = Outline(
+            stored.attrs["datatype"],
+            stored_channels(stored),
+            TimeAxis(rate, round(times[0] * rate), len(times)),
+            tuple(json.loads(stored.attrs["passband"])),
+            dict(zip(stored["condition"].to_numpy().tolist(), stored["in_condition"].to_numpy(), strict=True)),
+            stored.attrs["excluded"],
+        )
+        return cls(outline, stored["data"].to_numpy())

@@ -1,0 +1,1 @@
+"""Group tests of any analysis: what each subject contributes, and what the group shows."""

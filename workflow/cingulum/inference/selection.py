@@ -1,0 +1,117 @@
+"""The part of a result that a test covers."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from cingulum.arrays import Booleans, Floats
+from cingulum.channels import index_by_key, name_key
+from cingulum.errors import AbsenceWarning, CingulumError, concerning, listing, suggestion, warn
+from cingulum.settings import Label, Named, Settings, Several, Some, Span
+from cingulum.timing import within
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Dimension = Literal["node", "source", "target", "pair", "freq", "time"]
+
+
+def _form(value: Any) -> str:
+    return "<named>" if isinstance(value, dict) else "<one>"
+
+
+Ranges = Annotated[
+    Annotated[Span, Tag("<one>")] | Annotated[Named[Span], Field(min_length=1), Tag("<named>")], Discriminator(_form)
+]
+
+
+class Selection(Settings):
+    node: Some[Label] | None = None
+    source: Some[Label] | None = None
+    target: Some[Label] | None = None
+    pairs: Some[tuple[Label, Label]] | None = None
+    """Each is ``[source, target]``."""
+    freq: Ranges | None = None
+    """A range in Hz, with both ends, or named bands, each of which is averaged."""
+    time: Ranges | None = None
+    """A range in seconds, without its end, or named periods, each of which is averaged."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.pairs and (self.source or self.target):
+            raise ValueError("give pairs, or source and target, not both.")
+        return self
+
+    def sites(self) -> dict[str, tuple[str, ...]]:
+        if self.pairs:
+            sources, targets = (tuple(dict.fromkeys(side)) for side in zip(*self.pairs, strict=True))
+            return {"source": sources, "target": targets} | ({"node": self.node} if self.node else {})
+        return {dim: names for dim in ("node", "source", "target") if (names := getattr(self, dim))}
+
+
+class Scope(Settings):
+    select: Selection = Selection()
+    average: Several[Dimension] = ()
+    """Dimensions to average, after selecting. ``pair`` is source and target."""
+
+    def averaged(self) -> list[str]:
+        dims = [each for dim in self.average for each in (("source", "target") if dim == "pair" else (dim,))]
+        return list(dict.fromkeys(dims))
+
+    def require_dims(self, dims: tuple[str, ...]) -> None:
+        named = [*self.select.sites(), *(dim for dim in ("freq", "time") if getattr(self.select, dim)), *self.averaged()]
+        if lacking := [dim for dim in named if dim not in dims]:
+            raise CingulumError(
+                f"the measure has no dimension '{lacking[0]}' to select or average. It has: {listing(dims)}."
+            )
+
+    def reduce(self, values: "xr.DataArray", rate: float) -> "xr.DataArray":
+        """Select, then average. A node that the subject lacks is NaN, and takes no part in a mean."""
+        sites = {dim: names for dim, names in self.select.sites().items() if dim in values.dims}
+        ranges = {dim: span for dim in ("freq", "time") if dim in values.dims and (span := getattr(self.select, dim))}
+        attrs = values.attrs
+        for dim, names in sites.items():
+            values = _with_sites(values, dim, names)
+        if self.select.pairs and "source" in sites:
+            listed = [[(s, t) in self.select.pairs for t in sites["target"]] for s in sites["source"]]
+            values = values.where(values.coords.to_dataset().assign(listed=(("source", "target"), listed))["listed"])
+        for dim, chosen in ranges.items():
+            with concerning(f"select.{dim}"):
+                values = _in_ranges(values, dim, chosen, rate)
+        if dims := [dim for dim in self.averaged() if dim in values.dims]:
+            if " or " in attrs.get("units", "") and "node" in dims:
+                raise CingulumError(f"nodes in {attrs['units']} cannot be averaged. Choose one type with `nodes`.")
+            values = values.sum(dims, min_count=1) / values.count(dims).clip(min=1)
+        return values.assign_attrs(attrs)
+
+
+def _with_sites(values: "xr.DataArray", dim: str, names: tuple[str, ...]) -> "xr.DataArray":
+    own = values[dim].to_numpy().tolist()
+    index = index_by_key(own)
+    for name in names:
+        if name_key(name) not in index:
+            warn(AbsenceWarning(f"node '{name}' to select", suggestion(name, own)))
+    index_by_key(names)
+    return values.reindex({dim: [own[index[name_key(n)]] if name_key(n) in index else n for n in names]})
+
+
+def _inside(points: Floats, dim: str, span: tuple[float, float], rate: float) -> Booleans:
+    if dim == "time":
+        return within(points, span, rate)
+    inside = (points >= span[0] - 1e-9) & (points <= span[1] + 1e-9)
+    if not inside.any():
+        have = listing(f"{point:.3g}" for point in points)
+        raise CingulumError(f"no frequency lies in [{span[0]:g}, {span[1]:g}] Hz. The analysis has: {have}.")
+    return inside
+
+
+def _in_ranges(values: "xr.DataArray", dim: str, ranges: Ranges, rate: float) -> "xr.DataArray":
+    import xarray as xr
+
+    points = values[dim].to_numpy()
+    if not isinstance(ranges, dict):
+        return values.isel({dim: _inside(points, dim, ranges, rate)})
+    names = sorted(ranges, key=lambda name: ranges[name])
+    means = [values.isel({dim: _inside(points, dim, ranges[name], rate)}).mean(dim, skipna=False) for name in names]
+    return xr.concat(means, dim).assign_coords({dim: np.array(names, dtype=str)}).transpose(*values.dims)

@@ -1,0 +1,73 @@
+"""What every rule's script shares: its log, its warnings, its stamp on the results, and its way to fail."""
+
+import json
+import sys
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cingulum.errors import CingulumError, collected_warnings
+from cingulum.logs import DONE, ERROR, WARNING
+from cingulum.storage import Streamed, write_result
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class Job:
+    params: Mapping[str, Any]
+    """Plain data from the plan: ``title``, ``recipe``, ``settings`` and what else the rule needs."""
+    warnings: list[Warning]
+
+    @property
+    def settings(self) -> Any:
+        return self.params["settings"]
+
+    def save(self, path: str, dataset: "xr.Dataset", streamed: Streamed | None = None) -> None:
+        attrs = {
+            "recipe": self.params["recipe"],
+            "settings": json.dumps(self.settings),
+            "warnings": json.dumps(list(map(str, self.warnings))),
+        }
+        write_result(Path(path), dataset, attrs, streamed)
+
+
+@contextmanager
+def running(params: Mapping[str, Any], log: str) -> Iterator[Job]:
+    """Send all output to the log. A failure ends the process, with its problems as the log's last lines."""
+    from threadpoolctl import threadpool_limits
+
+    problems: tuple[str, ...] = ()
+    try:
+        # The digits of a matrix product depend on how many threads share it.
+        with (
+            Path(log).open("w", buffering=1, encoding="utf-8") as file,
+            redirect_stdout(file),
+            redirect_stderr(file),
+            threadpool_limits(1),
+            collected_warnings() as warnings,
+        ):
+            print(params["title"])
+            try:
+                yield Job(params, warnings)
+            except Exception as error:
+                problems = _problems(error, log)
+                traceback.print_exc()
+            print(*(f"{WARNING}{' '.join(str(warning).split())}" for warning in warnings), sep="\n")
+            print(*[f"{ERROR}{problem}" for problem in problems] or [DONE], sep="\n")
+    except OSError as error:
+        problems = problems or (f"{log} could not be written: {error.strerror}. Free some space, then run again.",)
+    if problems:
+        sys.exit("\n".join(f"{params['title']}: {problem}" for problem in problems))
+
+
+def _problems(error: Exception, log: str) -> tuple[str, ...]:
+    if isinstance(error, CingulumError):
+        return error.problems
+    if isinstance(error, MemoryError):
+        return ("out of memory. Run fewer jobs at once, or ask for fewer nodes, frequencies or time points.",)
+    return (f"unexpected {type(error).__name__}: {' '.join(str(error).split())[:300]}. Please report it, with {log}.",)

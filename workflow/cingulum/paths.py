@@ -1,0 +1,38 @@
+"""Where each result lies. With its defaults, a method gives the pattern that Snakemake's rule declares."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Paths:
+    results: str
+    datatype: str
+
+    def _subject(self, subject: str, name: str) -> str:
+        return f"{self.results}/sub-{subject}/{self.datatype}/sub-{subject}_{name}"
+
+    def signal(self, subject: str = "{subject}", run: str = "{run}", name: str = "{name}") -> str:
+        return self._subject(subject, f"{run}_desc-{name}_signal.nc")
+
+    def epochs(self, subject: str = "{subject}", name: str = "{name}") -> str:
+        return self._subject(subject, f"desc-{name}_epochs.nc")
+
+    def trials(self, subject: str = "{subject}", name: str = "{name}") -> str:
+        return self._subject(subject, f"desc-{name}_trials.tsv")
+
+    def analysis(self, subject: str = "{subject}", name: str = "{name}", method: str = "{method}") -> str:
+        return self._subject(subject, f"desc-{name}_{method}.nc")
+
+    def null(self, subject: str = "{subject}", name: str = "{name}") -> str:
+        return self._subject(subject, f"desc-{name}_null.nc")
+
+    def stats(self, name: str = "{name}", extension: str = "nc") -> str:
+        return f"{self.results}/group/desc-{name}_stats.{extension}"
+
+    def top(self, name: str) -> str:
+        return f"{self.results}/{name}"
+
+    def log(self, result: str, extension: str = "log") -> str:
+        """Of the job that writes ``result``."""
+        name = result.rpartition("/")[2].rpartition(".")[0]
+        return f"{self.results}/logs/{name}.{extension}"

@@ -1,0 +1,179 @@
+"""Every job of a study: its files, its own slice of the settings, its recipe and its needs."""
+
+from pathlib import Path
+from typing import Any
+
+from cingulum.bids.run import Run
+from cingulum.paths import Paths
+from cingulum.plan import resources
+from cingulum.plan.handoff import PlannedJob
+from cingulum.plan.recipes import code_hash, digest, fingerprint
+from cingulum.plan.resources import Needs
+from cingulum.plan.survey import SubjectSurvey, Survey
+
+_UNKNOWN_SECONDS = 3600
+"""The length assumed for a run when neither a sidecar nor a file tells it."""
+
+
+class Graph:
+    """Holds the jobs of whatever the survey found in order. Without ``scripts``, it only sizes them."""
+
+    def __init__(self, survey: Survey, scripts: Path | None = None) -> None:
+        self.survey, self.study, self.scripts = survey, survey.study, scripts
+        self.root = self.study.dataset.path
+        self.paths = Paths(self.study.folder.as_posix(), self.study.dataset.datatype)
+        self.jobs: dict[str, PlannedJob] = {}
+        """By their main result."""
+        for subject in survey.subjects:
+            self._preprocessing(subject)
+            self._analyses(subject)
+        for name in self.study.tests:
+            self._group(name)
+        self._report()
+
+    def oversized(self) -> list[str]:
+        return [
+            f"{job.params['title']}: this would need about {job.mem_mb / 1000:,.0f} GB, and the limit is "
+            f"{resources.MAX_MEMORY_MB / 1000:.0f} GB. Use fewer nodes, frequencies, time points or permutations."
+            for job in self.jobs.values()
+            if job.mem_mb > resources.MAX_MEMORY_MB
+        ]
+
+    def _add(
+        self,
+        rule: str,
+        result: str,
+        title: str,
+        needs: Needs,
+        settings: dict[str, Any],
+        inputs: dict[str, list[str]],
+        *,
+        plugins: tuple[object, ...] = (),
+        raw: tuple[str, ...] = (),
+        context: dict[str, Any] | None = None,
+    ) -> None:
+        """``settings`` decide the result. ``context`` does not, or only through them and the inputs."""
+        recipe = ""
+        if self.scripts:
+            modules = tuple(sorted({type(plugin).__module__ for plugin in plugins}))
+            upstream = {name: [self.jobs[path].params["recipe"] for path in paths] for name, paths in inputs.items()}
+            files = {path: fingerprint(self.root / path) for path in raw}
+            recipe = digest(code_hash(self.scripts / f"{rule}.py", modules), settings, upstream, files)
+        params = {"title": title, "recipe": recipe, "settings": settings} | (context or {})
+        short = needs.seconds < resources.SHORT_SECONDS
+        self.jobs[result] = PlannedJob(rule, inputs, params, needs.mem_mb, needs.minutes, needs.threads, short)
+
+    def _values(self, subject: SubjectSurvey, index: int) -> float:
+        """The samples in a run, over all channels."""
+        signal, duration = subject.recorded[index], subject.durations[index]
+        stored = sum(path.stat().st_size for part in subject.runs[index].parts if (path := self.root / part).is_file())
+        if duration or stored < 10**5:
+            return (duration or _UNKNOWN_SECONDS * (not stored)) * signal.rate * len(signal.channels)
+        return stored / 2
+
+    def _signal_path(self, run: Run, name: str) -> str:
+        return self.paths.signal(run.subject, run.stem.removeprefix(f"sub-{run.subject}_"), name)
+
+    def _preprocessing(self, subject: SubjectSurvey) -> None:
+        label, root = subject.label, {"root": str(self.root)}
+        values = [self._values(subject, index) for index in range(len(subject.recorded))]
+        for name, signals in subject.signals.items():
+            steps = subject.steps[name]
+            for run, size, before, after in zip(subject.runs, values, subject.recorded, signals, strict=True):
+                self._add(
+                    "prepare_signal",
+                    self._signal_path(run, name),
+                    f"sub-{label}, signals.{name}",
+                    resources.for_signal(size * max(1, after.rate / before.rate), len(steps.steps)),
+                    {"signal": steps.plain(), "run": run.plain()},
+                    {},
+                    plugins=steps.steps,
+                    raw=tuple(run.files),
+                    context=root,
+                )
+        for name, outline in subject.epochs.items():
+            epochs = self.study.epochs[name]
+            seed = {"stream": [self.study.seed, "equalize", name, label] if epochs.equalize == "random" else None}
+            self._add(
+                "cut_epochs",
+                self.paths.epochs(label, name),
+                f"sub-{label}, epochs.{name}",
+                resources.for_epochs(outline, values),
+                {"epochs": epochs.plain(), **seed},
+                {"signals": [self._signal_path(run, epochs.signal) for run in subject.runs]},
+                context=root | {"runs": [run.plain() for run in subject.runs]},
+            )
+
+    def _analyses(self, subject: SubjectSurvey) -> None:
+        label = subject.label
+        for name, shape in subject.shapes.items():
+            analysis = self.study.analyses[name]
+            self._add(
+                "analyse",
+                self.paths.analysis(label, name, analysis.method),
+                f"sub-{label}, analyses.{name}",
+                resources.for_analysis(analysis, subject.epochs[analysis.epochs], shape),
+                {"analysis": analysis.plain()},
+                {"epochs": [self.paths.epochs(label, analysis.epochs)]},
+                plugins=(analysis,),
+            )
+        for name, test in self.study.tests.items():
+            if test.analysis in subject.shapes and self.study.needs_shuffles(test):
+                analysis = self.study.analyses[test.analysis].model_copy(update={"measures": (test.measure,)})
+                comparison, outline = test.comparison(), subject.epochs[analysis.epochs]
+                self._add(
+                    "shuffle",
+                    self.paths.null(label, name),
+                    f"sub-{label}, tests.{name}",
+                    resources.for_shuffles(comparison, analysis, outline, subject.shapes[test.analysis]),
+                    {
+                        "comparison": comparison.plain(),
+                        "analysis": analysis.plain(),
+                        "stream": [self.study.seed, "shuffle", name, label],
+                    },
+                    {"epochs": [self.paths.epochs(label, analysis.epochs)]},
+                    plugins=(analysis,),
+                )
+
+    def _cells(self, test: str) -> int:
+        return max((subject.cells.get(test, 0) for subject in self.survey.subjects), default=0)
+
+    def _group(self, name: str) -> None:
+        test = self.study.tests[name]
+        analysis = self.study.analyses[test.analysis]
+        shapes = {s.label: s.shapes[test.analysis] for s in self.survey.subjects if test.analysis in s.shapes}
+        needs = resources.for_group(
+            len(shapes),
+            self._cells(name),
+            test.permutations,
+            holds_draws=test.scheme == "trials",
+            tfce=test.correction == "tfce",
+            result=max((resources.result_bytes(analysis, shape) for shape in shapes.values()), default=0),
+        )
+        self._add(
+            "infer",
+            self.paths.stats(name),
+            f"tests.{name}",
+            needs,
+            {"name": name, "test": test.plain(), "seed": self.study.seed, "subjects": list(shapes)},
+            {
+                "results": [self.paths.analysis(label, test.analysis, analysis.method) for label in shapes],
+                "nulls": [self.paths.null(label, name) for label in shapes if self.study.needs_shuffles(test)],
+            },
+        )
+
+    def _report(self) -> None:
+        study, subjects = self.study, [subject.label for subject in self.survey.subjects]
+        cells = len(subjects) * max(map(self._cells, study.tests), default=0)
+        # Where the data and the results lie is no part of any recipe.
+        placeless = study.model_dump(mode="json", exclude={"results": True, "dataset": {"root"}})
+        self._add(
+            "report",
+            self.paths.top("report.html"),
+            "report",
+            resources.for_report(len(self.jobs), cells),
+            {"study": placeless, "subjects": subjects, "warnings": self.survey.dataset_warnings},
+            {"results": list(self.jobs)},
+            plugins=(*study.analyses.values(), *(step for each in study.signals.values() for step in each.steps)),
+            context={"study": study.plain(), "titles": [job.params["title"] for job in self.jobs.values()]},
+        )

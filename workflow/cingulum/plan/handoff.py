@@ -1,0 +1,111 @@
+"""The plan as the Snakefile sees it. This module needs only the standard library."""
+
+import atexit
+import hashlib
+import json
+import os
+import subprocess
+import sys
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cingulum.errors import CingulumError
+from cingulum.logs import DONE, ERROR, WARNING, bulleted
+from cingulum.paths import Paths
+
+STUDY_VARIABLE, PLAN_VARIABLE = "CINGULUM_STUDY", "CINGULUM_PLAN"
+_STATE = Path(".snakemake/cingulum")
+
+
+@dataclass(frozen=True)
+class PlannedJob:
+    rule: str
+    inputs: dict[str, list[str]]
+    params: dict[str, Any]
+    mem_mb: int
+    minutes: int
+    threads: int
+    short: bool
+    outdated: bool = False
+    """Its result exists, but was made from another recipe or cannot be read."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    paths: Paths
+    jobs: dict[str, PlannedJob]
+    """By their main result."""
+
+    @property
+    def notice(self) -> str:
+        """A file that is newer than every outdated result. As their input, it makes Snakemake redo them."""
+        return f"{_STATE}/changed-{hashlib.sha256(self.paths.results.encode()).hexdigest()[:8]}"
+
+    @property
+    def tables(self) -> list[str]:
+        """The results that lie beside a main one."""
+        endings = {"cut_epochs": ("epochs.nc", "trials.tsv"), "infer": ("stats.nc", "stats.tsv")}
+        return [
+            result.removesuffix(endings[job.rule][0]) + endings[job.rule][1]
+            for result, job in self.jobs.items()
+            if job.rule in endings
+        ]
+
+    def lookup(self, pattern: str) -> Callable[[Mapping[str, str]], PlannedJob]:
+        return lambda wildcards: self.jobs[pattern.format(**dict(wildcards.items()))]
+
+    def summary(self, *, failed: bool) -> str:
+        """What the jobs of this run have to say, from their logs."""
+        since = Path(os.environ[PLAN_VARIABLE]).stat().st_mtime  # by the file system's clock, as the logs are
+        errors, warnings = [], []
+        for result, job in self.jobs.items():
+            log, title = Path(self.paths.log(result)), job.params["title"]
+            if not log.exists() or log.stat().st_mtime < since:
+                continue
+            lines = log.read_text(encoding="utf-8", errors="replace").splitlines()
+            warnings += [f"{title}: {line.removeprefix(WARNING)}" for line in lines if line.startswith(WARNING)]
+            problems = [line.removeprefix(ERROR) for line in lines if line.startswith(ERROR)]
+            if not problems and DONE not in lines:
+                problems = ["the job was killed, or the disk is full. Check memory, time limit and space, then run again."]
+            errors += [f"{title}: {problem}" for problem in problems]
+        if failed:
+            return (
+                f"\nThe run stopped.\n{bulleted(errors, most=12)}\nFinished work is kept, and the next run goes on from "
+                f"there. Until then, any report is an earlier run's. Details are in {self.paths.top('logs')}.\n"
+            )
+        doubts = f"Warnings, which the report lists too:\n{bulleted(warnings, most=8)}\n" if warnings else ""
+        return f"\n{doubts}Report: {self.paths.top('report.html')}"
+
+
+def study_files(configfiles: Sequence[Path], default: Path) -> list[Path]:
+    named = [Path(os.environ[STUDY_VARIABLE])] if STUDY_VARIABLE in os.environ else []
+    return [*named, *configfiles] or [default]
+
+
+def new_plan(studies: Sequence[Path], overrides: Mapping[str, Any], scripts: Path) -> Plan:
+    """Check the study and plan it. Cluster jobs get this same plan, whatever is edited while they wait."""
+    path = _STATE.absolute() / f"plan-{uuid.uuid4().hex}.json"
+    atexit.register(path.unlink, missing_ok=True)
+    request = {"studies": studies, "overrides": dict(overrides), "scripts": scripts, "plan": path}
+    planner = subprocess.run(
+        [sys.executable, "-P", "-m", "cingulum.plan.planner"],
+        input=json.dumps(request, default=str),
+        stdout=subprocess.PIPE,
+        text=True,
+        check=False,
+    )
+    if planner.returncode:
+        raise CingulumError(planner.stdout.strip() or "The study could not be planned. The cause is shown above.")
+    os.environ[PLAN_VARIABLE] = str(path)
+    return inherited_plan()
+
+
+def inherited_plan() -> Plan:
+    path = Path(os.environ.get(PLAN_VARIABLE, ""))
+    if not path.is_file():
+        raise CingulumError("The run that submitted this job has ended, or its working folder is not shared.")
+    content = json.loads(path.read_text(encoding="utf-8"))
+    return Plan(Paths(**content["paths"]), {result: PlannedJob(**job) for result, job in content["jobs"].items()})

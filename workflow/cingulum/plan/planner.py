@@ -1,0 +1,67 @@
+"""Checks a study and writes its plan. The Snakefile runs this in a process of its own, to stay light."""
+
+import json
+import os
+import sys
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from cingulum.errors import CingulumError, collected_warnings, listing
+from cingulum.logs import bulleted
+from cingulum.plan.graph import Graph
+from cingulum.plan.handoff import Plan
+from cingulum.plan.recipes import code_hash, digest, stored_recipe
+from cingulum.plan.survey import Survey
+from cingulum.simulate.writing import ensure_simulated
+from cingulum.storage import write_text
+from cingulum.study.model import Study, load_study
+
+
+def prepare_data(study: Study) -> None:
+    if study.simulate:
+        code = code_hash(None, (ensure_simulated.__module__, type(study.simulate).__module__))
+        ensure_simulated(study.simulate, study.seed, study.dataset.path, digest(code, study.simulate.plain(), study.seed))
+
+
+def make_plan(study: Study, scripts: Path) -> tuple[Plan, list[str]]:
+    """The plan, and the warnings to show before it runs."""
+    prepare_data(study)
+    survey = Survey(study)
+    if problems := [*survey.unreadable, *survey.problems]:
+        raise CingulumError(*problems)
+    graph = Graph(survey, scripts)
+    if problems := graph.oversized():
+        raise CingulumError(*problems)
+    jobs = {
+        result: replace(job, outdated=Path(result).exists() and stored_recipe(Path(result)) != job.params["recipe"])
+        for result, job in graph.jobs.items()
+    }
+    ours = set(map(Path, jobs))
+    stale = sorted(path for pattern in ("sub-*/*/*.nc", "group/*.nc") for path in study.folder.glob(pattern) if path not in ours)
+    notes = [f"these results are not part of this study any more, and can be deleted: {listing(stale, most=3)}."]
+    return Plan(graph.paths, jobs), survey.warnings + notes * bool(stale)
+
+
+def _write(request: dict[str, Any]) -> None:
+    with collected_warnings() as warnings:
+        study = load_study([Path(path) for path in request["studies"]], request["overrides"])
+    plan, notes = make_plan(study, Path(request["scripts"]))
+    if notes := [*map(str, warnings), *notes]:
+        print(f"Warnings:\n{bulleted(notes, most=12)}", file=sys.stderr)
+    write_text(Path(request["plan"]), json.dumps(asdict(plan)))
+    notice = Path(plan.notice)
+    outdated = [Path(result).stat().st_mtime for result, job in plan.jobs.items() if job.outdated]
+    if outdated or not notice.exists():
+        # Snakemake passes over a newer input if its content is the same as last time.
+        write_text(notice, f"Results that depend on this file differ from what the study asks for. {os.urandom(8).hex()}\n")
+        newest = max(notice.stat().st_mtime, max(outdated, default=0) + 0.01)
+        os.utime(notice, (newest, newest))
+
+
+if __name__ == "__main__":
+    try:
+        _write(json.load(sys.stdin))
+    except CingulumError as error:
+        print(f"The study cannot run:\n{bulleted(error.problems, most=25)}")
+        sys.exit(2)

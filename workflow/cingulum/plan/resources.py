@@ -1,0 +1,82 @@
+"""What a job will need, estimated from the size of its data."""
+
+import math
+from dataclasses import dataclass
+
+from cingulum.analyses.base import Analysis
+from cingulum.analyses.running import Shape
+from cingulum.arrays import BLOCK_BYTES, CACHE_BYTES
+from cingulum.epochs import Outline
+from cingulum.inference.shuffles import DRAWS_PER_BLOCK, Comparison
+
+MAX_MEMORY_MB = 128_000
+"""A job that is expected to need more is refused before the run."""
+SHORT_SECONDS = 120
+_START_MB, _START_SECONDS = 400, 10
+_OPERATIONS_PER_SECOND = 4e9
+
+
+@dataclass(frozen=True)
+class Needs:
+    bytes: float
+    seconds: float
+    threads: int = 1
+
+    @property
+    def mem_mb(self) -> int:
+        return _START_MB + math.ceil(1.25 * self.bytes / 1e6)
+
+    @property
+    def minutes(self) -> int:
+        """With room for a slow node."""
+        return math.ceil(5 * (_START_SECONDS + self.seconds / self.threads) / 60) + 2
+
+
+def for_signal(values: float, steps: int) -> Needs:
+    return Needs(8 * values * 4, values * (1 + steps) * 1e-7)
+
+
+def _epoch_bytes(outline: Outline) -> float:
+    return 8.0 * sum(outline.counts.values()) * len(outline.channels) * outline.axis.count
+
+
+def for_epochs(outline: Outline, run_values: list[float]) -> Needs:
+    return Needs(3 * _epoch_bytes(outline) + 2 * 8 * max(run_values), 1e-7 * sum(run_values))
+
+
+def _held(analysis: Analysis, outline: Outline, shape: Shape) -> float:
+    design = shape.design
+    trials = 8.0 * design.trials * len(design.nodes) * design.axis.count
+    cache = min(CACHE_BYTES, analysis.work(design)[0])
+    return 2 * _epoch_bytes(outline) + 4 * trials + cache + 4 * BLOCK_BYTES + analysis.working_bytes(design)
+
+
+def result_bytes(analysis: Analysis, shape: Shape) -> float:
+    return 8.0 * len(shape.design.counts) * sum(shape.cells(analysis.MEASURES[m].dims) for m in analysis.measures)
+
+
+def for_analysis(analysis: Analysis, outline: Outline, shape: Shape) -> Needs:
+    once, per_draw = analysis.work(shape.design)
+    seconds = (once + len(outline.counts) * per_draw) / _OPERATIONS_PER_SECOND
+    return Needs(_held(analysis, outline, shape) + 3 * result_bytes(analysis, shape), seconds)
+
+
+def for_shuffles(comparison: Comparison, analysis: Analysis, outline: Outline, shape: Shape) -> Needs:
+    once, per_draw = analysis.work(shape.design)
+    draw = 16.0 * shape.cells(analysis.MEASURES[comparison.measure].dims)
+    block = max(min(draw * min(comparison.shuffles, DRAWS_PER_BLOCK), 4 * BLOCK_BYTES), draw)
+    # Sums that outgrow the cache are computed again for each block.
+    seconds = (once * math.ceil(comparison.shuffles * draw / block) + 2 * comparison.shuffles * per_draw)
+    seconds /= _OPERATIONS_PER_SECOND
+    threads = min(4, 1 + int(seconds / 300))
+    return Needs(_held(analysis, outline, shape) + 4 * block * threads, seconds, threads)
+
+
+def for_group(subjects: int, cells: int, permutations: int, *, holds_draws: bool, tfce: bool, result: float) -> Needs:
+    held = 8.0 * cells * (12 * subjects + 4 * permutations * holds_draws)
+    seconds = cells * permutations * (1e-6 if tfce else 1e-7) + subjects * (0.2 + holds_draws * cells * permutations * 3e-8)
+    return Needs(held + 2 * result + 4 * BLOCK_BYTES, seconds)
+
+
+def for_report(files: int, cells: float) -> Needs:
+    return Needs(2e8 + 8 * 3 * cells, 20 + 0.1 * files)

@@ -1,0 +1,170 @@
+"""All that sidecars can tell of a study before it runs, with every problem found on the way."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cingulum.analyses.running import Shape, shape_of
+from cingulum.bids.dataset import find_runs
+from cingulum.bids.formats import require_whole
+from cingulum.bids.recording import outline
+from cingulum.bids.run import Run
+from cingulum.bids.trials import TrialTable, trial_table
+from cingulum.epochs import Outline
+from cingulum.errors import AbsenceWarning, CingulumError, collected_warnings, listing
+from cingulum.inference.maps import scalp_sensors
+from cingulum.inference.settings import GroupTest
+from cingulum.preprocess.chain import SignalSettings
+from cingulum.preprocess.epoching import outline_epochs, with_marks
+from cingulum.scalp import sensor_positions
+from cingulum.signals import Signal
+from cingulum.study.model import Study
+
+
+@dataclass
+class SubjectSurvey:
+    """Each part is present only if all that it rests on is in order."""
+
+    label: str
+    runs: list[Run]
+    recorded: list[Signal] = field(default_factory=list)
+    durations: list[float | None] = field(default_factory=list)
+    steps: dict[str, SignalSettings] = field(default_factory=dict)
+    signals: dict[str, list[Signal]] = field(default_factory=dict)
+    trials: dict[str, TrialTable] = field(default_factory=dict)
+    epochs: dict[str, Outline] = field(default_factory=dict)
+    shapes: dict[str, Shape] = field(default_factory=dict)
+    cells: dict[str, int] = field(default_factory=dict)
+    """In each test, after selection."""
+
+
+class Survey:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.problems: list[str] = []
+        self.unreadable: list[str] = []
+        """Problems with the recordings themselves, which do not stop the rest of the survey."""
+        self.warnings: list[str] = []
+        self.subjects: list[SubjectSurvey] = []
+        self._asked: dict[str, set[str]] = defaultdict(set)
+        self._absent: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
+        with collected_warnings() as warnings:
+            try:
+                self.subjects = [SubjectSurvey(label, runs) for label, runs in find_runs(study.dataset).items()]
+            except CingulumError as error:
+                self.problems += error.problems
+        self.warnings += map(str, warnings)
+        self.dataset_warnings = list(self.warnings)
+        labels = [subject.label for subject in self.subjects]
+        for subject in self.subjects:
+            self._recordings(subject)
+            self._signals(subject, [*labels, *(set(study.dataset.exclude) - set(labels))])
+            self._epochs(subject)
+            self._analyses(subject)
+        self._settle_absences()
+        if not self.problems:
+            for name, test in study.tests.items():
+                self._group(name, test)
+
+    @contextmanager
+    def _checking(self, subject: SubjectSurvey, place: str) -> Iterator[None]:
+        """Note what goes wrong inside, and go on after the block."""
+        prefix = f"sub-{subject.label}, {place}: "
+        self._asked[place].add(subject.label)
+        with collected_warnings() as warnings:
+            try:
+                yield
+            except CingulumError as error:
+                self.problems += [prefix + problem for problem in error.problems]
+        for warning in warnings:
+            if isinstance(warning, AbsenceWarning):
+                self._absent[place, warning.what][subject.label] = prefix + str(warning)
+            else:
+                self.warnings.append(prefix + str(warning))
+
+    def _settle_absences(self) -> None:
+        for (place, _), messages in self._absent.items():
+            everyone = set(messages) == self._asked[place]
+            (self.problems if everyone else self.warnings).extend(messages.values())
+
+    def _recordings(self, subject: SubjectSurvey) -> None:
+        root = self.study.dataset.path
+        for run in subject.runs:
+            with self._checking(subject, "recording"):
+                try:
+                    require_whole(root, run)
+                except CingulumError as error:
+                    self.unreadable.append(f"sub-{subject.label}, recording: {error}")
+                signal, duration = outline(root, run)
+                subject.recorded.append(signal)
+                subject.durations.append(duration)
+
+    def _signals(self, subject: SubjectSurvey, labels: list[str]) -> None:
+        used = {epochs.signal for epochs in self.study.epochs.values()}
+        for name in sorted(used) if len(subject.recorded) == len(subject.runs) else ():
+            with self._checking(subject, f"signals.{name}"):
+                subject.steps[name] = self.study.signals[name].for_subject(subject.label, labels)
+                subject.signals[name] = [subject.steps[name].apply(signal) for signal in subject.recorded]
+
+    def _epochs(self, subject: SubjectSurvey) -> None:
+        dataset = self.study.dataset
+        for name, settings in self.study.epochs.items() if len(subject.recorded) == len(subject.runs) else ():
+            with self._checking(subject, f"epochs.{name}"):
+                subject.trials[name] = trial_table(settings, dataset.path, subject.runs)
+                if signals := subject.signals.get(settings.signal):
+                    subject.trials[name] = with_marks(subject.trials[name], settings.window, signals)
+                    subject.epochs[name] = outline_epochs(settings, dataset.datatype, subject.trials[name], signals)
+
+    def _analyses(self, subject: SubjectSurvey) -> None:
+        for name, analysis in self.study.analyses.items():
+            if epochs := subject.epochs.get(analysis.epochs):
+                with self._checking(subject, f"analyses.{name}"):
+                    subject.shapes[name] = shape_of(analysis, epochs)
+        for name, test in self.study.tests.items():
+            if (shape := subject.shapes.get(test.analysis)) and not shape.left_out:
+                with self._checking(subject, f"tests.{name}"):
+                    self._test(subject, name, test, shape)
+
+    def _test(self, subject: SubjectSurvey, name: str, test: GroupTest, shape: Shape) -> None:
+        import xarray as xr
+
+        analysis = self.study.analyses[test.analysis]
+        epochs, dims = subject.epochs[analysis.epochs], analysis.MEASURES[test.measure].dims
+        test.require_separate(epochs)
+        # Each dimension is tried alone, so that checking a huge result needs no huge array.
+        subject.cells[name] = 1
+        sites = tuple(dim for dim in dims if dim not in shape.axes)
+        test.require_dims(dims)
+        for part in (sites, *((dim,) for dim in dims if dim in shape.axes)):
+            coords = shape.coords(part)
+            blank = xr.DataArray(np.zeros([shape.cells((dim,)) for dim in part]), coords, part)
+            subject.cells[name] *= test.reduce(blank, epochs.axis.rate).size
+        grows = test.neighbours and test.correction in ("cluster", "tfce") and not isinstance(analysis.nodes, dict)
+        several = "node" in dims and "node" not in test.average and len(test.select.node or shape.nodes) > 1
+        if grows and several and epochs.datatype == "eeg":
+            try:
+                sensor_positions(scalp_sensors(epochs.channels))
+            except CingulumError as error:
+                raise CingulumError(f"{error} Or set neighbours: false.") from error
+
+    def _group(self, name: str, test: GroupTest) -> None:
+        shapes = {s.label: s.shapes[test.analysis] for s in self.subjects if name in s.cells}
+        if len(shapes) < (least := 2 if test.scheme == "subjects" else 1):
+            reasons = listing({s.shapes[test.analysis].left_out for s in self.subjects} - {""}, most=3)
+            self.problems.append(
+                f"tests.{name}: {len(shapes)} subjects can take part, and the scheme {test.scheme} needs {least}. "
+                + ("For one subject, use scheme: trials." if shapes else f"The others have {reasons}.")
+            )
+        by_rate = defaultdict(list)
+        for label, shape in shapes.items():
+            by_rate[shape.design.axis.rate].append(f"sub-{label}")
+        if len(by_rate) > 1:
+            rates = "; ".join(f"{rate:g} Hz: {listing(labels, most=3)}" for rate, labels in sorted(by_rate.items()))
+            signal = self.study.epochs[self.study.analyses[test.analysis].epochs].signal
+            self.problems.append(
+                f"tests.{name}: the subjects differ in sampling rate ({rates}). "
+                f"Add `- resample: {min(by_rate):g}` to signals.{signal}.steps."
+            )

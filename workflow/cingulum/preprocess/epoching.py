@@ -1,0 +1,209 @@
+"""Cutting a subject's signals into trials, with a record of each one that is dropped."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from cingulum.arrays import Booleans
+from cingulum.bids.trials import TrialSettings, TrialTable
+from cingulum.channels import Channel, index_by_key
+from cingulum.epochs import Epochs, Outline
+from cingulum.errors import CingulumError, concerning, listing, warn
+from cingulum.preprocess.rejection import Inspector, Rejection, constant_channels
+from cingulum.settings import Count, Name, Span
+from cingulum.signals import Signal
+from cingulum.table import Table, is_text
+from cingulum.timing import TimeAxis, to_sample
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+OUTSIDE = "outside the recording"
+
+
+class EpochSettings(TrialSettings):
+    signal: Name
+    window: Span
+    """Seconds from the event. The end is not included."""
+    reject: Rejection = Rejection()
+    """By default, no trial is rejected for its amplitude."""
+    min_trials: Count | None = None
+    """Leave out a subject with fewer in any condition. By default, an empty condition is an error."""
+    equalize: Literal["random", "spread"] | None = None
+    """Keep as many trials in each condition as the smallest has: at random, or evenly over the recording."""
+
+    def describe(self) -> str:
+        text = f"Epochs ran from {self.window[0]:g} to {self.window[1]:g} s around events with {self.lock}."
+        if self.reject.amplitude or self.reject.flat:
+            text += " Trials outside the peak-to-peak limits were rejected."
+        if self.equalize:
+            text += " Trial counts were equalised."
+        if self.min_trials:
+            text += f" Subjects needed {self.min_trials} trials in each condition."
+        return text
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Epochs, with the record of all events that could have been one."""
+
+    epochs: Epochs
+    trials: TrialTable
+    doubts: list[str]
+    """For each event, what looks wrong with it although it was kept."""
+
+    def record(self) -> Table:
+        trials = self.trials
+        names = [", ".join(n for n, hit in trials.conditions.items() if hit[row]) for row in range(len(trials.run))]
+        ours = {"conditions": names, "drop_reason": trials.dropped, "doubt": self.doubts}
+        return trials.table.adding_own({name: [text or None for text in texts] for name, texts in ours.items()})
+
+    def to_dataset(self) -> "xr.Dataset":
+        """The record lies along ``event``, as ``event_<column>``. ``trial`` holds the kept events' numbers."""
+        record = self.record()
+        stored = self.epochs.to_dataset().assign_coords(
+            trial=np.flatnonzero(self.trials.kept), event=np.arange(len(record))
+        )
+        for name, cells in record.columns.items():
+            as_text = name in ("conditions", "drop_reason", "doubt") or any(map(is_text, cells))
+            values = np.array([cell or "" for cell in cells], dtype=str) if as_text else record.numbers(name)
+            if not name.startswith(("previous.", "next.")):
+                stored[f"event_{name}"] = ("event", values)
+        return stored
+
+
+def outline_epochs(settings: EpochSettings, datatype: str, trials: TrialTable, signals: Sequence[Signal]) -> Outline:
+    """What the epochs will be like, from signals that need hold no samples."""
+    used = [signals[run] for run in np.unique(trials.run[trials.kept])] or list(signals[:1])
+    if len(rates := sorted({signal.rate for signal in used})) > 1:
+        raise CingulumError(
+            f"the runs are at {listing(f'{rate:g}' for rate in rates)} Hz. "
+            f"Add `- resample: {rates[0]:g}` to signals.{settings.signal}.steps."
+        )
+    if settings.equalize and (np.sum(list(trials.conditions.values()), axis=0) > 1)[trials.kept].any():
+        raise CingulumError("equalize needs conditions that share no trial.")
+    with concerning("window"):
+        axis = TimeAxis.spanning(settings.window, rates[0])
+    passband = (max(signal.passband[0] for signal in used), min(signal.passband[1] for signal in used))
+    outline = _counted(Outline(datatype, _pooled_channels(used), axis, passband, {}), settings, trials)
+    with concerning("reject"):
+        Inspector(settings.reject, outline)
+    return outline
+
+
+def _pooled_channels(signals: Sequence[Signal]) -> tuple[Channel, ...]:
+    pooled: dict[str, Channel] = {}
+    good: Counter[tuple[str, str]] = Counter()
+    for signal in signals:
+        for channel in signal.channels:
+            pooled.setdefault(channel.key, channel)
+            good[channel.key, channel.type] += not channel.bad
+    if partly := [c.name for c in pooled.values() if 0 < good[c.key, c.type] < len(signals)]:
+        warn(f"{listing(partly)}: bad or missing in some runs, and so left out of all.")
+    return tuple(replace(c, bad=good[c.key, c.type] < len(signals)) for c in pooled.values())
+
+
+def _counted(outline: Outline, settings: EpochSettings, trials: TrialTable) -> Outline:
+    """Enter the trials that are left, and apply the study's rule on too few."""
+    outline = replace(outline, conditions={name: hit[trials.kept] for name, hit in trials.conditions.items()})
+    few = {name: count for name, count in outline.counts.items() if count < (settings.min_trials or 1)}
+    if few and settings.min_trials:
+        counts = listing(f"{count} {name}" for name, count in few.items())
+        return replace(outline, excluded=f"{counts} trials, and min_trials is {settings.min_trials}")
+    if few:
+        raise CingulumError(*(_why_empty(name, settings, trials) for name in few))
+    return outline
+
+
+def _why_empty(name: str, settings: EpochSettings, trials: TrialTable) -> str:
+    reasons = Counter(trials.dropped[row].partition(":")[0] for row in np.flatnonzero(trials.conditions[name]))
+    if not len(trials.table):
+        cause = f"no event has {settings.lock}. Correct `lock`"
+    elif not reasons:
+        cause = f"no trial has {settings.conditions[name]}. Correct the condition"
+    else:
+        cause = f"all its trials were dropped ({listing(reasons)}). Relax that setting"
+    return f"the condition '{name}' is empty: {cause}, or set min_trials to leave such subjects out."
+
+
+def with_marks(trials: TrialTable, window: tuple[float, float], signals: Sequence[Signal]) -> TrialTable:
+    """Drop the trials that start before their run, cross a boundary or touch a bad span."""
+    dropped = list(trials.dropped)
+    for run, signal in enumerate(signals):
+        joins = np.array([to_sample(join, signal.rate) for join in signal.joins])
+        spans = np.array([[to_sample(t, signal.rate) for t in span[:2]] for span in signal.bad_spans]).reshape(-1, 2)
+        spans[:, 1] = np.maximum(spans[:, 1], spans[:, 0] + 1)
+        for row in np.flatnonzero(trials.kept & (trials.run == run)):
+            start, stop = (to_sample(trials.onset[row], signal.rate) + to_sample(t, signal.rate) for t in window)
+            touched = (spans[:, 0] < stop) & (spans[:, 1] > start)
+            if start < 0:
+                dropped[row] = OUTSIDE
+            elif touched.any():
+                dropped[row] = f"bad span: {signal.bad_spans[int(touched.argmax())][2]}"
+            elif ((joins > start) & (joins < stop)).any():
+                dropped[row] = "crosses a boundary"
+    return replace(trials, dropped=dropped)
+
+
+def cut_epochs(
+    settings: EpochSettings,
+    datatype: str,
+    trials: TrialTable,
+    signals: Sequence[Signal],
+    load: Callable[[int], Signal],
+    rng: np.random.Generator,
+) -> Cut:
+    """``signals`` need hold no samples: ``load`` gives one whole run at a time."""
+    trials = with_marks(trials, settings.window, signals)
+    outline = outline_epochs(settings, datatype, trials, signals)
+    axis, inspector = outline.axis, Inspector(settings.reject, outline)
+    good = [row for row, channel in enumerate(outline.channels) if not channel.bad]
+    candidates, dropped = np.flatnonzero(trials.kept), list(trials.dropped)
+    data = np.zeros((len(candidates), len(outline.channels), axis.count))
+    ranges, constant = np.zeros(data.shape[:2]), [list[str]() for _ in candidates]
+    for run in np.unique(trials.run[candidates]):
+        signal = load(int(run))
+        index = index_by_key(channel.name for channel in signal.channels)
+        rows = [index[outline.channels[row].key] for row in good]
+        _warn_of_late_events(trials, int(run), signal)
+        for slot in np.flatnonzero(trials.run[candidates] == run):
+            start = to_sample(trials.onset[candidates[slot]], axis.rate) + axis.first
+            if start + axis.count > signal.data.shape[1]:
+                dropped[candidates[slot]] = OUTSIDE
+                continue
+            data[slot, good] = signal.data[rows, start : start + axis.count]
+            ranges[slot] = inspector.ranges(data[slot])
+            seconds = (start + np.arange(axis.count)[inspector.samples]) / axis.rate
+            constant[slot] = constant_channels(signal.flat_spans, seconds[0], seconds[-1], axis.rate)
+            dropped[candidates[slot]] = inspector.verdict(ranges[slot], constant[slot])
+    trials = replace(trials, dropped=dropped)
+    outline = _counted(outline, settings, trials)
+    if settings.equalize and not outline.excluded:
+        trials = _equalized(trials, settings.equalize, rng)
+        outline = _counted(outline, settings, trials)
+    slots = np.flatnonzero(trials.kept[candidates])
+    doubts = dict(zip(candidates[slots], inspector.doubts(ranges[slots], [constant[s] for s in slots]), strict=True))
+    return Cut(Epochs(outline, data[slots]), trials, [doubts.get(row, "") for row in range(len(dropped))])
+
+
+def _warn_of_late_events(trials: TrialTable, run: int, signal: Signal) -> None:
+    duration = signal.data.shape[1] / signal.rate
+    if len(late := np.flatnonzero((trials.run == run) & (trials.onset > duration))):
+        warn(
+            f"{trials.table.places[late[0]]}: {len(late)} events lie past the recording's end at {duration:g} s, "
+            "and were dropped. Check that the recording is whole, and that onsets are in seconds."
+        )
+
+
+def _equalized(trials: TrialTable, method: str, rng: np.random.Generator) -> TrialTable:
+    least = min(trials.counts().values())
+    chosen: Booleans = np.zeros(len(trials.run), dtype=bool)
+    for members in trials.conditions.values():
+        rows = np.flatnonzero(members & trials.kept)
+        spread = ((np.arange(least) + 0.5) * len(rows) / least).astype(int)
+        chosen[rows[spread] if method == "spread" else rng.choice(rows, least, replace=False)] = True
+    reasons = [reason or ("" if keep else "equalised") for reason, keep in zip(trials.dropped, chosen, strict=True)]
+    return replace(trials, dropped=reasons)

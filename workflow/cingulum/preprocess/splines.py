@@ -1,0 +1,43 @@
+"""MNE's spherical splines, as matrices that act on EEG channels."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from cingulum.arrays import Floats
+from cingulum.channels import Channel
+from cingulum.errors import CingulumError
+from cingulum.scalp import sensor_positions
+
+LEAST_CHANNELS = 8
+
+
+def _identity(channels: Sequence[Channel]) -> tuple[Any, float]:
+    """A recording whose samples are the identity matrix, so that a linear operation returns its own matrix."""
+    import mne
+
+    if (good := sum(not channel.bad for channel in channels)) < LEAST_CHANNELS:
+        raise CingulumError(f"splines need at least {LEAST_CHANNELS} good EEG channels, and there are {good}.")
+    points = sensor_positions(channels)
+    info = mne.create_info([channel.name for channel in channels], 1.0, "eeg")
+    for entry, point in zip(info["chs"], points, strict=True):
+        entry["loc"][:3] = point
+    info["bads"] = [channel.name for channel in channels if channel.bad]
+    raw = mne.io.RawArray(np.eye(len(channels)), info, verbose="error")
+    return raw, float(np.linalg.norm(points, axis=1).mean())
+
+
+@lru_cache(maxsize=8)
+def interpolation_matrix(channels: tuple[Channel, ...]) -> Floats:
+    raw, _ = _identity(channels)
+    return raw.interpolate_bads(origin=(0.0, 0.0, 0.0), verbose="error").get_data()
+
+
+@lru_cache(maxsize=8)
+def laplacian_matrix(channels: tuple[Channel, ...], stiffness: float, smoothing: float) -> Floats:
+    from mne.preprocessing import compute_current_source_density
+
+    raw, radius = _identity(channels)
+    return compute_current_source_density(raw, (0, 0, 0, radius), smoothing, stiffness, verbose="error").get_data()

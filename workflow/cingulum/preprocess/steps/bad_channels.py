@@ -1,0 +1,52 @@
+"""Bad channels beyond those in channels.tsv, and their interpolation."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Self
+
+from pydantic import Field
+
+from cingulum.channels import find, name_key
+from cingulum.errors import listing, warn
+from cingulum.labels import resolve_labels
+from cingulum.preprocess.chain import Step
+from cingulum.preprocess.splines import interpolation_matrix
+from cingulum.settings import Flag, Label, Several, Subject
+from cingulum.signals import Signal
+
+
+class BadChannels(Step):
+    """A bad channel takes no part in later steps, in rejection or in nodes. Put this step first."""
+
+    shorthand = "names"
+
+    names: Several[Label] = ()
+    """Bad in every subject."""
+    subjects: dict[Subject, Several[Label]] = Field(default_factory=dict)
+    """Bad in one subject."""
+    interpolate: Flag = False
+    """Rebuild all bad EEG channels from the good ones, with spherical splines."""
+
+    def for_subject(self, subject: str, subjects: Sequence[str]) -> Self:
+        labels = resolve_labels(self.subjects, subjects, "subject")
+        own = [n for label, names in zip(labels, self.subjects.values(), strict=True) if label == subject for n in names]
+        return self.model_copy(update={"names": tuple(sorted({*self.names, *own})), "subjects": {}})
+
+    def apply(self, signal: Signal) -> Signal:
+        marked = find(signal.channels, self.names)
+        channels = [replace(c, bad=True) if row in marked else c for row, c in enumerate(signal.channels)]
+        keys = {channels[row].key for row in marked}
+        flat = tuple(span for span in signal.flat_spans if name_key(span[2]) not in keys)
+        signal = replace(signal, channels=tuple(channels), flat_spans=flat)
+        rows = signal.of_type("eeg", bad=True)
+        if not self.interpolate or rows == signal.of_type("eeg"):
+            return signal
+        data = signal.data.copy()
+        data[rows] = interpolation_matrix(tuple(channels[row] for row in rows)) @ signal.data[rows]
+        warn(f"interpolated: {listing(channels[row].name for row in rows if channels[row].bad)}.")
+        return replace(
+            signal, data=data, channels=tuple(replace(c, bad=False) if c.type == "eeg" else c for c in channels)
+        )
+
+    def describe(self) -> str:
+        return f"Bad channels were {'interpolated with spherical splines' if self.interpolate else 'left out'}."

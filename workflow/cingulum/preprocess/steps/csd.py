@@ -1,0 +1,34 @@
+"""Current source density: the surface Laplacian of EEG."""
+
+from dataclasses import replace
+from typing import Annotated
+
+from pydantic import Field
+
+from cingulum.preprocess.chain import Step
+from cingulum.preprocess.splines import laplacian_matrix
+from cingulum.settings import Number
+from cingulum.signals import Signal
+
+
+class Csd(Step):
+    """Gives V/m². Bad channels stay bad, and take no part."""
+
+    stiffness: Annotated[Number, Field(ge=2, le=10)] = 4.0
+    """The spline's order, m."""
+    smoothing: Annotated[Number, Field(ge=0, lt=1)] = 1e-5
+    """The regularisation, λ."""
+
+    def apply(self, signal: Signal) -> Signal:
+        rows = signal.of_type("eeg")
+        matrix = laplacian_matrix(tuple(signal.channels[row] for row in rows), self.stiffness, self.smoothing)
+        data = signal.data.copy()
+        data[rows] = matrix @ signal.data[rows]
+        channels = tuple(replace(c, type="csd") if c.type == "eeg" else c for c in signal.channels)
+        return replace(signal, data=data, channels=channels)
+
+    def describe(self) -> str:
+        return (
+            f"Current source density was computed with spherical splines (m = {self.stiffness:g}, "
+            f"λ = {self.smoothing:g}), from measured positions or, where there were none, the 10-05 template."
+        )

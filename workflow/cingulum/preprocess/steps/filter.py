@@ -1,0 +1,66 @@
+"""High-pass, low-pass and band-pass filters."""
+
+from dataclasses import replace
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cingulum.arrays import Floats
+from cingulum.errors import warn
+from cingulum.preprocess.chain import Step
+from cingulum.preprocess.filtering import iir, per_segment
+from cingulum.settings import Count, Flag, Positive
+from cingulum.signals import Signal
+from cingulum.timing import require_below_nyquist
+
+
+class Filter(Step):
+    highpass: Positive | None = None
+    """Keep what lies above, in Hz."""
+    lowpass: Positive | None = None
+    """Keep what lies below, in Hz."""
+    method: Literal["fir", "butterworth"] = "fir"
+    """``fir`` is MNE's default Hamming-window design, whose edges are those of the passband."""
+    order: Annotated[Count, Field(le=16)] | None = None
+    """Of a Butterworth filter, for each edge and pass. By default 4."""
+    causal: Flag = False
+    """Use only past samples, which delays the signal. Otherwise the phase is zero."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.highpass and not self.lowpass:
+            raise ValueError("give highpass, lowpass or both.")
+        if self.highpass and self.lowpass and self.highpass >= self.lowpass:
+            raise ValueError("highpass must lie below lowpass. To remove a band, use the notch step.")
+        if self.order and self.method == "fir":
+            raise ValueError("order needs method: butterworth.")
+        return self
+
+    def apply(self, signal: Signal) -> Signal:
+        require_below_nyquist(self.lowpass or self.highpass or 0, signal.rate)
+        low, high = signal.passband
+        shortest = min((s.stop - s.start for s in signal.segments()), default=float("inf")) / signal.rate
+        if shortest < 3 / (edge := self.highpass or self.lowpass or 1):
+            warn(f"a stretch of {shortest:.3g} s is too short for a filter edge at {edge:g} Hz, and is distorted.")
+        filtered = per_segment(signal, lambda data: self._filtered(data, signal.rate))
+        return replace(filtered, passband=(max(low, self.highpass or 0), min(high, self.lowpass or high)))
+
+    def _filtered(self, data: Floats, rate: float) -> Floats:
+        import mne
+        from scipy.signal import butter
+
+        if self.method == "butterworth":
+            edges = [edge for edge in (self.highpass, self.lowpass) if edge]
+            kind = "bandpass" if len(edges) == 2 else "highpass" if self.highpass else "lowpass"
+            sections = butter(self.order or 4, edges if len(edges) == 2 else edges[0], kind, fs=rate, output="sos")
+            return iir(data, sections, causal=self.causal)
+        # A FIR stopband passes about a thousandth, and an amplifier's offset can be a thousand times the signal.
+        offset = data[:, :1] if self.causal else data.mean(axis=1, keepdims=True)
+        phase = "minimum" if self.causal else "zero"
+        filtered = mne.filter.filter_data(data - offset, rate, self.highpass, self.lowpass, phase=phase, verbose="error")
+        return filtered if self.highpass else filtered + offset
+
+    def describe(self) -> str:
+        edges = [f"{word} {edge:g} Hz" for word, edge in (("above", self.highpass), ("below", self.lowpass)) if edge]
+        kind = "FIR filter" if self.method == "fir" else f"Butterworth filter of order {self.order or 4}"
+        return f"A {'causal' if self.causal else 'zero-phase'} {kind} kept frequencies {' and '.join(edges)}."

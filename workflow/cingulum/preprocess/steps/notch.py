@@ -1,0 +1,36 @@
+"""Band-stop filters, for line noise."""
+
+import numpy as np
+
+from cingulum.arrays import Floats
+from cingulum.errors import CingulumError, listing
+from cingulum.preprocess.chain import Step
+from cingulum.preprocess.filtering import iir, per_segment
+from cingulum.settings import Positive, Some
+from cingulum.signals import Signal
+from cingulum.timing import require_below_nyquist
+
+
+class Notch(Step):
+    shorthand = "freqs"
+
+    freqs: Some[Positive]
+    """The centres, in Hz. List each harmonic."""
+    width: Positive = 2.0
+    """Of each band, in Hz."""
+
+    def apply(self, signal: Signal) -> Signal:
+        require_below_nyquist(max(self.freqs) + self.width / 2, signal.rate)
+        if min(self.freqs) <= self.width / 2:
+            raise CingulumError(f"a band of {self.width:g} Hz around {min(self.freqs):g} Hz reaches below 0 Hz.")
+        return per_segment(signal, lambda data: self._filtered(data, signal.rate))
+
+    def _filtered(self, data: Floats, rate: float) -> Floats:
+        from scipy.signal import butter
+
+        bands = [(freq - self.width / 2, freq + self.width / 2) for freq in self.freqs]
+        return iir(data, np.vstack([butter(2, band, "bandstop", fs=rate, output="sos") for band in bands]), causal=False)
+
+    def describe(self) -> str:
+        centres = listing(f"{freq:g}" for freq in self.freqs)
+        return f"Zero-phase Butterworth filters removed bands of {self.width:g} Hz around {centres} Hz."

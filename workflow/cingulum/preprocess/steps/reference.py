@@ -1,0 +1,53 @@
+"""A new reference for EEG and intracranial channels."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cingulum.channels import ELECTRIC, Channel, name_key, require
+from cingulum.errors import CingulumError, listing
+from cingulum.preprocess.chain import Step
+from cingulum.settings import Label, Some
+from cingulum.signals import Signal
+
+
+class Reference(Step):
+    shorthand = "to"
+
+    to: Some[Label]
+    """``average``, over the good channels of each type, or the channels whose mean is the reference.
+    A single reference channel would be zero, and is removed."""
+    restore: Label | None = None
+    """The name of the EEG recording reference, if it has no channel. It is added first, as zeros."""
+
+    def apply(self, signal: Signal) -> Signal:
+        if not signal.of_type(*ELECTRIC):
+            raise CingulumError("there is no good EEG or intracranial channel to reference.")
+        signal = self._restored(signal)
+        data = signal.data.copy()
+        if self.to != ("average",):
+            rows = require(signal.channels, self.to)
+            data[signal.of_type(*ELECTRIC, bad=True)] -= signal.data[rows].mean(axis=0)
+            signal = replace(signal, data=data)
+            return signal.picked([row for row in range(len(data)) if [row] != rows])
+        for kind in ELECTRIC:
+            if len(good := signal.of_type(kind)) == 1:
+                raise CingulumError(f"there is only one good {kind} channel, which its own average would erase.")
+            if good:
+                data[signal.of_type(kind, bad=True)] -= signal.data[good].mean(axis=0)
+        return replace(signal, data=data)
+
+    def _restored(self, signal: Signal) -> Signal:
+        if self.restore is None:
+            return signal
+        if name_key(self.restore) in (channel.key for channel in signal.channels):
+            raise CingulumError(f"restore names '{self.restore}', which is a channel already.")
+        return replace(
+            signal,
+            data=np.pad(signal.data, ((0, 1), (0, 0))),
+            channels=(*signal.channels, Channel(self.restore, "eeg")),
+        )
+
+    def describe(self) -> str:
+        reference = "the average of the good channels" if self.to == ("average",) else listing(self.to)
+        return f"The data were referenced to {reference}."

@@ -1,0 +1,33 @@
+"""The files that make the results folder a BIDS derivative, and let a run be repeated."""
+
+import json
+
+import yaml
+
+from cingulum.storage import FORMAT_VERSION, package_versions
+from cingulum.study.model import Study
+
+
+def dataset_description() -> str:
+    description = {
+        "Name": "Cingulum results",
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": name, "Version": version} for name, version in package_versions().items()],
+        "format_version": FORMAT_VERSION,
+    }
+    return json.dumps(description, indent=2) + "\n"
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes all text that starts like a number, which YAML's versions read differently."""
+
+
+_Dumper.add_representer(
+    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, None if text[:1].isalpha() else "'")
+)
+
+
+def resolved(study: Study) -> str:
+    """The study with every default written out. It runs as a study file."""
+    return yaml.dump(study.plain(), Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None)

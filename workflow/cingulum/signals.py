@@ -1,0 +1,107 @@
+"""Continuous data, and how they are stored."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cingulum.arrays import Floats
+from cingulum.channels import Channel
+from cingulum.timing import to_sample
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+LabelledSpan = tuple[float, float, str]
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One run. Times are in seconds from its first sample.
+
+    A signal without samples stands for a run before it is read. Steps take it like any other, so a study is
+    checked by the very code that will run it.
+    """
+
+    data: Floats
+    """(channel, sample), in SI units."""
+    rate: float
+    channels: tuple[Channel, ...]
+    joins: tuple[float, ...] = ()
+    bad_spans: tuple[LabelledSpan, ...] = ()
+    flat_spans: tuple[LabelledSpan, ...] = ()
+    """Where a good data channel was constant as recorded, which filters and references would hide."""
+    passband: tuple[float, float] = (0.0, np.inf)
+
+    def segments(self) -> list[slice]:
+        """The continuous stretches. No step reaches from one into the next."""
+        count = self.data.shape[1]
+        edges = {min(max(to_sample(join, self.rate), 0), count) for join in self.joins}
+        return [slice(start, stop) for start, stop in pairwise(sorted({0, count, *edges}))]
+
+    def of_type(self, *types: str, bad: bool = False) -> list[int]:
+        """The good channels of these types, and the bad ones too if asked."""
+        return [i for i, each in enumerate(self.channels) if each.type in types and (bad or not each.bad)]
+
+    def picked(self, rows: Sequence[int]) -> "Signal":
+        return replace(self, data=self.data[list(rows)], channels=tuple(self.channels[row] for row in rows))
+
+    def to_dataset(self) -> "xr.Dataset":
+        import xarray as xr
+
+        coords = channel_coords(self.channels) | {"time": ("time", np.arange(self.data.shape[1]) / self.rate, SECONDS)}
+        spans = {name: json.dumps(getattr(self, name)) for name in ("joins", "bad_spans", "flat_spans")}
+        return xr.Dataset(
+            {"data": (("channel", "time"), self.data, {"units": common_unit(self.channels)})},
+            coords,
+            {"rate": self.rate, "passband": list(self.passband), **spans},
+        )
+
+    @classmethod
+    def from_dataset(cls, stored: "xr.Dataset") -> "Signal":
+        """Without the variable ``data``, the signal has no samples."""
+        return cls(
+            stored["data"].to_numpy() if "data" in stored else np.empty((stored.sizes["channel"], 0)),
+            float(stored.attrs["rate"]),
+            stored_channels(stored),
+            tuple(json.loads(stored.attrs["joins"])),
+            tuple(map(tuple, json.loads(stored.attrs["bad_spans"]))),
+            tuple(map(tuple, json.loads(stored.attrs["flat_spans"]))),
+            tuple(stored.attrs["passband"].tolist()),
+        )
+
+
+SECONDS = {"units": "s"}
+
+
+def common_unit(channels: Sequence[Channel]) -> str:
+    return " or ".join(sorted({channel.unit for channel in channels}))
+
+
+def channel_coords(channels: Sequence[Channel], dim: str = "channel") -> dict[str, Any]:
+    def texts(values: Sequence[str]) -> tuple[str, Any]:
+        return dim, np.array(values, dtype=str)
+
+    return {
+        dim: texts([channel.name for channel in channels]),
+        f"{dim}_type": texts([channel.type for channel in channels]),
+        f"{dim}_unit": texts([channel.unit for channel in channels]),
+        f"{dim}_details": texts(
+            [
+                json.dumps({"bad": c.bad, "position": c.position, "space": c.space, "columns": dict(c.columns)})
+                for c in channels
+            ]
+        ),
+    }
+
+
+def stored_channels(stored: "xr.Dataset", dim: str = "channel") -> tuple[Channel, ...]:
+    def channel(name: str, kind: str, text: str) -> Channel:
+        details = json.loads(text)
+        position = details["position"] and tuple(details["position"])
+        return Channel(name, kind, details["bad"], position, details["space"], tuple(details["columns"].items()))
+
+    return tuple(map(channel, *(stored[dim + part].to_numpy().tolist() for part in ("", "_type", "_details"))))

@@ -1,0 +1,1 @@
+"""Simulated studies, written as BIDS. The workflow never reads what was planted."""

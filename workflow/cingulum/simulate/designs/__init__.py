@@ -1,0 +1,1 @@
+"""One module for each simulated data set, with one subclass of `Simulation`."""

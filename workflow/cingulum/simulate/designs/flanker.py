@@ -1,0 +1,64 @@
+"""A small EEG group in a flanker task, with about one error in four responses.
+
+Planted, for 0.7 s after an error: FCz drives F5 and F6 in the theta band, with a delay of 20 ms, which raises
+their theta power. FCz also shows an error negativity. Nothing flows back, and nothing to or from Pz.
+Each electrode records a source of its own, so there is no volume conduction.
+"""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from cingulum.arrays import Floats
+from cingulum.channels import Channel
+from cingulum.settings import Count
+from cingulum.signals import Signal
+from cingulum.simulate.base import SimulatedRun, Simulation
+from cingulum.simulate.sources import at_events, delayed, plateau, resonate
+
+RATE = 128.0
+FRONTAL, POSTERIOR, MASTOIDS = ("FCz", "F5", "F6", "Fpz", "C3", "C4"), ("Pz", "P3", "P4", "Oz"), ("M1", "M2")
+
+
+class Flanker(Simulation):
+    DATATYPE = "eeg"
+    TASK = "flanker"
+    COLUMNS = {"outcome": "Whether the response was correct or an error."}
+
+    subjects: Annotated[Count, Field(le=999)] = 12
+    trials: Annotated[Count, Field(ge=20, le=5000)] = 120
+
+    def runs(self, index: int, rng: np.random.Generator) -> Iterator[SimulatedRun]:
+        stimuli = np.round(3 + np.cumsum(rng.uniform(2.4, 2.8, self.trials)), 3)
+        errors = rng.permutation(self.trials) < self.trials * rng.uniform(0.18, 0.3)
+        responses = np.round(stimuli + 0.25 + rng.gamma(4, np.where(errors, 0.035, 0.05)), 3)
+        events: list[dict[str, object]] = []
+        for stimulus, response, error in zip(stimuli, responses, errors, strict=True):
+            events.append({"onset": stimulus, "trial_type": "stimulus"})
+            events.append({"onset": response, "trial_type": "response", "outcome": "error" if error else "correct"})
+        microvolts = _record(responses[errors], round((responses[-1] + 4) * RATE), rng)
+        channels = tuple(Channel(name, "eeg") for name in microvolts)
+        yield SimulatedRun(Signal(1e-6 * np.array(list(microvolts.values())), RATE, channels), events)
+
+
+def _record(errors: Floats, samples: int, rng: np.random.Generator) -> dict[str, Floats]:
+    def noise(size: float) -> Floats:
+        return size * rng.standard_normal(samples)
+
+    theta, alpha, times = rng.uniform(5, 7), rng.uniform(9, 11), np.arange(samples) / RATE
+    sources = {name: resonate(noise(1.5), theta, 8, RATE) for name in FRONTAL}
+    sources |= {name: resonate(noise(2), alpha, 4, RATE) for name in POSTERIOR}
+    sources["FCz"] = resonate(noise(1.5), theta, 3, RATE)
+    coupling = rng.uniform(0.05, 0.09) * at_events(plateau(0.7, RATE), errors, samples, RATE)
+    for name in ("F5", "F6"):
+        sources[name] += resonate(coupling * delayed(sources["FCz"], 0.02, RATE), theta, 8, RATE)
+    sources["FCz"] -= rng.uniform(5, 10) * at_events(np.hanning(round(0.16 * RATE)), errors, samples, RATE)
+    sources["Fpz"] += 250 * at_events(np.hanning(round(0.3 * RATE)), rng.uniform(0, times[-1], 12), samples, RATE)
+    sources |= {name: np.zeros(samples) for name in MASTOIDS}
+    reference, mains = resonate(noise(1), alpha, 10, RATE), np.sin(2 * np.pi * 50 * times)
+    return {
+        name: source - reference + noise(0.1) + rng.uniform(2, 5) * mains + rng.normal(0, 50)
+        for name, source in sources.items()
+    }

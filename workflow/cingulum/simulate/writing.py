@@ -1,0 +1,53 @@
+"""Writing a simulation as a BIDS data set."""
+
+import json
+import shutil
+from pathlib import Path
+
+from cingulum.errors import CingulumError
+from cingulum.seeds import stream
+from cingulum.simulate.base import SimulatedRun, Simulation
+from cingulum.storage import write_table, write_text
+
+_STAMP = ".simulated"
+
+
+def ensure_simulated(simulation: Simulation, seed: int, root: Path, recipe: str) -> None:
+    """Write the data set, unless ``root`` holds this very one. Only simulated data are ever replaced."""
+    stamp = root / _STAMP
+    if stamp.exists() and stamp.read_text() == recipe:
+        return
+    if stamp.exists():
+        shutil.rmtree(root)
+    elif root.exists() and any(root.iterdir()):
+        raise CingulumError(f"simulate: {root} holds data that were not simulated here. Remove `simulate`.")
+    write_text(stamp, "unfinished")
+    for index in range(simulation.subjects):
+        subject = f"{index + 1:02d}"
+        for run in simulation.runs(index, stream(seed, "simulate", subject)):
+            _write_run(simulation, run, subject, root)
+    description = {
+        "Name": f"Simulated data: {simulation.design}",
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "raw",
+        "GeneratedBy": [{"Name": "Cingulum", "Description": "Simulated. No person was recorded."}],
+    }
+    write_text(root / "dataset_description.json", json.dumps(description, indent=2))
+    columns = {name: {"Description": text} for name, text in simulation.COLUMNS.items()}
+    write_text(root / f"task-{simulation.TASK}_events.json", json.dumps(columns, indent=2))
+    write_text(stamp, recipe)
+
+
+def _write_run(simulation: Simulation, run: SimulatedRun, subject: str, root: Path) -> None:
+    import mne
+    from mne_bids import BIDSPath, write_raw_bids
+
+    channels = run.signal.channels
+    info = mne.create_info([each.name for each in channels], run.signal.rate, [each.type for each in channels])
+    info["line_freq"], info["bads"] = 50, [each.name for each in channels if each.bad]
+    path = BIDSPath(subject=subject, task=simulation.TASK, datatype=simulation.DATATYPE, root=root, **run.entities)
+    raw = mne.io.RawArray(run.signal.data, info, verbose="error")
+    write_raw_bids(raw, path, format="BrainVision", allow_preload=True, overwrite=True, verbose="error")
+    header = ["onset", "duration", "trial_type", *simulation.COLUMNS]
+    rows = ([({"duration": 0} | event).get(name) for name in header] for event in run.events)
+    write_table(path.copy().update(suffix="events", extension=".tsv").fpath, header, rows)

@@ -1,0 +1,19 @@
+rule analyse:
+    """Estimate each measure for each condition."""
+    input:
+        inputs(paths.analysis()),
+    output:
+        result=paths.analysis(),
+    log:
+        paths.log(paths.analysis()),
+    group:
+        subject_if_short(paths.analysis())
+    conda:
+        "../../envs/environment.yaml"
+    resources:
+        mem_mb=memory(paths.analysis()),
+        runtime=minutes(paths.analysis()),
+    params:
+        job=params(paths.analysis()),
+    script:
+        "../../scripts/analyse.py"

@@ -1,0 +1,61 @@
+import os
+import sys
+from pathlib import Path
+
+from snakemake.exceptions import WorkflowError
+
+# A checkout runs its own library, in this process and in the jobs.
+home = Path(workflow.basedir)
+library = str(home / "workflow")
+sys.path.insert(0, library)
+os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, [library, os.getenv("PYTHONPATH")])))
+
+from cingulum.errors import CingulumError
+from cingulum.plan import handoff
+
+try:
+    if workflow.is_main_process:
+        studies = handoff.study_files(workflow.overwrite_configfiles, home / "config" / "config.yaml")
+        plan = handoff.new_plan(studies, workflow.config_settings.config, home / "scripts")
+    else:
+        plan = handoff.inherited_plan()
+except CingulumError as error:
+    raise WorkflowError(str(error)) from None
+
+paths = plan.paths
+
+
+wildcard_constraints:
+    subject=r"[A-Za-z0-9+]+",
+    run=r"[^/]+?",
+    name=r"[A-Za-z0-9_-]+",
+    method=r"(?!(?:epochs|null)\.)[a-z]+",
+
+
+def inputs(result):
+    def find(wildcards):
+        job = plan.lookup(result)(wildcards)
+        return job.inputs | {"changed": plan.notice if job.outdated else ancient(plan.notice)}
+
+    return unpack(find)
+
+
+def params(result):
+    return lambda wildcards: plan.lookup(result)(wildcards).params
+
+
+def cores(result):
+    return lambda wildcards: plan.lookup(result)(wildcards).threads
+
+
+def memory(result):
+    return lambda wildcards, attempt: plan.lookup(result)(wildcards).mem_mb * 2 ** (attempt - 1)
+
+
+def minutes(result):
+    return lambda wildcards, attempt: plan.lookup(result)(wildcards).minutes * 2 ** (attempt - 1)
+
+
+def subject_if_short(result):
+    """A cluster runs a subject's short jobs as one, since each submission costs about ten seconds."""
+    return lambda wildcards: (f"sub-{wildcards.subject}" if plan.lookup(result)(wildcards).short else None)

@@ -1,0 +1,41 @@
+rule prepare_signal:
+    """Read one run and apply a signal's steps. Its files are in the recipe, so they may move."""
+    input:
+        inputs(paths.signal()),
+    output:
+        result=paths.signal(),
+    log:
+        paths.log(paths.signal()),
+    group:
+        subject_if_short(paths.signal())
+    conda:
+        "../../envs/environment.yaml"
+    resources:
+        mem_mb=memory(paths.signal()),
+        runtime=minutes(paths.signal()),
+    params:
+        job=params(paths.signal()),
+    script:
+        "../../scripts/prepare_signal.py"
+
+
+rule cut_epochs:
+    """Pool a subject's runs into trials."""
+    input:
+        inputs(paths.epochs()),
+    output:
+        result=paths.epochs(),
+        table=paths.trials(),
+    log:
+        paths.log(paths.epochs()),
+    group:
+        subject_if_short(paths.epochs())
+    conda:
+        "../../envs/environment.yaml"
+    resources:
+        mem_mb=memory(paths.epochs()),
+        runtime=minutes(paths.epochs()),
+    params:
+        job=params(paths.epochs()),
+    script:
+        "../../scripts/cut_epochs.py"
