@@ -13,12 +13,15 @@ setup: $(READY)
 $(READY): envs/requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Cingulum needs Python 3.11 or newer. Try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-deps --requirement envs/requirements.txt
+	$(BIN)/python -m pip install --quiet --constraint envs/requirements.txt uv
+	@# uv is three times as fast, but only pip knows the mirrors and certificates in pip's own settings.
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --no-deps --requirement envs/requirements.txt \
+		|| $(BIN)/python -m pip install --quiet --no-deps --requirement envs/requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@
 
 test: lint
-	$(BIN)/pytest --numprocesses $(CORES) --dist loadgroup
+	$(BIN)/pytest --numprocesses $(CORES) --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -38,7 +41,6 @@ test-slurm: $(READY)
 bench: $(READY)
 	$(BIN)/python tests/benchmarks/shuffles.py
 
-# Needs uv on the PATH.
 lock:
-	uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-annotate \
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-annotate \
 		--custom-compile-command "make lock" pyproject.toml --output-file envs/requirements.txt

@@ -1,4 +1,4 @@
-"""Cingulum: BIDS run -> signal -> epochs -> analysis and its shuffles -> group test -> report."""
+# BIDS run -> signal -> epochs -> analysis and its shuffles -> group test -> report
 
 from snakemake.utils import min_version
 
@@ -13,11 +13,13 @@ include: "workflow/rules/report.smk"
 
 
 rule all:
+    default_target: True
     input:
         list(plan.jobs),
         plan.tables,
         rules.report.output,
-    default_target: True
+    message:
+        "all results"
 
 
 onsuccess:

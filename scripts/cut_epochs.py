@@ -16,11 +16,12 @@ def main(snakemake: Any) -> None:
     with running(snakemake.params.job, snakemake.log[0]) as job:
         settings, runs = EpochSettings(**job.settings["epochs"]), [Run(**run) for run in job.params["runs"]]
         paths = [Path(path) for path in snakemake.input.signals]
+        headers = [read_result(path, without=["data", "time"]) for path in paths]
         cut = cut_epochs(
             settings,
             runs[0].datatype,
-            trial_table(settings, Path(job.params["root"]), runs),
-            [Signal.from_dataset(read_result(path, without=["data", "time"])) for path in paths],
+            trial_table(settings, Path(job.params["root"]), runs, [each.attrs["duration"] for each in headers]),
+            [Signal.from_dataset(header) for header in headers],
             lambda run: Signal.from_dataset(read_result(paths[run])),
             stream(*job.settings["stream"] or [0]),
         )

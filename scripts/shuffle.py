@@ -14,7 +14,10 @@ from cingulum.storage import read_result
 def main(snakemake: Any) -> None:
     with running(snakemake.params.job, snakemake.log[0]) as job:
         epochs = Epochs.from_dataset(read_result(Path(snakemake.input.epochs[0]), Epochs.VARIABLES))
-        comparison, analysis = Comparison(**job.settings["comparison"]), parse_analysis(job.settings["analysis"])
+        comparison, analysis = (
+            Comparison(**job.settings["comparison"]),
+            parse_analysis(job.settings["analysis"]),
+        )
         null, draws = shuffle(comparison, analysis, epochs, stream(*job.settings["stream"]), snakemake.threads)
         job.save(snakemake.output.result, null, draws)
 

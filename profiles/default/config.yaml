@@ -3,3 +3,4 @@ rerun-triggers: [mtime] # each result's stored recipe covers settings, code and 
 rerun-incomplete: true # results are written by atomic rename
 keep-going: true
 scheduler: greedy
+quiet: [reason] # a group job's reason lists every subject's files

@@ -45,19 +45,24 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _demo_study(name: str) -> Path:
+def _demos() -> dict[str, Path]:
     config = workflow_home() / "config"
-    studies = {"demo": config / "config.yaml"} | {path.stem: path for path in sorted(config.glob("studies/*.yaml"))}
-    if name not in studies:
-        raise CingulumError(f"there is no demo '{name}'. {suggestion(name, studies)}")
-    return studies[name]
+    return {"demo": config / "config.yaml"} | {path.stem: path for path in sorted(config.glob("studies/*.yaml"))}
+
+
+def _demo_study(name: str) -> Path:
+    if name not in _demos():
+        raise CingulumError(f"there is no demo '{name}'. {suggestion(name, _demos())}")
+    return _demos()[name]
 
 
 def _snakemake(study: Path, arguments: argparse.Namespace, flags: list[str]) -> None:
     """Become Snakemake, so that signals and the exit status are its own."""
     home = workflow_home()
     command = [sys.executable, "-P", "-m", "snakemake", *flags, "--snakefile", str(home / "Snakefile")]
-    if arguments.cores or not (arguments.slurm or any(flag.startswith(("-j", "--jobs", "--profile")) for flag in flags)):
+    if arguments.cores or not (
+        arguments.slurm or any(flag.startswith(("-j", "--jobs", "--profile")) for flag in flags)
+    ):
         command += ["--cores", arguments.cores or "all"]
     if arguments.slurm:
         command += ["--profile", str(home / "config" / "profiles" / "slurm")]
@@ -88,10 +93,18 @@ def _inspect(arguments: argparse.Namespace) -> bool:
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _parser()
+    argv = list(sys.argv[1:] if argv is None else argv)
     arguments, flags = parser.parse_known_args(argv)
+    if arguments.command == "demo" and arguments.name not in _demos() and argv[1].startswith("-") and flags:
+        # What was taken for the name is the value of one of Snakemake's flags.
+        arguments, flags = parser.parse_known_args(["demo", "demo", *argv[1:]])
     try:
         if arguments.command in ("run", "demo"):
-            _snakemake(arguments.study if arguments.command == "run" else _demo_study(arguments.name), arguments, flags)
+            _snakemake(
+                arguments.study if arguments.command == "run" else _demo_study(arguments.name),
+                arguments,
+                flags,
+            )
         if flags:
             parser.error(f"unknown arguments: {' '.join(flags)}")
         return 0 if _inspect(arguments) else 1

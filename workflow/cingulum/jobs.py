@@ -1,5 +1,7 @@
 """What every rule's script shares: its log, its warnings, its stamp on the results, and its way to fail."""
 
+import atexit
+import gc
 import json
 import sys
 import traceback
@@ -41,6 +43,9 @@ def running(params: Mapping[str, Any], log: str) -> Iterator[Job]:
     """Send all output to the log. A failure ends the process, with its problems as the log's last lines."""
     from threadpoolctl import threadpool_limits
 
+    # A job is mostly imports, whose objects the collector would scan again and again, and once more at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     problems: tuple[str, ...] = ()
     try:
         # The digits of a matrix product depend on how many threads share it.

@@ -7,7 +7,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict, ValidationError, WrapValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    Strict,
+    ValidationError,
+    WrapValidator,
+    model_validator,
+)
 
 from cingulum.errors import suggestion
 
@@ -29,7 +39,6 @@ class Settings(BaseModel):
         frozen=True,
         allow_inf_nan=False,
         serialize_by_alias=True,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
     shorthand: ClassVar[str | None] = None
@@ -41,9 +50,7 @@ class Settings(BaseModel):
         if not isinstance(value, dict):
             return {cls.shorthand: value} if cls.shorthand and not isinstance(value, cls) else value
         known = [field.alias or name for name, field in cls.model_fields.items()]
-        return {
-            key: item if key in known else UnknownKey(suggestion(str(key), known)) for key, item in value.items()
-        }
+        return {key: item if key in known else UnknownKey(suggestion(str(key), known)) for key, item in value.items()}
 
     def plain(self) -> dict[str, Any]:
         return self.model_dump(mode="json")

@@ -57,7 +57,12 @@ class Signal:
         return xr.Dataset(
             {"data": (("channel", "time"), self.data, {"units": common_unit(self.channels)})},
             coords,
-            {"rate": self.rate, "passband": list(self.passband), **spans},
+            {
+                "rate": self.rate,
+                "duration": self.data.shape[1] / self.rate,
+                "passband": list(self.passband),
+                **spans,
+            },
         )
 
     @classmethod

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from glob import escape
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, Any
 
 from cingulum.arrays import Floats
 from cingulum.errors import CingulumError
@@ -39,6 +39,10 @@ class _Sink(io.FileIO):
 
     failure: OSError | None = None
 
+    def raise_failure(self) -> None:
+        if self.failure:
+            raise self.failure
+
     def write(self, data: Any) -> int:
         rest = memoryview(data).cast("B")
         size = len(rest)
@@ -58,7 +62,7 @@ class _Sink(io.FileIO):
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[BinaryIO]:
+def atomic(path: Path) -> Iterator[_Sink]:
     """A file that takes the name ``path`` only once it is written in full."""
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
@@ -69,8 +73,7 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
             try:
                 yield file
             finally:
-                if file.failure:
-                    raise file.failure
+                file.raise_failure()
             os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
@@ -112,9 +115,7 @@ class Streamed:
     blocks: Iterable[Floats]
 
 
-def write_result(
-    path: Path, dataset: "xr.Dataset", attrs: Mapping[str, str], streamed: Streamed | None = None
-) -> None:
+def write_result(path: Path, dataset: "xr.Dataset", attrs: Mapping[str, str], streamed: Streamed | None = None) -> None:
     import h5netcdf
 
     dataset = dataset.assign_attrs(attrs, format_version=FORMAT_VERSION, versions=json.dumps(package_versions()))
@@ -127,6 +128,7 @@ def write_result(
         dataset.drop_encoding().to_netcdf(file, engine="h5netcdf", encoding=checksums)
         if streamed is None:
             return
+        file.raise_failure()
         with h5netcdf.File(file, "a") as stored:
             stored.dimensions[streamed.dims[0]] = streamed.length
             cells = tuple(dataset.sizes[dim] for dim in streamed.dims[1:])
@@ -135,6 +137,8 @@ def write_result(
             for block in streamed.blocks:
                 variable[start : start + len(block)] = block
                 start += len(block)
+                if file.failure:
+                    break
 
 
 def read_result(path: Path, variables: Iterable[str] | None = None, *, without: Iterable[str] = ()) -> "xr.Dataset":
@@ -142,7 +146,10 @@ def read_result(path: Path, variables: Iterable[str] | None = None, *, without: 
     import xarray as xr
 
     try:
-        with path.open("rb") as file, xr.open_dataset(file, engine="h5netcdf", decode_timedelta=False) as stored:
+        with (
+            path.open("rb") as file,
+            xr.open_dataset(file, engine="h5netcdf", decode_timedelta=False) as stored,
+        ):
             if stored.attrs["format_version"] > FORMAT_VERSION:
                 raise CingulumError(f"{path} was written by a newer Cingulum. Upgrade to read it.")
             unwanted = set() if variables is None else set(stored.data_vars) - set(variables)

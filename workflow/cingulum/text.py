@@ -18,9 +18,7 @@ def require_content(path: Path) -> None:
     fetch = "Fetch it with `datalad get` or `git annex get`."
     if path.is_symlink() and not path.exists():
         annexed = "annex" in str(path.readlink())
-        raise CingulumError(
-            f"{path.name} is a link whose content is absent. {fetch if annexed else 'Mend the link.'}"
-        )
+        raise CingulumError(f"{path.name} is a link whose content is absent. {fetch if annexed else 'Mend the link.'}")
     if not path.exists():
         raise CingulumError(f"{path.name} does not exist in {path.parent}.")
     if path.is_dir():

@@ -15,5 +15,7 @@ rule analyse:
         runtime=minutes(paths.analysis()),
     params:
         job=params(paths.analysis()),
+    message:
+        "{params.job[title]}"
     script:
         "../../scripts/analyse.py"

@@ -16,6 +16,8 @@ rule shuffle:
         runtime=minutes(paths.null()),
     params:
         job=params(paths.null()),
+    message:
+        "{params.job[title]}"
     script:
         "../../scripts/shuffle.py"
 
@@ -36,5 +38,7 @@ rule infer:
         runtime=minutes(paths.stats()),
     params:
         job=params(paths.stats()),
+    message:
+        "{params.job[title]}"
     script:
         "../../scripts/infer.py"

@@ -15,6 +15,8 @@ rule prepare_signal:
         runtime=minutes(paths.signal()),
     params:
         job=params(paths.signal()),
+    message:
+        "{params.job[title]}"
     script:
         "../../scripts/prepare_signal.py"
 
@@ -37,5 +39,7 @@ rule cut_epochs:
         runtime=minutes(paths.epochs()),
     params:
         job=params(paths.epochs()),
+    message:
+        "{params.job[title]}"
     script:
         "../../scripts/cut_epochs.py"

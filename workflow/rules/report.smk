@@ -15,5 +15,7 @@ rule report:
         runtime=minutes(paths.top("report.html")),
     params:
         job=params(paths.top("report.html")),
+    message:
+        "{params.job[title]}"
     script:
         "../../scripts/report.py"

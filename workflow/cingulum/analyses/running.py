@@ -121,7 +121,8 @@ class Computation:
         if len(present) < len(self.shape.nodes):
             sites = sum(dim in SITE_DIMS for dim in measure.dims)
             full = np.full((len(values), *[len(self.shape.nodes)] * sites, *values.shape[1 + sites :]), np.nan)
-            full[:, *np.ix_(*[present] * sites)] = values
+            cells: Any = np.ix_(np.arange(len(values)), *[present] * sites)
+            full[cells] = values
             values = full
         units = " or ".join(sorted({_units(measure.units, unit) for unit in design.units}))
         if self.analysis.baseline and measure.takes_baseline:

@@ -38,7 +38,13 @@ class WindowedModels:
     def __init__(
         self, trials: Trials, groups: list[Group], windows: list[slice], steps: Sequence[Normalization]
     ) -> None:
-        self.trials, self.design, self.groups, self.windows, self.steps = trials, trials.design, groups, windows, steps
+        self.trials, self.design, self.groups, self.windows, self.steps = (
+            trials,
+            trials.design,
+            groups,
+            windows,
+            steps,
+        )
         self.centre = "ensemble_mean" in steps
         whole, self._per_window = split_steps(steps)
         self._data = self._normalized(trials.data, whole)
@@ -154,7 +160,11 @@ class WindowedModels:
             "order": ((), order, {"units": "samples", "long_name": "order", "role": "check"}),
             "model": np.array(labels, dtype=str),
             **{
-                name: (("condition", "model", "time"), value, {"units": units, "long_name": title, "role": "check"})
+                name: (
+                    ("condition", "model", "time"),
+                    value,
+                    {"units": units, "long_name": title, "role": "check"},
+                )
                 for (name, (units, title)), value in zip(_CHECKS.items(), values, strict=True)
             },
         }

@@ -13,9 +13,16 @@ from cingulum.table import Table
 
 _TYPES = {
     **{name: name.lower() for name in ("EEG", "SEEG", "ECOG", "DBS", "EOG", "ECG", "EMG")},
-    **{"HEOG": "eog", "VEOG": "eog", "EKG": "ecg", "TRIG": "stim", "STIM": "stim", "SYSCLOCK": "stim"},
+    "HEOG": "eog",
+    "VEOG": "eog",
+    "EKG": "ecg",
+    "TRIG": "stim",
+    "STIM": "stim",
+    "SYSCLOCK": "stim",
     # As in MNE, an axial gradiometer is a "mag", since it measures in tesla.
-    **{"MEGMAG": "mag", "MEGGRADAXIAL": "mag", "MEGGRADPLANAR": "grad"},
+    "MEGMAG": "mag",
+    "MEGGRADAXIAL": "mag",
+    "MEGGRADPLANAR": "grad",
     **dict.fromkeys(("MEGREFMAG", "MEGREFGRADAXIAL", "MEGREFGRADPLANAR"), "ref_meg"),
 }
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
@@ -77,7 +84,9 @@ def _positions(table: Table, root: Path, run: Run) -> tuple[np.ndarray, str]:
     label = str(run.electrodes).partition("_space-")[2].partition("_")[0]
     if space == "Other" and is_mni(label):
         space = label
-    points = np.column_stack([table.numbers(axis) if axis in table.columns else [np.nan] * len(table) for axis in "xyz"])
+    points = np.column_stack(
+        [table.numbers(axis) if axis in table.columns else [np.nan] * len(table) for axis in "xyz"]
+    )
     if space in _NOSE_ALONG_X:
         points = points[:, [1, 0, 2]] * [-1, 1, 1]
     units = str(system.get(f"{prefix}CoordinateUnits"))

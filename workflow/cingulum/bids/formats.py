@@ -11,7 +11,12 @@ from cingulum.bids.run import Run
 from cingulum.errors import CingulumError, collected_warnings, warn
 from cingulum.text import require_content
 
-_SIGNS_OF_A_CUT = ("Invalid tag with only", "does not match the file size", "Split raw file detected but", "truncated")
+_SIGNS_OF_A_CUT = (
+    "Invalid tag with only",
+    "does not match the file size",
+    "Split raw file detected but",
+    "truncated",
+)
 _COPY_AGAIN = "Copy the recording again, or exclude the subject."
 
 
@@ -25,6 +30,9 @@ def require_whole(root: Path, run: Run) -> Path:
         holds_samples = part == path or part.suffix in (".eeg", ".fdt", ".fif", ".meg4", ".res4")
         if holds_samples and part.is_file() and not part.stat().st_size:
             raise CingulumError(f"{part.name} is empty. {_COPY_AGAIN}")
+    # MNE follows each part to the next, and would start at any.
+    if (split := re.search(r"_split-(\d+)", path.name)) and int(split[1]) > 1:
+        raise _cut_off(path, "the parts before it are missing")
     if path.suffix == ".vhdr":
         _check_brainvision(path, {root / part for part in run.parts})
     elif path.suffix.casefold() in (".edf", ".bdf"):
@@ -84,7 +92,10 @@ def open_raw(root: Path, run: Run, *, load: bool) -> Any:
             reason = str(error).strip().partition("\n")[0].rstrip(".") or type(error).__name__
             raise CingulumError(f"{path.name} cannot be read: {reason}. {_COPY_AGAIN}") from error
     for message in map(str, warnings):
-        if any(sign in message for sign in _SIGNS_OF_A_CUT) and path.suffix.casefold() not in (".edf", ".bdf"):
+        if any(sign in message for sign in _SIGNS_OF_A_CUT) and path.suffix.casefold() not in (
+            ".edf",
+            ".bdf",
+        ):
             raise _cut_off(path, message.rstrip("."))
         # Names follow BIDS, and types and positions come from the sidecars.
         if not re.search(r"naming conventions|coordinate information|[Ff]iducial|'boundary' events", message):

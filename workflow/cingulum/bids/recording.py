@@ -26,11 +26,15 @@ def _positive(metadata: dict[str, Any], key: str) -> float | None:
     return number if number > 0 else None
 
 
-def outline(root: Path, run: Run) -> tuple[Signal, float | None]:
-    """The run without samples, and its length in seconds if known. The header stands in for absent sidecars."""
+def outline(root: Path, run: Run, *, measure: bool = False) -> tuple[Signal, float | None]:
+    """The run without samples, and its length in seconds if known.
+
+    The header is read where sidecars fall short, or to ``measure`` a length that they do not state.
+    """
     metadata = read_metadata(root / path for path in run.metadata)
     rate, duration = _positive(metadata, "SamplingFrequency"), _positive(metadata, "RecordingDuration")
-    if rate and run.channels and not _places_its_electrodes(root, run):
+    unmeasured = measure and duration is None and run.recording
+    if rate and run.channels and not unmeasured and not _places_its_electrodes(root, run):
         channels = read_channels(root / run.channels)
     else:
         raw = open_raw(root, run, load=False)
@@ -66,7 +70,12 @@ def read_signal(root: Path, run: Run) -> Signal:
     channels = tuple(with_electrodes(list(by_row.values()), root, run))
     notes = raw.annotations
     marks = read_events(root, run)[1] | marks_from(
-        zip((notes.onset - raw.first_time).tolist(), notes.duration.tolist(), notes.description.tolist(), strict=True)
+        zip(
+            (notes.onset - raw.first_time).tolist(),
+            notes.duration.tolist(),
+            notes.description.tolist(),
+            strict=True,
+        )
     )
     if metadata.get("RecordingType") in ("epoched", "discontinuous") and not any(marks.joins):
         marks |= _joins_from_metadata(metadata, duration, run)

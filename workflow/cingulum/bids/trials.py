@@ -4,10 +4,10 @@ import keyword
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from cingulum.arrays import Booleans, Floats, Integers
 from cingulum.bids.events import read_events
@@ -16,6 +16,8 @@ from cingulum.errors import CingulumError, concerning, listing, warn
 from cingulum.expressions import Expression, matches
 from cingulum.settings import Named, Positive, Settings
 from cingulum.table import Cell, Table, column_key
+
+_REGULAR = "regular_interval"
 
 
 class Related(Settings):
@@ -28,14 +30,22 @@ class Related(Settings):
 
 
 class TrialSettings(Settings):
-    lock: Expression
+    lock: Expression | None = None
     """The events that are time zero."""
+    every: Annotated[Positive, Field(ge=0.01)] | None = None
+    """In place of ``lock``: a time zero every so many seconds, from the start of each run."""
     related: Named[Related] = Field(default_factory=dict)
     """Each gives the columns ``<name>.<column>``, and ``<name>.delay`` in seconds, which is never negative."""
     conditions: Named[Expression] = Field(default={"all": "True"}, min_length=1)
     """Which trials belong to each condition."""
     exclude: Named[Expression] = Field(default_factory=dict)
     """Trials to drop, by the name of the reason."""
+
+    @model_validator(mode="after")
+    def _has_a_time_zero(self) -> Self:
+        if (self.lock is None) == (self.every is None):
+            raise ValueError("give either `lock`, the events that are time zero, or `every`, in seconds.")
+        return self
 
     @field_validator("related")
     @classmethod
@@ -64,24 +74,42 @@ class TrialTable:
         return {name: int((members & self.kept).sum()) for name, members in self.conditions.items()}
 
 
-def trial_table(settings: TrialSettings, root: Path, runs: Sequence[Run]) -> TrialTable:
-    """Pool a subject's runs."""
-    tables = [_with_entities(read_events(root, run)[0], run) for run in runs]
-    if not any(run.events for run in runs):
-        raise CingulumError(f"{runs[0].stem} has no events.tsv, so there are no events to lock to.")
-    if without := [run.stem for run in runs if not run.events]:
+def _run_events(settings: TrialSettings, root: Path, run: Run, duration: float | None) -> Table:
+    events = read_events(root, run)[0]
+    if settings.every:
+        if duration is None:
+            raise CingulumError(f"`every` needs the length of {run.stem}, and its sidecar has no RecordingDuration.")
+        onsets = [_seconds(onset) for onset in np.arange(0, duration - 1e-9, settings.every)]
+        regular = Table({"onset": list(onsets), _REGULAR: ["1"] * len(onsets)}, [run.stem] * len(onsets))
+        events = Table.stacked([events, regular])
+        events = events.take(np.argsort(events.numbers("onset"), kind="stable"))
+    return _with_entities(events, run)
+
+
+def _seconds(value: float) -> str:
+    return f"{value:.9f}".rstrip("0").rstrip(".")
+
+
+def trial_table(
+    settings: TrialSettings, root: Path, runs: Sequence[Run], durations: Sequence[float | None]
+) -> TrialTable:
+    """Pool a subject's runs, whose ``durations`` are in seconds."""
+    tables = [_run_events(settings, root, run, duration) for run, duration in zip(runs, durations, strict=True)]
+    if settings.lock and (without := [run.stem for run in runs if not run.events]):
+        if len(without) == len(runs):
+            raise CingulumError(f"{without[0]} has no events.tsv to lock to. `every` cuts a run into pieces.")
         warn(f"there is no events.tsv for {listing(without)}, and so no trials.")
     events = Table.stacked(tables)
     run_of = np.repeat(np.arange(len(runs)), [len(table) for table in tables])
     onsets = events.numbers("onset")
     with concerning("lock"):
-        rows = np.flatnonzero(matches(settings.lock, events))
+        rows = np.flatnonzero(matches(settings.lock or f"{_REGULAR} == 1", events))
     table = events.take(rows)
     for name, related in settings.related.items():
         with concerning(f"related.{name}"):
             partners = _partners(related, matches(related.event, events), rows, run_of, onsets)
         delays: list[Cell] = [
-            None if other is None else f"{abs(onsets[other] - onsets[row]):.9f}".rstrip("0").rstrip(".")
+            None if other is None else _seconds(abs(onsets[other] - onsets[row]))
             for row, other in zip(rows, partners, strict=True)
         ]
         table = table.adding(events.take(partners).adding_own({"delay": delays}).columns, f"{column_key(name)}.")

@@ -36,7 +36,12 @@ def check(study: Study, *, read_samples: bool) -> tuple[str, bool]:
         own = [warning for warning in warnings if warning.startswith(f"sub-{subject.label},")]
         warnings += [f"sub-{subject.label}, recording: {w}" for w in found if not any(str(w) in each for each in own)]
 
-    parts = [_overview(survey), *(_trials(survey, name, doubts) for name in study.epochs), _nodes(survey), _memory(graph)]
+    parts = [
+        _overview(survey),
+        *(_trials(survey, name, doubts) for name in study.epochs),
+        _nodes(survey),
+        _memory(graph),
+    ]
     parts = parts if survey.subjects else []
     parts.append(f"Warnings:\n{bulleted(warnings)}" if warnings else "")
     parts.append(f"Problems:\n{bulleted(problems)}" if problems else "No problems found.")
@@ -50,8 +55,18 @@ def _doubts(study: Study, subject: SubjectSurvey) -> Iterator[tuple[str, str]]:
         plain = study.epochs[name].model_copy(update={"reject": Rejection(), "equalize": None, "min_trials": 1})
         trials, counts = subject.trials[name], Counter[str]()
         for rate in {signal.rate for signal in signals}:
-            dropped = [why or "another rate" * (signals[run].rate != rate) for why, run in zip(trials.dropped, trials.run, strict=True)]
-            cut = cut_epochs(plain, study.dataset.datatype, replace(trials, dropped=dropped), signals, signals.__getitem__, stream(0))
+            dropped = [
+                why or "another rate" * (signals[run].rate != rate)
+                for why, run in zip(trials.dropped, trials.run, strict=True)
+            ]
+            cut = cut_epochs(
+                plain,
+                study.dataset.datatype,
+                replace(trials, dropped=dropped),
+                signals,
+                signals.__getitem__,
+                stream(0),
+            )
             counts.update(doubt.partition(":")[0] for doubt in cut.doubts if doubt)
         yield name, ", ".join(f"{kind} ({count})" for kind, count in sorted(counts.items()))
 
@@ -66,18 +81,29 @@ def _overview(survey: Survey) -> str:
     for subject in survey.subjects:
         for signal in subject.recorded:
             rates.setdefault(signal.rate, {})[f"sub-{subject.label}"] = None
-    recorded = [f"{r:g} Hz" + (f" ({listing(who, most=4)})" if len(rates) > 1 else "") for r, who in sorted(rates.items())]
+    recorded = [
+        f"{r:g} Hz" + (f" ({listing(who, most=4)})" if len(rates) > 1 else "") for r, who in sorted(rates.items())
+    ]
     runs = sum(len(subject.runs) for subject in survey.subjects)
     return f"{len(survey.subjects)} subjects, {runs} runs, recorded at {listing(recorded)}."
 
 
 def _trials(survey: Survey, name: str, doubts: dict[tuple[str, str], str]) -> str:
-    rows: list[list[object]] = [["", *survey.study.epochs[name].conditions, "dropped", "likely artefacts" * bool(doubts), ""]]
+    rows: list[list[object]] = [
+        ["", *survey.study.epochs[name].conditions, "dropped", "likely artefacts" * bool(doubts), ""]
+    ]
     for subject in survey.subjects:
         if trials := subject.trials.get(name):
             excluded = name in subject.epochs and subject.epochs[name].excluded
             counts = [*trials.counts().values(), int((~trials.kept).sum())]
-            rows.append([f"sub-{subject.label}", *counts, doubts.get((subject.label, name), ""), "left out" * bool(excluded)])
+            rows.append(
+                [
+                    f"sub-{subject.label}",
+                    *counts,
+                    doubts.get((subject.label, name), ""),
+                    "left out" * bool(excluded),
+                ]
+            )
     return f"Trials of epochs.{name}, before rejection:\n{_columns(rows)}" if len(rows) > 1 else ""
 
 

@@ -86,7 +86,10 @@ def _choose_dataset(root: Path, datatype: Datatype | None, task: str | None) -> 
     without = [label for label, runs in found[chosen].items() if task not in (run.entities["task"] for run in runs)]
     notes = [
         _comment(f"Also in this data set, for `cingulum init {flag}`: {listing(others)}.")
-        for flag, others in (("--datatype", sorted(set(found) - {chosen})), ("--task", sorted(set(tasks) - {task})))
+        for flag, others in (
+            ("--datatype", sorted(set(found) - {chosen})),
+            ("--task", sorted(set(tasks) - {task})),
+        )
         if others
     ]
     return Dataset(root=str(root), datatype=chosen, tasks=(task,), exclude=tuple(without)), notes
@@ -103,10 +106,23 @@ def _epochs(subjects: dict[str, _Subject]) -> tuple[list[str], list[str]]:
     counts = {name: values for name, values in counts.items() if 0 < len(values) <= 50 and name.isidentifier()}
     # The column that names the events usually comes first.
     column = min(counts, key=lambda name: (len(counts[name]) < 2, name != "trial_type"), default=None)
-    lines = [_comment(f"{name}: {listing(f'{v} ({n})' for v, n in values.most_common())}") for name, values in counts.items()]
-    lines = [*(["# The event columns, with their values:"] if lines else []), *lines, "epochs:", "  events:", "    signal: clean"]
+    lines = [
+        _comment(f"{name}: {listing(f'{v} ({n})' for v, n in values.most_common())}") for name, values in counts.items()
+    ]
+    lines = [
+        *(["# The event columns, with their values:"] if lines else []),
+        *lines,
+        "epochs:",
+        "  events:",
+        "    signal: clean",
+    ]
     if not len(events):
-        return [*lines, "    every: 2.0  # there are no events, so the runs are cut into pieces", "    window: [0.0, 2.0]", ""], []
+        return [
+            *lines,
+            "    every: 2.0  # there are no events, so the runs are cut into pieces",
+            "    window: [0.0, 2.0]",
+            "",
+        ], []
     start, stop = _window(subjects)
     if column is None:
         return [*lines, '    lock: "onset >= 0"', f"    window: [{start:g}, {stop:g}]", ""], []
@@ -140,7 +156,9 @@ def _window(subjects: dict[str, _Subject]) -> tuple[float, float]:
     onsets = first.events.numbers("onset")
     onsets = onsets[(onsets >= joins[0]) & (onsets < joins[-1])]
     after = np.searchsorted(joins, onsets, side="right")
-    room = [math.floor(100 * np.median(gaps) + 1e-6) / 100 for gaps in (onsets - joins[after - 1], joins[after] - onsets)]
+    room = [
+        math.floor(100 * np.median(gaps) + 1e-6) / 100 for gaps in (onsets - joins[after - 1], joins[after] - onsets)
+    ]
     return -min(room[0], 0.2) + 0.0, min(room[1], 0.8)
 
 
@@ -148,7 +166,12 @@ def _analyses(datatype: Datatype, subjects: dict[str, _Subject], rate: float, co
     signals = [signal for subject in subjects.values() for signal in subject.signals]
     good = [{c.key: c.name for c in s.channels if c.type in DATA_TYPES[datatype] and not c.bad} for s in signals]
     shared = [name for key, name in good[0].items() if all(key in each for each in good)]
-    lines = ["analyses:", "  evoked:", "    method: erp  # without `nodes`, for every data channel", "    epochs: events"]
+    lines = [
+        "analyses:",
+        "  evoked:",
+        "    method: erp  # without `nodes`, for every data channel",
+        "    epochs: events",
+    ]
     measures = {"evoked": "erp"}
     if len(shared) > 1 and datatype != "ieeg":
         preferred = [name for key in ("fz", "pz") for name in shared if name.casefold().rstrip(".") == key]
@@ -181,5 +204,7 @@ def _analyses(datatype: Datatype, subjects: dict[str, _Subject], rate: float, co
         lines += [f"  {name}:", f"    analysis: {name}", f"    measure: {measure}"]
         lines += [f"    contrast: {_quoted(conditions)}  # first minus second", "    permutations: 1000"]
         lines += ["    scheme: trials  # too few subjects to speak of a population"] if len(subjects) < 6 else []
-        lines += ["    neighbours: false  # true lets clusters grow across sensors with known positions"] * (name == "evoked")
+        lines += ["    neighbours: false  # true lets clusters grow across sensors with known positions"] * (
+            name == "evoked"
+        )
     return lines

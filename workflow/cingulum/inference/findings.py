@@ -65,7 +65,15 @@ def findings_table(stats: xr.Dataset) -> tuple[list[str], list[list[object]]]:
             *(each.number, each.direction),
             *(", ".join(each.labels[dim]) for dim in named),
             *(end for dim in ranged for end in each.extents[dim]),
-            *(each.effect, stats["effect"].attrs["units"], each.mass, each.peak, each.p, each.cells, each.subjects),
+            *(
+                each.effect,
+                stats["effect"].attrs["units"],
+                each.mass,
+                each.peak,
+                each.p,
+                each.cells,
+                each.subjects,
+            ),
         ]
         for each in findings(stats)
     ]

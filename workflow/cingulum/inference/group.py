@@ -58,7 +58,11 @@ def _gather(test: GroupTest, subjects: list[str], load: Loader) -> tuple[dict[st
 
 
 def _mean_shuffles(
-    test: GroupTest, grid: Grid, subjects: list[str], load: Loader, rng_for: Callable[[str], np.random.Generator]
+    test: GroupTest,
+    grid: Grid,
+    subjects: list[str],
+    load: Loader,
+    rng_for: Callable[[str], np.random.Generator],
 ) -> tuple[Floats, Floats]:
     """The subjects' mean difference, observed and then draw by draw, and each subject's shuffle mean."""
     # A subject with few trials has stored all its arrangements. If all have, the group's may be few as well.
@@ -113,7 +117,12 @@ def group_test(
     if test.p_values == "permutation":
         _warn_if_hopeless(test, null, int((null.tested & ~repeats).sum()))
         outcome = correct(
-            null, test.correction, neighbourhood, tail=test.tail, cluster_alpha=test.cluster_alpha, repeats=repeats
+            null,
+            test.correction,
+            neighbourhood,
+            tail=test.tail,
+            cluster_alpha=test.cluster_alpha,
+            repeats=repeats,
         )
     else:
         student = test.p_values == "student"

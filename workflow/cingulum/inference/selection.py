@@ -22,7 +22,8 @@ def _form(value: Any) -> str:
 
 
 Ranges = Annotated[
-    Annotated[Span, Tag("<one>")] | Annotated[Named[Span], Field(min_length=1), Tag("<named>")], Discriminator(_form)
+    Annotated[Span, Tag("<one>")] | Annotated[Named[Span], Field(min_length=1), Tag("<named>")],
+    Discriminator(_form),
 ]
 
 
@@ -60,7 +61,11 @@ class Scope(Settings):
         return list(dict.fromkeys(dims))
 
     def require_dims(self, dims: tuple[str, ...]) -> None:
-        named = [*self.select.sites(), *(dim for dim in ("freq", "time") if getattr(self.select, dim)), *self.averaged()]
+        named = [
+            *self.select.sites(),
+            *(dim for dim in ("freq", "time") if getattr(self.select, dim)),
+            *self.averaged(),
+        ]
         if lacking := [dim for dim in named if dim not in dims]:
             raise CingulumError(
                 f"the measure has no dimension '{lacking[0]}' to select or average. It has: {listing(dims)}."

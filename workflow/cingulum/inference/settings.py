@@ -41,8 +41,8 @@ class GroupTest(Comparison):
         return self
 
     def comparison(self) -> Comparison:
-        own = {name: getattr(self, name) for name in Comparison.model_fields}
-        return Comparison.model_construct(**own | ({"shuffles": self.permutations} if self.scheme == "trials" else {}))
+        own = self.model_dump(include=set(Comparison.model_fields))
+        return Comparison(**own | ({"shuffles": self.permutations} if self.scheme == "trials" else {}))
 
     def describe(self, shuffled: bool) -> str:
         if self.scheme == "trials":

@@ -22,7 +22,7 @@ from cingulum.storage import Streamed
 if TYPE_CHECKING:
     import xarray as xr
 
-Draws = Annotated[Count, Field(le=1_000_000)]
+Draws = Annotated[Count, Field(ge=19, le=1_000_000)]
 DRAWS_PER_BLOCK = 250
 
 
@@ -35,7 +35,7 @@ class Comparison(Scope):
     """Two conditions: the first minus the second."""
     scheme: Literal["subjects", "trials"] = "subjects"
     """``subjects`` speaks about the population. ``trials`` speaks only about the subjects recorded."""
-    shuffles: Annotated[Draws, Field(ge=19)] = 199
+    shuffles: Draws = 199
     """For each subject's normal scores, under the scheme ``subjects``."""
 
     @model_validator(mode="after")

@@ -4,8 +4,8 @@ Leading axes are a batch. Measures end in ``(source, target)`` or ``(source, tar
 """
 
 from cingulum.mvar.checks import consistency, spectral_radius, whiteness
-from cingulum.mvar.model import Model, fit, information_criteria, lagged_products
 from cingulum.mvar.granger import gc, gc_dual, gc_net, gc_reversed, gc_spectral
+from cingulum.mvar.model import Model, fit, information_criteria, lagged_products
 from cingulum.mvar.spectrum import Spectrum, coherence, dtf, dtf_raw, gpdc, pdc
 
 __all__ = [

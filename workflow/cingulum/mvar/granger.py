@@ -79,9 +79,7 @@ def _without(model: Model, source: int) -> _Reduced:
     cross = transition @ spread
     cross[..., :1, :] += shared
     gain = np.linalg.solve(errors, cross.mT).mT
-    return _Reduced(
-        others, readout, gain, transition - gain @ readout, np.diagonal(errors, axis1=-2, axis2=-1)
-    )
+    return _Reduced(others, readout, gain, transition - gain @ readout, np.diagonal(errors, axis1=-2, axis2=-1))
 
 
 def gc(model: Model) -> Floats:

@@ -36,9 +36,7 @@ class Model:
 
     def rescaled(self, scales: Floats) -> "Model":
         """The model of the same data with each node multiplied by its scale."""
-        return Model(
-            self.coefficients * scales[:, None] / scales, self.covariance * scales[:, None] * scales
-        )
+        return Model(self.coefficients * scales[:, None] / scales, self.covariance * scales[:, None] * scales)
 
 
 def lagged_products(data: Floats, order: int) -> Floats:

@@ -7,9 +7,7 @@ import numpy as np
 
 from cingulum.arrays import Floats, Integers
 
-Normalization = Literal[
-    "trial_zscore", "demean", "detrend", "zscore", "difference", "ensemble_mean", "ensemble_std"
-]
+Normalization = Literal["trial_zscore", "demean", "detrend", "zscore", "difference", "ensemble_mean", "ensemble_std"]
 PER_WINDOW: tuple[Normalization, ...] = ("demean", "detrend", "zscore", "difference")
 
 

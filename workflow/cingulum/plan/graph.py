@@ -174,6 +174,9 @@ class Graph:
             resources.for_report(len(self.jobs), cells),
             {"study": placeless, "subjects": subjects, "warnings": self.survey.dataset_warnings},
             {"results": list(self.jobs)},
-            plugins=(*study.analyses.values(), *(step for each in study.signals.values() for step in each.steps)),
+            plugins=(
+                *study.analyses.values(),
+                *(step for each in study.signals.values() for step in each.steps),
+            ),
             context={"study": study.plain(), "titles": [job.params["title"] for job in self.jobs.values()]},
         )

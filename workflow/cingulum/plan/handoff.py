@@ -69,12 +69,14 @@ class Plan:
             warnings += [f"{title}: {line.removeprefix(WARNING)}" for line in lines if line.startswith(WARNING)]
             problems = [line.removeprefix(ERROR) for line in lines if line.startswith(ERROR)]
             if not problems and DONE not in lines:
-                problems = ["the job was killed, or the disk is full. Check memory, time limit and space, then run again."]
+                problems = [
+                    "the job was killed, or the disk is full. Check memory, time limit and space, then run again."
+                ]
             errors += [f"{title}: {problem}" for problem in problems]
         if failed:
             return (
-                f"\nThe run stopped.\n{bulleted(errors, most=12)}\nFinished work is kept, and the next run goes on from "
-                f"there. Until then, any report is an earlier run's. Details are in {self.paths.top('logs')}.\n"
+                f"\nThe run stopped.\n{bulleted(errors, most=12)}\nFinished work is kept, and the next run goes "
+                f"on from there. Until then, any report is an earlier run's. Details are in {self.paths.top('logs')}.\n"
             )
         doubts = f"Warnings, which the report lists too:\n{bulleted(warnings, most=8)}\n" if warnings else ""
         return f"\n{doubts}Report: {self.paths.top('report.html')}"

@@ -21,7 +21,9 @@ from cingulum.study.model import Study, load_study
 def prepare_data(study: Study) -> None:
     if study.simulate:
         code = code_hash(None, (ensure_simulated.__module__, type(study.simulate).__module__))
-        ensure_simulated(study.simulate, study.seed, study.dataset.path, digest(code, study.simulate.plain(), study.seed))
+        ensure_simulated(
+            study.simulate, study.seed, study.dataset.path, digest(code, study.simulate.plain(), study.seed)
+        )
 
 
 def make_plan(study: Study, scripts: Path) -> tuple[Plan, list[str]]:
@@ -38,7 +40,9 @@ def make_plan(study: Study, scripts: Path) -> tuple[Plan, list[str]]:
         for result, job in graph.jobs.items()
     }
     ours = set(map(Path, jobs))
-    stale = sorted(path for pattern in ("sub-*/*/*.nc", "group/*.nc") for path in study.folder.glob(pattern) if path not in ours)
+    stale = sorted(
+        path for pattern in ("sub-*/*/*.nc", "group/*.nc") for path in study.folder.glob(pattern) if path not in ours
+    )
     notes = [f"these results are not part of this study any more, and can be deleted: {listing(stale, most=3)}."]
     return Plan(graph.paths, jobs), survey.warnings + notes * bool(stale)
 
@@ -54,7 +58,10 @@ def _write(request: dict[str, Any]) -> None:
     outdated = [Path(result).stat().st_mtime for result, job in plan.jobs.items() if job.outdated]
     if outdated or not notice.exists():
         # Snakemake passes over a newer input if its content is the same as last time.
-        write_text(notice, f"Results that depend on this file differ from what the study asks for. {os.urandom(8).hex()}\n")
+        write_text(
+            notice,
+            f"Results that depend on this file differ from what the study asks for. {os.urandom(8).hex()}\n",
+        )
         newest = max(notice.stat().st_mtime, max(outdated, default=0) + 0.01)
         os.utime(notice, (newest, newest))
 

@@ -66,7 +66,7 @@ def for_shuffles(comparison: Comparison, analysis: Analysis, outline: Outline, s
     draw = 16.0 * shape.cells(analysis.MEASURES[comparison.measure].dims)
     block = max(min(draw * min(comparison.shuffles, DRAWS_PER_BLOCK), 4 * BLOCK_BYTES), draw)
     # Sums that outgrow the cache are computed again for each block.
-    seconds = (once * math.ceil(comparison.shuffles * draw / block) + 2 * comparison.shuffles * per_draw)
+    seconds = once * math.ceil(comparison.shuffles * draw / block) + 2 * comparison.shuffles * per_draw
     seconds /= _OPERATIONS_PER_SECOND
     threads = min(4, 1 + int(seconds / 300))
     return Needs(_held(analysis, outline, shape) + 4 * block * threads, seconds, threads)
@@ -74,7 +74,9 @@ def for_shuffles(comparison: Comparison, analysis: Analysis, outline: Outline, s
 
 def for_group(subjects: int, cells: int, permutations: int, *, holds_draws: bool, tfce: bool, result: float) -> Needs:
     held = 8.0 * cells * (12 * subjects + 4 * permutations * holds_draws)
-    seconds = cells * permutations * (1e-6 if tfce else 1e-7) + subjects * (0.2 + holds_draws * cells * permutations * 3e-8)
+    seconds = cells * permutations * (1e-6 if tfce else 1e-7) + subjects * (
+        0.2 + holds_draws * cells * permutations * 3e-8
+    )
     return Needs(held + 2 * result + 4 * BLOCK_BYTES, seconds)
 
 

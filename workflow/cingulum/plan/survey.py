@@ -98,7 +98,7 @@ class Survey:
                     require_whole(root, run)
                 except CingulumError as error:
                     self.unreadable.append(f"sub-{subject.label}, recording: {error}")
-                signal, duration = outline(root, run)
+                signal, duration = outline(root, run, measure=any(each.every for each in self.study.epochs.values()))
                 subject.recorded.append(signal)
                 subject.durations.append(duration)
 
@@ -113,7 +113,7 @@ class Survey:
         dataset = self.study.dataset
         for name, settings in self.study.epochs.items() if len(subject.recorded) == len(subject.runs) else ():
             with self._checking(subject, f"epochs.{name}"):
-                subject.trials[name] = trial_table(settings, dataset.path, subject.runs)
+                subject.trials[name] = trial_table(settings, dataset.path, subject.runs, subject.durations)
                 if signals := subject.signals.get(settings.signal):
                     subject.trials[name] = with_marks(subject.trials[name], settings.window, signals)
                     subject.epochs[name] = outline_epochs(settings, dataset.datatype, subject.trials[name], signals)

@@ -36,7 +36,8 @@ class EpochSettings(TrialSettings):
     """Keep as many trials in each condition as the smallest has: at random, or evenly over the recording."""
 
     def describe(self) -> str:
-        text = f"Epochs ran from {self.window[0]:g} to {self.window[1]:g} s around events with {self.lock}."
+        zero = f"events with {self.lock}" if self.lock else f"a point every {self.every:g} s"
+        text = f"Epochs ran from {self.window[0]:g} to {self.window[1]:g} s around {zero}."
         if self.reject.amplitude or self.reject.flat:
             text += " Trials outside the peak-to-peak limits were rejected."
         if self.equalize:

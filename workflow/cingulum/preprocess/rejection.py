@@ -89,7 +89,9 @@ class Inspector:
             return [""] * len(ranges)
         ratios = ranges[:, rows] / np.maximum(np.median(ranges[:, rows], axis=0), np.finfo(float).tiny * 1e100)
         return [
-            f"flat: {names[0]}" if names else f"amplitude: {self.channels[rows[ratio.argmax()]].name}" * bool(ratio.max() > OUTLIER)
+            f"flat: {names[0]}"
+            if names
+            else f"amplitude: {self.channels[rows[ratio.argmax()]].name}" * bool(ratio.max() > OUTLIER)
             for ratio, names in zip(ratios, constant, strict=True)
         ]
 

@@ -2,6 +2,7 @@
 
 import io
 from itertools import product
+from typing import Any, Literal
 
 import matplotlib as mpl
 import numpy as np
@@ -15,7 +16,7 @@ from cingulum.report.units import readable
 MOST_PANELS = 6
 _COLOURS = ("#D55E00", "#0072B2")  # Okabe and Ito's colour-blind-safe palette
 _AXIS_LABELS = {"freq": "Frequency (Hz)", "time": "Time (s)"}
-_STYLE = {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
+_STYLE: Any = {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
 
 
 def draw_test(stats: xr.Dataset, alpha: float) -> tuple[bytes, str]:
@@ -24,7 +25,9 @@ def draw_test(stats: xr.Dataset, alpha: float) -> tuple[bytes, str]:
     axes = [dim for dim in dims if stats[dim].dtype.kind == "f" and stats.sizes[dim] > 1]
     panels, total = _panels(stats, [dim for dim in dims if dim not in axes], MOST_PANELS * (1 if axes else 4))
     with mpl.rc_context(_STYLE):
-        figure = Figure(figsize=(10.5, 0.3 + 2.3 * len(panels) if axes else 1.2 + 0.4 * len(panels)), layout="constrained")
+        figure = Figure(
+            figsize=(10.5, 0.3 + 2.3 * len(panels) if axes else 1.2 + 0.4 * len(panels)), layout="constrained"
+        )
         caption = (_dots, _lines, _maps)[len(axes)](figure, panels, axes, alpha)
         buffer = io.BytesIO()
         figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
@@ -43,7 +46,10 @@ def _panels(stats: xr.Dataset, dims: list[str], most: int) -> tuple[dict[str, xr
     link = "↔" if stats.attrs["mirror"] == "equal" else "→"
     titles: dict[str, tuple[int, ...]] = {}
     for cell, place in places.items():
-        if link == "→" or _title(place | {"source": place.get("target"), "target": place.get("source")}, link) not in titles:
+        if (
+            link == "→"
+            or _title(place | {"source": place.get("target"), "target": place.get("source")}, link) not in titles
+        ):
             titles[_title(place, link)] = cell
     shown = sorted(titles, key=lambda title: (p[titles[title]], -strength[titles[title]]))[:most]
     return {t: stats.isel(dict(zip(dims, titles[t], strict=True))) for t in titles if t in shown}, len(titles)
@@ -84,7 +90,9 @@ def _lines(figure: Figure, panels: dict[str, xr.Dataset], axes: list[str], alpha
     for (left, right), (title, panel) in zip(grid, panels.items(), strict=True):
         conditions, contrast, factor, unit = _names(panel)
         x, edges = panel[axes[0]].to_numpy(), _edges(panel[axes[0]].to_numpy())
-        lines = [left.plot(x, factor * mean, color=c)[0] for mean, c in zip(panel["condition_mean"], _COLOURS, strict=True)]
+        lines = [
+            left.plot(x, factor * mean, color=c)[0] for mean, c in zip(panel["condition_mean"], _COLOURS, strict=True)
+        ]
         right.plot(x, factor * panel["subject_effect"].to_numpy().T, color="0.75", linewidth=0.5)
         right.plot(x, factor * panel["effect"], color="black")
         right.axhline(0, color="0.3", linewidth=0.6)
@@ -125,7 +133,11 @@ def _maps(figure: Figure, panels: dict[str, xr.Dataset], _: list[str], alpha: fl
         figure.colorbar(difference, ax=plots[2], label=unit)
     for plot in grid[-1]:
         plot.set_xlabel(_AXIS_LABELS["time"])
-    edge = " Outside the dotted line, wavelets reach past the epoch." if "near_edge" in first and first["near_edge"].any() else ""
+    edge = (
+        " Outside the dotted line, wavelets reach past the epoch."
+        if "near_edge" in first and first["near_edge"].any()
+        else ""
+    )
     return f"The means over subjects, and the effect. Significant cells are outlined.{edge}"
 
 
@@ -134,12 +146,11 @@ def _edges(centres: Floats) -> Floats:
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 
 
-def _outline(plot: Axes, x: Floats, y: Floats, mask: np.ndarray, colour: str, style: str) -> None:
+def _outline(plot: Axes, x: Floats, y: Floats, mask: np.ndarray, colour: str, style: Literal["-", ":"]) -> None:
     """Draw along the cells' own edges, since a contour would cut their corners."""
     if style == ":" and mask.all():
         return
     rows, columns = np.nonzero(np.diff(mask, axis=1, prepend=False, append=False))
     plot.vlines(x[columns], y[rows], y[rows + 1], colors=colour, linestyles=style, linewidth=1)
-    for row, changes in enumerate(np.diff(mask, axis=0, prepend=False, append=False)):
-        ends = np.flatnonzero(np.diff(changes, prepend=False, append=False))
-        plot.hlines(np.full(len(ends) // 2, y[row]), x[ends[::2]], x[ends[1::2]], colors=colour, linestyles=style, linewidth=1)
+    rows, columns = np.nonzero(np.diff(np.diff(mask, axis=0, prepend=False, append=False), prepend=False, append=False))
+    plot.hlines(y[rows[::2]], x[columns[::2]], x[columns[1::2]], colors=colour, linestyles=style, linewidth=1)

@@ -26,7 +26,7 @@ def render(study: Study, subjects: list[str], warnings: list[str], recipe: str) 
     trials = [
         trials_section(
             name,
-            " ".join(part.describe() for part in (*study.signals[epochs.signal].steps, epochs)),
+            " ".join([*(step.describe() for step in study.signals[epochs.signal].steps), epochs.describe()]),
             {subject: Path(paths.epochs(subject, name)) for subject in subjects},
         )
         for name, epochs in study.epochs.items()

@@ -20,9 +20,7 @@ def morlet_wavelet(freq: float, cycles: float, rate: float) -> Complexes:
     return wavelet * np.sqrt(2) / np.linalg.norm(wavelet)
 
 
-def morlet_transform(
-    data: Floats, rate: float, freqs: Floats, cycles: Floats | float, decimate: int = 1
-) -> Complexes:
+def morlet_transform(data: Floats, rate: float, freqs: Floats, cycles: Floats | float, decimate: int = 1) -> Complexes:
     """Convolve with a wavelet at each frequency. The data count as zero beyond their ends.
 
     Parameters

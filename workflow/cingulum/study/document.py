@@ -15,7 +15,7 @@ MAX_BYTES, MAX_DEPTH, MAX_VALUES = 256 * 2**10, 20, 100_000
 class _Loader(yaml.SafeLoader):
     """Unlike YAML 1.1, it reads 1e-4 as a number, and 010, no and 2024-01-01 as text."""
 
-    yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
+    yaml_implicit_resolvers: dict[Any, Any] = {}
     depth = 0
 
     def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
@@ -35,7 +35,7 @@ for _tag, _pattern in {
     "float": r"[-+]?((\.[0-9]+|[0-9]+\.[0-9]*)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)",
     "merge": r"<<",
 }.items():
-    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^({_pattern})$"), None)  # type: ignore[no-untyped-call]
+    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^({_pattern})$"), None)
 
 
 class _Builder:

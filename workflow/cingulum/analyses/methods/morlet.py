@@ -1,6 +1,6 @@
 """Power and phase consistency from Morlet wavelets."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Annotated, Any
 
@@ -83,7 +83,7 @@ class _Wavelets(Estimator):
         settings, data = self.settings, self.trials.data[:, node]
         z = morlet_transform(data, self.axis.rate, self.freqs[band], self.cycles[band], settings.decimate)
         z = np.ascontiguousarray(z[..., settings.kept(self.axis)]).reshape(len(data), -1)
-        terms = {}
+        terms: dict[str, list[Floats]] = {}
         for name in settings.measures:
             if name == "power":
                 terms[name] = [z.real**2 + z.imag**2]
@@ -100,7 +100,7 @@ class _Wavelets(Estimator):
     def estimate(self, weights: Floats) -> dict[str, Floats]:
         trials, nodes, _ = self.trials.data.shape
         shape = (len(weights), nodes, len(self.freqs), len(self.times))
-        result = {name: np.empty(shape) for name in self.settings.measures}
+        result: dict[str, Floats] = {name: np.empty(shape) for name in self.settings.measures}
         terms = sum({"power": 1, "induced_power": 3}.get(name, 2) for name in result)
         for node in range(nodes):
             for band in blocks(len(self.freqs), 16 * trials * self.axis.count // self.settings.decimate):
@@ -117,7 +117,7 @@ class _Wavelets(Estimator):
         return {"near_edge": (("freq", "time"), near, {"long_name": "within 3σ of the epoch's edge"})}
 
 
-def _finished(name: str, means: list[Floats]) -> Floats:
+def _finished(name: str, means: Sequence[Floats]) -> Floats:
     if name == "power":
         return means[0]
     locked = means[-1][:, ::2] ** 2 + means[-1][:, 1::2] ** 2

@@ -17,6 +17,7 @@ from cingulum.errors import CingulumError, concerning, listing, warn
 from cingulum.mvar import granger, spectrum
 from cingulum.mvar.model import Model, fit
 from cingulum.mvar.normalize import PER_WINDOW, Normalization, split_steps
+from cingulum.mvar.spectrum import Spectrum
 from cingulum.settings import Count, Positive, Settings, Several, Some
 from cingulum.timing import TimeAxis
 
@@ -38,13 +39,13 @@ class _Batch:
         return fit(self.products, len(self.scales))
 
     @cached_property
-    def spectrum(self) -> spectrum.Spectrum:
-        return spectrum.Spectrum(self.model, self.freqs, self.rate)
+    def spectrum(self) -> Spectrum:
+        return Spectrum(self.model, self.freqs, self.rate)
 
     @cached_property
-    def in_data_units(self) -> "spectrum.Spectrum":
+    def in_data_units(self) -> Spectrum:
         """For the measures that depend on the nodes' relative sizes."""
-        return spectrum.Spectrum(self.model.rescaled(self.scales / self.scales.max()), self.freqs, self.rate)
+        return Spectrum(self.model.rescaled(self.scales / self.scales.max()), self.freqs, self.rate)
 
 
 _MEASURES: dict[str, tuple[Measure, Callable[[_Batch], Floats]]] = {
@@ -61,12 +62,18 @@ _MEASURES: dict[str, tuple[Measure, Callable[[_Batch], Floats]]] = {
         Measure(_BY_TIME, "nats", "time-reversed Granger causality", signed=True, mirror="opposite"),
         lambda b: granger.gc_reversed(b.products, len(b.scales)),
     ),
-    "gc_spectral": (Measure(_BY_FREQ, "nats", "spectral Granger causality"), lambda b: granger.gc_spectral(b.spectrum)),
+    "gc_spectral": (
+        Measure(_BY_FREQ, "nats", "spectral Granger causality"),
+        lambda b: granger.gc_spectral(b.spectrum),
+    ),
     "dtf": (Measure(_BY_FREQ, "1", "directed transfer function"), lambda b: spectrum.dtf(b.in_data_units)),
     "dtf_raw": (Measure(_BY_FREQ, "1", "non-normalised DTF"), lambda b: spectrum.dtf_raw(b.in_data_units)),
     "pdc": (Measure(_BY_FREQ, "1", "partial directed coherence"), lambda b: spectrum.pdc(b.in_data_units)),
     "gpdc": (Measure(_BY_FREQ, "1", "generalised PDC"), lambda b: spectrum.gpdc(b.spectrum)),
-    "coherence": (Measure(_BY_FREQ, "1", "model coherence", mirror="equal"), lambda b: spectrum.coherence(b.spectrum)),
+    "coherence": (
+        Measure(_BY_FREQ, "1", "model coherence", mirror="equal"),
+        lambda b: spectrum.coherence(b.spectrum),
+    ),
 }
 _UNIT_DEPENDENT = {"dtf", "dtf_raw", "pdc"}
 
@@ -176,7 +183,9 @@ class Mvar(Analysis):
         return 8 * 12 * len(design.counts) * (self.model_size(design) * (self.largest_order + 1)) ** 2
 
     def describe(self) -> str:
-        order = self.order if isinstance(self.order, int) else f"by {self.order.criterion.upper()}, up to {self.order.max}"
+        order = (
+            self.order if isinstance(self.order, int) else f"by {self.order.criterion.upper()}, up to {self.order.max}"
+        )
         span = f"windows of {self.window.length:g} s every {self.window.step:g} s" if self.window else "whole epochs"
         return (
             f"{self.model.capitalize()} MVAR models (order {order}) were fitted to {span}, by least squares pooled "
@@ -191,7 +200,7 @@ class _Connectivity(Estimator):
         groups = list(combinations(range(len(self.design.nodes)), settings.model_size(self.design)))
         self.models = WindowedModels(trials, groups, settings.windows(self.design.axis), settings.normalize)
         if isinstance(settings.order, int):
-            self.order, self.search = settings.order, {}
+            self.order, self.search = settings.order, dict[str, Any]()
             self.models.screen(self.order)
         else:
             self.order, self.search = self.models.choose_order(settings.order.criterion, settings.order.max)

@@ -29,7 +29,9 @@ class BadChannels(Step):
 
     def for_subject(self, subject: str, subjects: Sequence[str]) -> Self:
         labels = resolve_labels(self.subjects, subjects, "subject")
-        own = [n for label, names in zip(labels, self.subjects.values(), strict=True) if label == subject for n in names]
+        own = [
+            n for label, names in zip(labels, self.subjects.values(), strict=True) if label == subject for n in names
+        ]
         return self.model_copy(update={"names": tuple(sorted({*self.names, *own})), "subjects": {}})
 
     def apply(self, signal: Signal) -> Signal:
@@ -45,7 +47,9 @@ class BadChannels(Step):
         data[rows] = interpolation_matrix(tuple(channels[row] for row in rows)) @ signal.data[rows]
         warn(f"interpolated: {listing(channels[row].name for row in rows if channels[row].bad)}.")
         return replace(
-            signal, data=data, channels=tuple(replace(c, bad=False) if c.type == "eeg" else c for c in channels)
+            signal,
+            data=data,
+            channels=tuple(replace(c, bad=False) if c.type == "eeg" else c for c in channels),
         )
 
     def describe(self) -> str:

@@ -23,7 +23,10 @@ class Bipolar(Step):
         pairs = {name: rows for name, rows in found.items() if len(rows) == 2}
         used = {row for rows in found.values() for row in rows}
         rest = signal.picked([row for row in range(len(signal.channels)) if row not in used])
-        channels = (*(_difference(name, *(signal.channels[r] for r in rows)) for name, rows in pairs.items()), *rest.channels)
+        channels = (
+            *(_difference(name, *(signal.channels[r] for r in rows)) for name, rows in pairs.items()),
+            *rest.channels,
+        )
         index_by_key(channel.name for channel in channels)
         differences = [signal.data[first] - signal.data[second] for first, second in pairs.values()]
         return replace(signal, data=np.vstack([*differences, rest.data]), channels=channels)

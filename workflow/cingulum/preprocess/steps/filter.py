@@ -57,7 +57,9 @@ class Filter(Step):
         # A FIR stopband passes about a thousandth, and an amplifier's offset can be a thousand times the signal.
         offset = data[:, :1] if self.causal else data.mean(axis=1, keepdims=True)
         phase = "minimum" if self.causal else "zero"
-        filtered = mne.filter.filter_data(data - offset, rate, self.highpass, self.lowpass, phase=phase, verbose="error")
+        filtered = mne.filter.filter_data(
+            data - offset, rate, self.highpass, self.lowpass, phase=phase, verbose="error"
+        )
         return filtered if self.highpass else filtered + offset
 
     def describe(self) -> str:

@@ -1,5 +1,6 @@
 """A change of sampling rate."""
 
+import math
 from dataclasses import replace
 from fractions import Fraction
 
@@ -27,7 +28,7 @@ class Resample(Step):
             return signal
         if not 1e-3 <= self.rate / signal.rate <= 100:
             raise CingulumError(f"{self.rate:g} Hz is too far from the data's {signal.rate:g} Hz.")
-        ratio = Fraction(self.rate / signal.rate).limit_denominator(50_000)
+        ratio = self.rate / signal.rate
         result = replace(
             signal,
             data=np.empty((len(signal.data), round(signal.data.shape[1] * ratio))),
@@ -46,15 +47,23 @@ class Resample(Step):
         return f"The data were resampled to {self.rate:g} Hz, with a polyphase anti-aliasing filter."
 
 
-def _resampled(data: Floats, start: int, target: slice, ratio: Fraction) -> Floats:
+def _resampled(data: Floats, start: int, target: slice, ratio: float) -> Floats:
     """Resample a stretch that begins at sample ``start`` onto the whole run's grid, so that no event moves."""
-    from scipy.signal import firwin, resample_poly
+    from scipy.ndimage import map_coordinates
+    from scipy.signal import firwin, upfirdn
 
-    up, down = ratio.numerator, ratio.denominator
-    margin = (_REACH + 2) * max(up, down) // up + 1
+    fraction = Fraction(ratio).limit_denominator(2000)
+    exact = abs(fraction / ratio - 1) < 1e-12
+    # A rate such as 600.615 Hz has no short fraction, and a near one would drift. Oversample, and interpolate.
+    up, down = (fraction if exact else Fraction(4 * ratio).limit_denominator(500)).as_integer_ratio()
+    slower = min(ratio, 1)
+    half = down * math.ceil(_REACH * up / slower / down)
+    margin = math.ceil((_REACH + 2) / slower)
     before = margin + (start - margin) % down
     offset = data.mean(axis=1, keepdims=True)
     padded = np.pad(data - offset, ((0, 0), (before, margin)), mode="reflect", reflect_type="odd")
-    taps = firwin(2 * _REACH * max(up, down) + 1, 1 / max(up, down), window=("kaiser", 8.0))
-    first = (start - before) * up // down
-    return resample_poly(padded, up, down, axis=1, window=taps)[:, target.start - first : target.stop - first] + offset
+    filtered = upfirdn(up * firwin(2 * half + 1, slower / up, window=("kaiser", 8.0)), padded, up, down)
+    places = ((np.arange(target.start, target.stop) / ratio - start + before) * up + half) / down
+    if exact:
+        return filtered[:, places.round().astype(int)] + offset
+    return np.array([map_coordinates(row, [places], order=5) for row in filtered]) + offset

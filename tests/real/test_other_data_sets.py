@@ -1,0 +1,125 @@
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from numpy.testing import assert_allclose
+
+from cingulum import CingulumError
+from cingulum.cli import main
+from lab import load, run_here
+
+SIDECARS = [
+    "ds000247",
+    "ds000248",
+    "eeg_ds003645s_hed_library",
+    "eeg_matchingpennies",
+    "ieeg_motorMiller2007",
+    "ieeg_visual",
+]
+
+
+def test_cueing_joins_each_response_to_its_target(shared, here):
+    study = yaml.safe_load("""
+        results: out
+        signals: {clean: {steps: [filter: {highpass: 1, lowpass: 40}]}}
+        epochs:
+          response:
+            signal: clean
+            lock: "trial_type == 'response'"
+            related: {target: {event: "trial_type == 'target'", direction: before}}
+            window: [-0.5, 0.5]
+            conditions: {valid: "target.validity == 'valid'", invalid: "target.validity == 'invalid'"}
+            exclude: {wrong: "outcome != 'correct'", slow: "target.delay > 1"}
+            reject: {amplitude: 0.0003}
+            min_trials: 10
+        analyses:
+          flow: {method: mvar, epochs: response, nodes: {front: [AF7, AF8], back: [TP9, TP10]}, order: 6}
+        tests:
+          validity: {analysis: flow, measure: gc, contrast: [invalid, valid]}
+    """)
+    results = run_here(study | {"dataset": {"root": str(shared / "cueing"), "datatype": "eeg"}})
+    enough = []
+    for folder in sorted((shared / "cueing").glob("sub-*")):
+        expected = []
+        for path in sorted(folder.glob("eeg/*_events.tsv")):
+            events = pd.read_csv(path, sep="\t").query("trial_type != 'cue'").sort_values("onset", kind="stable")
+            before = events.shift().where(events.shift().trial_type == "target")
+            joined = events.assign(delay=events.onset - before.onset.astype(float), validity=before.validity)
+            expected.append(joined.query("trial_type == 'response'"))
+        expected = pd.concat(expected)
+        trials = pd.read_csv(results / folder.name / f"eeg/{folder.name}_desc-response_trials.tsv", sep="\t")
+        assert_allclose(trials["target.delay"], expected.delay, atol=1e-8)
+        assert list(trials["target.validity"].fillna("")) == list(expected.validity.fillna(""))
+        kept = trials[trials.drop_reason.isna()]
+        assert (kept.outcome == "correct").all()
+        if min((kept["target.validity"] == each).sum() for each in ("valid", "invalid")) >= 10:
+            enough.append(folder.name.removeprefix("sub-"))
+    stats = load(results / "group/desc-validity_stats.nc")
+    assert list(stats.subject) == enough
+    assert 2 <= len(enough) < 20
+    assert "min_trials is 10" in (results / "report.html").read_text()
+
+
+def test_motor_needs_one_rate_and_then_shows_the_mu_rhythm_fall(shared, here):
+    study = yaml.safe_load("""
+        results: out
+        signals: {clean: {steps: [reference: average]}}
+        epochs:
+          cue:
+            signal: clean
+            lock: "trial_type in ['T0', 'T1', 'T2']"
+            window: [0, 4]
+            conditions: {rest: "trial_type == 'T0'", move: "trial_type != 'T0'"}
+        analyses:
+          power: {method: morlet, epochs: cue, nodes: {hand: [C3, c4]}, freqs: [10, 12, 20, 24], crop: [1, 3.5]}
+        tests:
+          mu: {analysis: power, measure: power, contrast: [move, rest], average: [time], scheme: trials,
+               correction: max, permutations: 999}
+    """) | {"dataset": {"root": str(shared / "motor"), "datatype": "eeg"}}
+    with pytest.raises(CingulumError, match=r"128 Hz: sub-088.*resample: 128"):
+        run_here(study)
+    study["signals"]["clean"]["steps"].append({"resample": 128})
+    stats = load(run_here(study) / "group/desc-mu_stats.nc")
+    assert stats.attrs["subjects"] == 4
+    assert (stats.effect < 0).all()
+    assert stats.p.min() < 0.01
+
+
+def test_real_meg_is_read_in_tesla_without_its_reference_channels(shared, here):
+    from mne_bids import BIDSPath, write_raw_bids
+
+    raw = mne.io.read_raw(shared / "ctf/test_ctf_comp_raw.fif", verbose="error")
+    write_raw_bids(raw, BIDSPath(subject="01", task="rest", datatype="meg", root="bids"), verbose="error")
+    study = {
+        "dataset": {"root": "bids", "datatype": "meg"},
+        "results": "out",
+        "signals": {"raw": {}},
+        "epochs": {"piece": {"signal": "raw", "every": 0.2, "window": [0, 0.2]}},
+        "analyses": {"mean": {"method": "erp", "epochs": "piece"}},
+    }
+    erp = load(run_here(study) / "sub-01/meg/sub-01_desc-mean_erp.nc").erp.sel(condition="all")
+    data = raw.get_data(mne.pick_types(raw.info, meg=True, ref_meg=False))
+    size = erp.sizes["time"]
+    assert erp.units == "T"
+    assert_allclose(erp.dropna("node"), np.mean([data[:, :size], data[:, size : 2 * size]], axis=0), rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", [*(f"sidecars/{name}" for name in SIDECARS), "objects", "cueing", "motor", "dbs"])
+def test_init_prints_a_study_that_passes_the_check(shared, here, capsys, name):
+    assert main(["init", str(shared / name)]) == 0
+    (here / "study.yaml").write_text(capsys.readouterr().out)
+    status = main(["check", "--quick", "study.yaml"])
+    shown = capsys.readouterr().out
+    assert status == 0, shown
+    assert "Trials of epochs.events" in shown
+    assert "Expected memory" in shown
+    assert ("only the sidecars were checked" in shown) == name.startswith("sidecars")
+
+
+@pytest.mark.parametrize("name", ["motor", "dbs"])
+def test_the_first_study_runs(shared, here, capsys, name):
+    main(["init", str(shared / name)])
+    page = (run_here(yaml.safe_load(capsys.readouterr().out)) / "report.html").read_text()
+    assert "trials were kept" in page
+    assert ("implausible" in page) == (name == "dbs")
