@@ -31,6 +31,7 @@ lint: $(READY)
 	$(BIN)/snakemake --lint
 
 format: $(READY)
+	$(BIN)/python docs/settings_page.py > docs/settings.md
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt Snakefile workflow/rules

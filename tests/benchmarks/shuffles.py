@@ -3,7 +3,6 @@
 Simulated data: 2 nodes, 56 trials, 11 windows of 250 samples, order 9, 47 frequencies. One thread.
 """
 
-import platform
 import sys
 import time
 from pathlib import Path
@@ -22,6 +21,7 @@ from systems import DING_1, draw
 from trials import analysis_of, epochs_of
 
 SHUFFLES, PEER_SHUFFLES, FLOOR = 1000, 10, 150
+MEASURES = ("gc_spectral", "dtf", "coherence")
 RATE, FREQS = 250.0, np.arange(2.0, 49)
 
 
@@ -54,25 +54,24 @@ def peer(data):
     return seconds, result
 
 
+def timed(data, measure):
+    start = time.perf_counter()
+    ours(data, measure)
+    return time.perf_counter() - start
+
+
 def main():
     data = draw(DING_1, 56, 750, np.random.default_rng(0))
     with threadpool_limits(1):
-        peer(data)  # warms up imports and caches
-        seconds, expected = peer(data)
-        error = np.nanmax(np.abs(ours(data, "dtf")[:PEER_SHUFFLES] - expected))
-        seconds *= SHUFFLES / PEER_SHUFFLES
-        print(f"{platform.machine()}, one thread. Largest difference in DTF from the peer's fits: {error:.1e}")
-        print(f"mne-connectivity, fits alone: {seconds:.1f} s (scaled from {PEER_SHUFFLES} shuffles)")
-        ratios = []
-        for measure in ("gc_spectral", "dtf", "coherence"):
-            times = []
-            for _ in range(3):
-                start = time.perf_counter()
-                ours(data, measure)
-                times.append(time.perf_counter() - start)
-            ratios.append(seconds / np.median(times))
-            print(f"Cingulum, {measure}: {np.median(times):.2f} s (median of 3), {ratios[-1]:.0f} times faster")
-    if error > 1e-8 or min(ratios) < FLOOR:
+        error = np.nanmax(np.abs(ours(data, "dtf")[:PEER_SHUFFLES] - peer(data)[1]))
+        # Taking turns exposes both to the same load on the machine.
+        rounds = [[peer(data)[0] * SHUFFLES / PEER_SHUFFLES, *(timed(data, m) for m in MEASURES)] for _ in range(5)]
+    theirs, *own = np.median(rounds, axis=0)
+    print(f"One thread, median of 5 rounds. Largest difference in DTF from the peer's fits: {error:.1e}")
+    print(f"mne-connectivity, fits alone: {theirs:.0f} s (scaled from {PEER_SHUFFLES} shuffles)")
+    for measure, seconds in zip(MEASURES, own, strict=True):
+        print(f"Cingulum, {measure}: {seconds:.2f} s, {theirs / seconds:.0f} times faster")
+    if error > 1e-8 or theirs / max(own) < FLOOR:
         sys.exit(f"The results must agree, and be at least {FLOOR} times faster.")
 
 

@@ -113,6 +113,24 @@ def test_a_weighted_draw_equals_a_plain_refit(seed, nodes, order, centre, budget
         assert_allclose(batch.covariance[index], plain.covariance, atol=1e-9)
 
 
+@given(seeds, st.integers(2, 9), st.booleans())
+def test_the_two_sides_of_a_shuffle_equal_plain_refits(seed, first, sums_to_zero):
+    rng = np.random.default_rng(seed)
+    data = rng.standard_normal((13, 2, 40))
+    data[:11] -= sums_to_zero * data[:11].mean(axis=0)
+    sides = [side for _ in range(3) for side in np.split(rng.permutation(11), [first])]
+    weights = np.array([np.eye(13)[side].mean(axis=0) for side in sides])
+    batch = mvar.fit(WeightedProducts(data, 3, centre=True, budget=2**30)(weights), 2)
+    for index, side in enumerate(sides):
+        assert_allclose(batch.coefficients[index], plain_fit(data[side] - data[side].mean(axis=0), 3).coefficients)
+
+
+def test_two_node_coherence_equals_the_general_form():
+    padded = mvar.Model(np.pad(DING_1.coefficients, ((0, 0), (0, 1), (0, 1))), linalg.block_diag(DING_1.covariance, 1))
+    two, three = (mvar.coherence(mvar.Spectrum(model, GRID, 1.0)) for model in (DING_1, padded))
+    assert_allclose(two, three[:2, :2])
+
+
 def test_dual_regression_equals_two_plain_fits():
     data = draw(DING_INDIRECT, 10, 80, np.random.default_rng(2))
     result = mvar.gc_dual(mvar.lagged_products(data, 3), 3)

@@ -160,7 +160,7 @@ def test_a_broken_or_oversized_study_file_is_refused(tmp_path, text, message):
     ids=lambda path: path.stem,
 )
 def test_the_resolved_study_is_the_same_study(here, path):
-    study = load_study([path], {"dataset": {"exclude": ["08", "1e3"]}})
+    study = load_study([path], {"dataset": {"exclude": ["08", "010"]}})
     Path("resolved.yaml").write_text(resolved(study))
     assert load_study([Path("resolved.yaml")]) == study
 

@@ -24,6 +24,8 @@ class Finding:
     """Its nodes, and its named bands and periods."""
     extents: dict[str, tuple[float, float]] = field(default_factory=dict)
     """Its first and last frequency and time."""
+    summit: dict[str, float] = field(default_factory=dict)
+    """The frequency and time of its largest effect."""
 
 
 def findings(stats: xr.Dataset) -> list[Finding]:
@@ -50,6 +52,7 @@ def findings(stats: xr.Dataset) -> list[Finding]:
                 finding.labels[dim] = values
             else:
                 finding.extents[dim] = (values[0], values[-1])
+                finding.summit[dim] = float(stats[dim][index[np.abs(maps["effect"][inside]).argmax()]])
         result.append(finding)
     return result
 
@@ -58,13 +61,13 @@ def findings_table(stats: xr.Dataset) -> tuple[list[str], list[list[object]]]:
     dims = list(map(str, stats["finding"].dims))
     named = [dim for dim in dims if dim in SITE_DIMS or stats[dim].dtype.kind != "f"]
     ranged = [dim for dim in dims if dim not in named]
-    header = ["finding", "direction", *named, *(f"{dim}_{end}" for dim in ranged for end in ("min", "max"))]
+    header = ["finding", "direction", *named, *(f"{dim}_{end}" for dim in ranged for end in ("min", "max", "peak"))]
     header += ["effect", "units", "mass", "peak_statistic", "p", "cells", "subjects"]
     rows: list[list[object]] = [
         [
             *(each.number, each.direction),
             *(", ".join(each.labels[dim]) for dim in named),
-            *(end for dim in ranged for end in each.extents[dim]),
+            *(end for dim in ranged for end in (*each.extents[dim], each.summit[dim])),
             *(
                 each.effect,
                 stats["effect"].attrs["units"],

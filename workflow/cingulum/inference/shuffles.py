@@ -64,15 +64,15 @@ class Shuffler:
         self.observed = self._sides(np.arange(len(self.rows))[None] < self.sizes[0])
 
     def _sides(self, labels: Booleans) -> "xr.DataArray":
-        """All draws' first condition, then all draws' second."""
+        """Each draw's first condition, followed by its second."""
         weights = np.zeros((2 * len(labels), len(self.computation.trials.data)))
-        weights[:, self.rows] = np.vstack([labels / self.sizes[0], ~labels / self.sizes[1]])
+        weights[::2, self.rows], weights[1::2, self.rows] = labels / self.sizes[0], ~labels / self.sizes[1]
         values = self.computation(weights)[self.comparison.measure]
         return self.comparison.reduce(values, self.computation.shape.design.axis.rate)
 
     def _differences(self, labels: list[Booleans]) -> Floats:
         values = self._sides(np.array(labels)).to_numpy()
-        return values[: len(labels)] - values[len(labels) :]
+        return values[::2] - values[1::2]
 
     def draws(self, count: int, rng: np.random.Generator, threads: int = 1) -> Iterator[Floats]:
         """Blocks of (draw, ...). Their bounds do not depend on ``threads``, so neither does any digit."""

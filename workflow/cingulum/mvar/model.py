@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cingulum.arrays import Floats
 
@@ -58,9 +59,14 @@ def lagged_products(data: Floats, order: int) -> Floats:
     size = nodes * (order + 1)
     products = np.empty((*batch, size, size))
     present = data[..., order:]
-    for lag in range(order + 1):
-        block = (present @ data[..., order - lag : samples - lag].mT).sum(axis=-3)
-        products[..., :nodes, lag * nodes : (lag + 1) * nodes] = block
+    if nodes <= 3:  # so small a matrix product costs more to set up than to do
+        past = sliding_window_view(data, samples - order, axis=-1)[..., ::-1, :].swapaxes(-3, -2)
+        first_row = np.vecdot(present[..., :, None, None, :], past[..., None, :, :, :]).sum(axis=-4)
+        products[..., :nodes, :] = first_row.reshape(*batch, nodes, size)
+    else:
+        for lag in range(order + 1):
+            block = (present @ data[..., order - lag : samples - lag].mT).sum(axis=-3)
+            products[..., :nodes, lag * nodes : (lag + 1) * nodes] = block
     products[..., nodes:, :nodes] = products[..., :nodes, nodes:].mT
 
     # Raising both lags by one shifts the sum by a sample: one term enters at the start, one leaves at the end.

@@ -94,8 +94,23 @@ def coherence(spectrum: Spectrum) -> Floats:
 
     Returns (..., node, node, freq), symmetric, from 0 to 1.
     """
-    h, covariance = spectrum.transfer, spectrum.model.covariance
-    mixed = (covariance[..., None, :, :] @ np.ascontiguousarray(h).view(np.float64)).view(np.complex128)
-    cross = np.einsum("...ikf,...jkf->...ijf", mixed, h.conj())
+    if spectrum.model.nodes == 2:
+        return _bivariate_coherence(spectrum.inverse_transfer, spectrum.model.covariance[..., None])
+    h = np.moveaxis(spectrum.transfer, -1, -3)
+    cross = np.moveaxis(h @ spectrum.model.covariance[..., None, :, :] @ h.conj().mT, -3, -1)
     amplitude = np.sqrt(np.einsum("...iif->...if", cross.real))
     return np.sqrt(squared(cross)) / (amplitude[..., :, None, :] * amplitude[..., None, :, :])
+
+
+def _bivariate_coherence(a: Complexes, covariance: Floats) -> Floats:
+    """For two nodes, S⁻¹ = Aᴴ Σ⁻¹ A has the coherence of S, and needs no inverse of A."""
+    shared = covariance[..., 0, 1, :] / covariance[..., 0, 0, :]
+    ratio = np.sqrt(covariance[..., 0, 0, :] / (covariance[..., 1, 1, :] - shared * covariance[..., 0, 1, :]))
+    # The rows of A, recombined so that their noises are white.
+    first = a[..., 0, :, :]
+    second = ratio[..., None, :] * (a[..., 1, :, :] - shared[..., None, :] * first)
+    power = squared(first) + squared(second)
+    cross = first[..., 0, :] * first[..., 1, :].conj() + second[..., 0, :] * second[..., 1, :].conj()
+    result = np.ones(a.shape)
+    result[..., 0, 1, :] = result[..., 1, 0, :] = np.sqrt(squared(cross) / (power[..., 0, :] * power[..., 1, :]))
+    return result

@@ -94,10 +94,12 @@ def analysis_section(name: str, method: str, measures: tuple[str, ...], files: d
 def _row(finding: Finding, units: str) -> dict[str, str]:
     factor, unit = readable(units)
     titles = {"freq": "Frequency", "time": "Time"}
+    summit = [f"{value:.3g} {AXIS_UNITS[dim]}" for dim, value in finding.summit.items()]
     return {
         "Direction": finding.direction,
         **{titles.get(dim, dim.capitalize()): listing(names) for dim, names in finding.labels.items()},
         **{titles[d]: f"{low:.3g} to {high:.3g} {AXIS_UNITS[d]}" for d, (low, high) in finding.extents.items()},
+        **({"Largest at": ", ".join(summit)} if summit else {}),
         "Mean effect": f"{factor * finding.effect:+.3g} {unit}",
         "Mass": f"{finding.mass:.1f}",
         "Subjects": str(finding.subjects),

@@ -103,6 +103,15 @@ def read_document(path: Path) -> dict[str, Any]:
     return content
 
 
+def typed(value: Any) -> Any:
+    """Snakemake's ``--config`` leaves nested numbers and flags as text."""
+    if isinstance(value, dict):
+        return {key: typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(typed, value))
+    return yaml.load(value, _Loader) if isinstance(value, str) and re.fullmatch(r"[\w.+-]*\w", value) else value
+
+
 def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """As Snakemake combines several config files and ``--config``."""
     return base | {

@@ -15,7 +15,7 @@ from cingulum.preprocess.chain import SignalSettings
 from cingulum.preprocess.epoching import EpochSettings
 from cingulum.settings import Label, Named, Settings, UnknownKey
 from cingulum.simulate.base import AnySimulation
-from cingulum.study.document import merged, read_document
+from cingulum.study.document import merged, read_document, typed
 
 
 class Study(Settings):
@@ -45,7 +45,7 @@ class Study(Settings):
 
 def load_study(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Study:
     content: dict[str, Any] = {}
-    for document in (*map(read_document, paths), dict(overrides or {})):
+    for document in (*map(read_document, paths), typed(dict(overrides or {}))):
         content = merged(content, document)
     return parse_study(content)
 

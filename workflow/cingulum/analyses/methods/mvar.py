@@ -216,7 +216,9 @@ class _Connectivity(Estimator):
         for window, group, products, scales in self.models.each(self.order):
             cells = (slice(None),) if len(group) == nodes else np.ix_(group, group)
             each = 8 * max(products.size**2, 2 * len(group) ** 2 * len(self.freqs))
-            for draws in blocks(len(weights), each, budget=2**20):  # small enough for the processor's cache
+            # Blocks that fit the processor's cache, and keep the two sides of a shuffle together.
+            for pairs in blocks(-(-len(weights) // 2), 2 * each, budget=2**20):
+                draws = slice(2 * pairs.start, 2 * pairs.stop)
                 batch = _Batch(products(weights[draws]), scales, self.freqs, self.design.axis.rate)
                 for name, values in result.items():
                     values[window, draws][:, *cells] = _MEASURES[name][1](batch)
