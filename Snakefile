@@ -16,7 +16,7 @@ rule all:
     default_target: True
     input:
         list(plan.jobs),
-        plan.tables,
+        plan.companions,
         rules.report.output,
     message:
         "all results"

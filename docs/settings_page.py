@@ -10,6 +10,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic_core import to_jsonable_python
 
 from cingulum.analyses.base import Analysis
+from cingulum.inference.base import Test
 from cingulum.preprocess.chain import Step
 from cingulum.settings import Settings, plugin, plugin_names
 from cingulum.simulate.base import Simulation
@@ -22,6 +23,7 @@ Times are in seconds and frequencies in Hz. Where a list is expected, a single v
 PLUGINS = {
     Step: ("cingulum.preprocess.steps", "Step"),
     Analysis: ("cingulum.analyses.methods", "Method"),
+    Test: ("cingulum.inference.kinds", "Kind"),
     Simulation: ("cingulum.simulate.designs", "Simulation"),
 }
 

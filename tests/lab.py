@@ -106,6 +106,7 @@ def run_here(study):
         output = SimpleNamespace(
             result=result,
             table=result.replace("_epochs.nc", "_trials.tsv").replace(".nc", ".tsv"),
+            image=result.replace(".nc", ".nii.gz"),
             study=plan.paths.top("resolved_study.yaml"),
             description=plan.paths.top("dataset_description.json"),
         )

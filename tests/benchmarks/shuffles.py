@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from cingulum import mvar
-from cingulum.analyses.running import Computation, shape_of
-from cingulum.inference.shuffles import Comparison, Shuffler
+from cingulum.analyses.running import Computation
+from cingulum.inference.shuffles import Shuffler, Shuffles
 from cingulum.stats.arrangements import relabellings
 from systems import DING_1, draw
 from trials import analysis_of, epochs_of
@@ -31,8 +31,8 @@ def ours(data, measure):
         "mvar", order=9, window={"length": 1.0, "step": 0.2}, freqs=FREQS.tolist(), measures=[measure]
     )
     epochs = epochs_of(data, 28, rate=RATE)
-    computation = Computation(analysis, epochs, shape_of(analysis, epochs.outline))
-    shuffler = Shuffler(Comparison(analysis="a", measure=measure, contrast=("x", "y")), computation)
+    computation = Computation(analysis, epochs)
+    shuffler = Shuffler(Shuffles(analysis="a", measure=measure, contrast=("x", "y")), ("x", "y"), computation)
     return np.concatenate(list(shuffler.draws(SHUFFLES, np.random.default_rng(1))))
 
 

@@ -4,10 +4,13 @@ import pandas as pd
 import pytest
 import yaml
 from numpy.testing import assert_allclose
+from scipy import signal
 
 from cingulum import CingulumError
 from cingulum.cli import main
+from cingulum.preprocess.steps.heart_rate import detect_beats
 from lab import load, run_here
+from systems import plain_fit
 
 SIDECARS = [
     "ds000247",
@@ -123,3 +126,52 @@ def test_the_first_study_runs(shared, here, capsys, name):
     page = (run_here(yaml.safe_load(capsys.readouterr().out)) / "report.html").read_text()
     assert "trials were kept" in page
     assert ("implausible" in page) == (name == "dbs")
+
+
+def test_beats_are_found_in_a_real_electrocardiogram(shared):
+    found = detect_beats(1e-3 * np.load(shared / "ecg/mlii_millivolts.npy").astype(float), 360)
+    reference = pd.read_csv(shared / "ecg/beats.tsv", sep="\t")["sample"].to_numpy()
+    near = np.abs(found[:, None] - reference) <= 0.05 * 360
+    assert near.any(axis=0).mean() >= 0.99
+    assert (len(found) - near.any(axis=0).sum()) / len(found) < 0.01
+
+
+def test_a_real_dbs_recording_without_events_gives_coherence_and_granger_causality(shared, here):
+    study = yaml.safe_load("""
+        results: out
+        signals: {bipolar: {steps: [bipolar: {neighbours: true}, resample: 250]}}
+        epochs: {piece: {signal: bipolar, every: 1, window: [0, 1]}}
+        analyses:
+          coherence:
+            method: synchrony
+            epochs: piece
+            fourier: {freqs: {from: 4, to: 40, step: 1}, window: {length: 1, step: 1}}
+          flow:
+            method: mvar
+            epochs: piece
+            nodes: {stn: {pattern: "LFP*", combine: results}, cortex: {pattern: "ECOG*", combine: results}}
+            model: pairwise
+            order: 10
+            normalize: [demean]
+            measures: [gc_dual, gc]
+    """) | {"dataset": {"root": str(shared / "dbs"), "datatype": "ieeg"}}
+    folder = run_here(study) / "sub-testsub/ieeg"
+    raw = mne.io.read_raw(next((shared / "dbs").rglob("*.vhdr")), verbose="error").get_data()
+    lead, strip = -np.diff(raw[:3], axis=0), -np.diff(raw[3:9], axis=0)
+
+    coherence = load(folder / "sub-testsub_desc-coherence_synchrony.nc").coherence
+    assert coherence.n_trials == 19
+    expected = signal.coherence(lead[0], strip[0], 1000, nperseg=1000, noverlap=0)[1][4:41]
+    found = coherence.sel(source="LFP_RIGHT_0-LFP_RIGHT_1", target="ECOG_RIGHT_0-ECOG_RIGHT_1").squeeze()
+    assert_allclose(found**2, expected, atol=0.005)
+
+    data = load(folder / "sub-testsub_desc-piece_epochs.nc").data.to_numpy()
+    data = (data - data.mean(axis=-1, keepdims=True)) / data.std(axis=(0, 2), keepdims=True)
+    ratios = [
+        plain_fit(data[:, [stn]], 10).variances[0] / plain_fit(data[:, [stn, cortex]], 10).variances[0]
+        for cortex in range(5)
+        for stn in (5, 6)
+    ]
+    flow = load(folder / "sub-testsub_desc-flow_mvar.nc").sel(source="cortex", target="stn").squeeze()
+    assert flow.gc_dual == pytest.approx(np.log(ratios).mean())
+    assert flow.gc == pytest.approx(flow.gc_dual, rel=0.25)

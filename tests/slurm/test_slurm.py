@@ -36,7 +36,7 @@ def test_a_study_through_sbatch_equals_the_local_one(bids):
     Path("site").mkdir()
     Path("site/sitecustomize.py").write_text(
         "import os, sys\n"
-        "if sys.orig_argv[-1].endswith('infer.py') and not os.path.exists('died'):\n"
+        "if sys.orig_argv[-1].endswith('infer_group.py') and not os.path.exists('died'):\n"
         "    open('died', 'w').close()\n"
         "    os.kill(os.getpid(), 9)\n"
     )

@@ -10,9 +10,10 @@ from scipy import signal
 
 from cingulum import CingulumError, CingulumWarning, mvar
 from cingulum.analyses.methods.mvar import Mvar
-from cingulum.analyses.running import Computation, analyse, shape_of
+from cingulum.analyses.running import Computation, analyse
 from cingulum.channels import Channel
-from systems import DING_DIRECT, DING_INDIRECT, draw, plain_fit
+from cingulum.simulate.sources import resonate
+from systems import BACCALA, DING_DIRECT, DING_INDIRECT, draw, plain_fit, system
 from trials import analysis_of, epochs_of
 
 EVERY_MEASURE = {
@@ -56,6 +57,7 @@ def test_morlet_measures_agree_with_mne(data):
     assert_allclose(result.itc, theirs(data[:9], "itc"))
 
 
+@pytest.mark.filterwarnings("ignore:evoked_power depends")
 @pytest.mark.parametrize(
     ("mode", "formula"),
     [
@@ -80,7 +82,7 @@ def test_baselines(data, mode, formula):
 def test_a_batched_draw_equals_a_plain_refit_of_the_same_normalised_trials(data, model, rng):
     analysis, epochs = analysis_of("mvar", model=model, **EVERY_MEASURE), epochs_of(data, 9)
     chosen = [rng.permutation(24)[:9] for _ in range(3)]
-    batch = Computation(analysis, epochs, shape_of(analysis, epochs.outline))(np.eye(24)[chosen].mean(axis=1))
+    batch = Computation(analysis, epochs)(np.eye(24)[chosen].mean(axis=1))
 
     window = data[..., 40:] - data[..., 40:].mean(axis=-1, keepdims=True)
     window = np.concatenate([part - part.mean(axis=0) for part in (window[:9], window[9:])])
@@ -102,7 +104,7 @@ def test_a_batched_draw_equals_a_plain_refit_of_the_same_normalised_trials(data,
 
 def test_induced_power_is_centred_again_in_each_draw(data):
     analysis, epochs = analysis_of("morlet", measures=["induced_power"], **WAVELETS), epochs_of(data, 9)
-    drawn = Computation(analysis, epochs, shape_of(analysis, epochs.outline))(np.eye(24)[None, 5:15].mean(axis=1))
+    drawn = Computation(analysis, epochs)(np.eye(24)[None, 5:15].mean(axis=1))
     rest = np.concatenate([part - part.mean(axis=0) for part in (data[:9], data[9:])])[5:15]
     expected = tfr_array_morlet(rest - rest.mean(axis=0), 100, [10, 20], [3, 5], decim=3, output="avg_power")
     assert_allclose(drawn["induced_power"][0], expected)
@@ -159,7 +161,7 @@ def test_low_passed_data_get_a_warning_until_rounding_would_decide(rng):
 
 def test_an_unstable_model_gets_a_warning(data):
     with pytest.warns(CingulumWarning, match="2 of 2 models are unstable"):
-        run("mvar", epochs_of(data + data[:, :, :1] * 1.08 ** np.arange(100), 9), order=2, normalize=["ensemble_mean"])
+        run("mvar", epochs_of(data + data[:, :, :1] * 1.08 ** np.arange(100), 9), order=2)
 
 
 @pytest.mark.filterwarnings("ignore::cingulum.CingulumWarning")
@@ -190,3 +192,125 @@ def test_nodes_by_pattern_column_sphere_and_box(data):
     assert found == {"pattern": ["A1", "B1"], "column": ["A1", "A2"], "sphere": ["A1"], "box": ["B1"]}
     with pytest.raises(CingulumError, match=r"needs electrodes.tsv in an MNI space. Spaces found: ACPC"):
         run("erp", epochs_of(data, 9, channels=[replace(c, space="ACPC") for c in channels]), nodes=nodes)
+
+
+@pytest.mark.filterwarnings("ignore::cingulum.CingulumWarning")
+def test_a_listed_channel_that_is_missing_also_leaves_a_subject_out_of_a_joint_model(data):
+    assert run("mvar", epochs_of(data[:, :2], 9), order=2, nodes=["a", "b", "c"]).attrs["excluded"].startswith("no c")
+
+
+def test_a_baseline_must_be_whole_and_warns_at_the_edge(data):
+    with pytest.raises(CingulumError, match="outside `crop`"):
+        run("morlet", epochs_of(data, 9), crop=[0.3, 0.7], baseline=[0.2, 0.4], **WAVELETS)
+    with pytest.raises(CingulumError, match="outside the epoch"):
+        run("erp", epochs_of(data, 9), baseline=[-0.2, 0.1])
+    with pytest.warns(CingulumWarning, match="up to 20 Hz, the baseline's wavelets reach past the epoch"):
+        run("morlet", epochs_of(data, 9), baseline=[0, 0.2], **WAVELETS)
+
+
+def test_a_baseline_can_come_from_other_epochs(data):
+    before = epochs_of(3 * data[::2, :, :80], 5, start=-80)
+    baseline = {"epochs": "before", "window": [-0.5, -0.3], "mode": "ratio", "trials": "all"}
+    settings = WAVELETS | {"measures": ["power"], "crop": [0.3, 0.7], "decimate": 1}
+    result = run("morlet", replace(epochs_of(data, 9), baseline=before.epochs), baseline=baseline, **settings)
+    reference = tfr_array_morlet(before.epochs.data, 100, [10, 20], [3, 5], output="avg_power")[..., 30:50]
+    assert_allclose(
+        result.power, run("morlet", epochs_of(data, 9), **settings).power / reference.mean(-1, keepdims=True)
+    )
+
+
+def test_a_size_matched_baseline_shares_the_bias_of_the_smaller_condition(rng):
+    def level(trials):
+        baseline = {"window": [0, 10], "mode": "ratio", "trials": trials}
+        settings = {"fourier": {"freqs": {"from": 10, "to": 40, "step": 10}, "window": {"length": 0.2, "step": 0.2}}}
+        result = run("synchrony", epochs_of(rng.standard_normal((100, 3, 1000)), 10), baseline=baseline, **settings)
+        return float(result.coherence.sel(condition="x").mean())
+
+    assert level("matched") == pytest.approx(1, abs=0.1)
+    with pytest.warns(CingulumWarning, match="depends on the trial count"):
+        assert level("all") == pytest.approx(np.sqrt(10), rel=0.15)
+
+
+def test_results_are_averaged_over_a_nodes_contacts_and_only_listed_pairs_are_fitted(rng):
+    epochs = epochs_of(draw(BACCALA, 20, 100, rng), 9)
+    settings = {"model": "pairwise", "order": 3, "freqs": [10], "measures": ["dtf"]}
+    nodes = {"scalp": ["a"], "lead": {"channels": ["b", "c", "d"], "combine": "results"}, "other": ["e"]}
+    result = run("mvar", epochs, nodes=nodes, pairs=[["scalp", "lead"]], **settings)
+    single = run("mvar", epochs, **settings).dtf
+    assert_allclose(
+        result.dtf.sel(source="scalp", target="lead"), single.sel(source="a", target=list("bcd")).mean("target")
+    )
+    assert_allclose(
+        result.dtf.sel(source="lead", target="scalp"), single.sel(source=list("bcd"), target="a").mean("source")
+    )
+    assert result.dtf.sel(source="other").isnull().all()
+    assert result.sizes["model"] == 3
+
+
+def test_per_trial_fits_are_averaged(data):
+    fits = [plain_fit(trial[None] - trial.mean(axis=-1, keepdims=True), 2) for trial in data[:9]]
+    mean = mvar.Model(np.mean([f.coefficients for f in fits], axis=0), np.mean([f.covariance for f in fits], axis=0))
+    result = run("mvar", epochs_of(data, 9), order=2, fit="per_trial", normalize=["demean"])
+    assert_allclose(result.gc.sel(condition="x").squeeze().fillna(0), mvar.gc(mean))
+
+
+def test_best_orders_can_be_averaged(rng):
+    first, fifth = (system([(1, 1, lag, 0.6)], np.eye(2)) for lag in (1, 5))
+    epochs = epochs_of(np.concatenate([draw(model, 60, 200, rng) for model in (first, fifth)], axis=-1), 30)
+    settings = {"window": {"length": 2, "step": 2}}
+    assert run("mvar", epochs, order={"max": 8, "average": "orders"}, **settings).order == 3
+    assert run("mvar", epochs, order={"max": 8}, **settings).order == 5
+
+
+@pytest.mark.parametrize("fit", ["pooled", "per_trial"])
+def test_mismatched_trials_equal_a_plain_refit(data, fit, monkeypatch):
+    settings = {"order": 3, "fit": fit, "measures": ["gc_net"], "normalize": ["detrend", "ensemble_mean", "difference"]}
+    computation = Computation(analysis_of("mvar", **settings), epochs_of(data, 9))
+    quick = computation.mismatched(3, np.random.default_rng(1))["gc_net"]
+    monkeypatch.setattr(computation.estimator, "mismatched", lambda orders: None)
+    xr.testing.assert_allclose(quick, computation.mismatched(3, np.random.default_rng(1))["gc_net"])
+    assert abs(quick).max() < 0.2 * abs(computation(computation.trials.true_weights())["gc_net"]).max()
+
+
+def test_the_contact_with_most_power_is_chosen_in_each_hemisphere(rng):
+    names = ["L1", "L2", "L3", "R1", "R2"]
+    channels = [Channel(name, "eeg", columns=(("side", name[0]),)) for name in names]
+    beta, alpha = (np.sin(2 * np.pi * freq * np.arange(100) / 100) for freq in (20, 8))
+    trials = rng.standard_normal((10, 5, 100)) + np.outer([1, 3, 2, 0.5, 1], beta) + np.outer([9, 0, 0, 9, 0], alpha)
+    nodes = {keep: {"power": {"band": [16, 32], "per": "side", "keep": keep}} for keep in ("strongest", "others")}
+    found = json.loads(run("erp", epochs_of(trials, 5, channels=channels), nodes=nodes).attrs["nodes"])
+    assert found == {"strongest": ["L2", "R2"], "others": ["L1", "L3", "R1"]}
+
+
+def test_behaviour_and_sorted_trials(data):
+    times = np.arange(24)[::-1] / 10
+    epochs = epochs_of(data, 9, rt=times, outcome=["error", "correct", "correct"] * 8)
+    result = run("behaviour", epochs, values={"rt": {"of": "1000 * rt", "units": "ms"}, "errors": "outcome == 'error'"})
+    assert_allclose(result.rt, [1900, 700])
+    assert_allclose(result.errors, 1 / 3)
+    assert result.rt.units == "ms"
+    assert_allclose(run("erp", epochs, sort_by="rt").sorted_trials, np.concatenate([data[8::-1], data[:8:-1]]))
+
+
+def test_zavalas_figure_2(rng):
+    """A drives B at 30 and 70 Hz. Then B's delta, delayed by 40 ms, is added to A. Order 9 at 250 Hz resolves both."""
+    a, b = rng.standard_normal((2, 200_000))
+    drives = [resonate(a, freq, 10, 250) for freq in (30, 70)]
+    b += sum(2 * np.roll(drive, 3) / drive.std() for drive in drives)
+    delta = signal.sosfilt(signal.butter(1, [1, 5], "bandpass", fs=250, output="sos"), b)
+    settings = {"order": 9, "freqs": [3, 30, 50, 70, 110], "measures": ["gc_spectral", "coherence"]}
+    before, after = (
+        run("mvar", epochs_of(np.stack([first, b]).reshape(2, 200, -1).swapaxes(0, 1), 100, rate=250.0), **settings)
+        .mean("condition")
+        .squeeze()
+        for first in (a, a + 4 * np.roll(delta, 10))
+    )
+    for result in (before, after):
+        for name in settings["measures"]:
+            forward = result[name].sel(source="a", target="b")
+            assert forward.sel(freq=[30, 70]).min() > 1.5 * forward.sel(freq=110)
+    assert before.gc_spectral.sel(source="b", target="a").max() < 0.005
+    back = after.gc_spectral.sel(source="b", target="a")
+    assert back.sel(freq=3) > 0.1
+    assert back.sel(freq=3) > 3 * back.sel(freq=[30, 50, 70, 110]).max()
+    assert (after.coherence - before.coherence).sel(source="a", target="b", freq=3) > 0.1

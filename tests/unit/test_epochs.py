@@ -49,6 +49,7 @@ def test_each_dropped_trial_has_its_reason(tmp_path):
         result = cut(
             tmp_path,
             [{"reference": "average"}],
+            lock="duration == 0",
             window=(-0.1, 0.5),
             reject={"amplitude": 3e-4, "flat": 1e-7},
             exclude={"late": "onset == 20"},
@@ -143,3 +144,39 @@ def test_a_run_without_events_is_cut_into_pieces(tmp_path):
         cut(tmp_path)
     data = cut(tmp_path, lock=None, every=5, window=(0, 5)).epochs.data
     assert_allclose(np.hstack(data), samples(1)[:, :3000], rtol=1e-6)
+
+
+def test_outliers_are_judged_against_the_other_trials_that_are_left(tmp_path, rng):
+    times = np.append(rng.lognormal(0, 0.4, 28), [99, 0.01]).round(3)
+    write_tsv(Path(f"{write_run(tmp_path, '01')}_events.tsv"), ["onset", "rt"], enumerate(times, start=1))
+    result = cut(
+        tmp_path, exclude={"limits": "rt > 8 or rt < 0.15"}, outliers={"far": {"value": "rt", "above": 1.5, "below": 1}}
+    )
+    scores = [
+        (time - np.delete(times[:28], i).mean()) / np.delete(times[:28], i).std(ddof=1)
+        for i, time in enumerate(times[:28])
+    ]
+    assert result.trials.dropped == ["" if -1 <= z <= 1.5 else "far" for z in scores] + ["limits"] * 2
+    assert "far" in result.trials.dropped
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "message"),
+    [
+        (["onset", "type"], [(1, "error")], "run-2_events.tsv lacks the column trial_type"),
+        (["onset", "trial_type"], [], "run-2_events.tsv has no event with"),
+        (["onset", "trial_type"], [(1, "Error"), (2, "correct")], "holds 'Error' and 'error'"),
+        (["onset", "trial_type"], [(1, "error"), (1, "correct")], "share their onset"),
+    ],
+)
+def test_a_run_that_was_saved_differently_loses_no_trial_silently(tmp_path, header, rows, message):
+    write_run(tmp_path, "01", run="task-go_run-1")
+    write_tsv(Path(f"{write_run(tmp_path, '01', run='task-go_run-2')}_events.tsv"), header, rows)
+    with pytest.warns(CingulumWarning, match=message):
+        cut(tmp_path, lock="trial_type in ['error', 'correct']")
+
+
+def test_repeated_rows_count_once_and_a_trial_called_bad_is_a_trial(tmp_path):
+    write_run(tmp_path, "01", events=[(1, 0, "bad"), (3, 0, "good"), (5, 0, "bad_news"), (3, 0, "good")])
+    with pytest.warns(CingulumWarning, match="1 rows repeat another"):
+        assert cut(tmp_path).trials.dropped == ["", "", "repeated row", "bad span: bad_news"]

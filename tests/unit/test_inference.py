@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from cingulum import CingulumWarning
-from cingulum.analyses.running import Computation, shape_of
+from cingulum.analyses.running import Computation
 from cingulum.inference.findings import findings
-from cingulum.inference.shuffles import Comparison, Shuffler, shuffle
+from cingulum.inference.part import contribute
+from cingulum.inference.shuffles import Shuffler, Shuffles
 from cingulum.stats import correct, sign_flip_null
 from cingulum.study.model import parse_study
 from lab import small_study
@@ -31,8 +32,8 @@ def group():
 def test_the_default_scheme_keeps_its_family_wise_rate_with_15_against_60_trials():
     rng = np.random.default_rng(2)
     analysis = analysis_of("mvar", order=9, freqs={"from": 2, "to": 47, "step": 5}, measures=["gc_spectral"])
-    comparison = Comparison(analysis="a", measure="gc_spectral", contrast=("x", "y"))
-    subjects = [shuffle(comparison, analysis, epochs_of(draw(APART, 75, 100, rng), 15), rng)[0] for _ in range(480)]
+    comparison = Shuffles(analysis="a", measure="gc_spectral", contrast=("x", "y"))
+    subjects = [contribute(comparison, analysis, epochs_of(draw(APART, 75, 100, rng), 15), rng)[0] for _ in range(480)]
 
     def rate(name, correction, floor):
         values = np.array([each[name].to_numpy().reshape(4, -1, 1) for each in subjects])
@@ -70,9 +71,9 @@ def test_effects_are_free_of_the_bias_of_unequal_counts(rng):
 
 def test_scores_follow_their_definition_from_the_draws(group):
     analysis, epochs = analysis_of("mvar", **SPECTRAL), group[0]
-    comparison = Comparison(analysis="a", measure="gc_spectral", contrast=("y", "x"), shuffles=600)
-    stored, _ = shuffle(comparison, analysis, epochs, np.random.default_rng(5))
-    shuffler = Shuffler(comparison, Computation(analysis, epochs, shape_of(analysis, epochs.outline)))
+    comparison = Shuffles(analysis="a", measure="gc_spectral", contrast=("y", "x"), count=600)
+    stored, _ = contribute(comparison, analysis, epochs, np.random.default_rng(5))
+    shuffler = Shuffler(comparison, comparison.contrast, Computation(analysis, epochs))
     one, three = (np.concatenate(list(shuffler.draws(600, np.random.default_rng(5), threads))) for threads in (1, 3))
     assert_array_equal(one, three)
     below = (one < stored.difference.to_numpy()).sum(axis=0)
@@ -98,10 +99,9 @@ def test_a_plain_mean_is_flipped_as_it_is(rng):
     differences = data[:, :3].mean(axis=1) - data[:, 3:].mean(axis=1)
     subjects = [epochs_of(each, 3) for each in data]
     for p_values, test in (("student", lambda d: stats.ttest_1samp(d, 0)), ("wilcoxon", stats.wilcoxon)):
-        result = group_stats(
-            subjects, analysis_of("erp"), "erp", shuffled=False, correction="bonferroni", p_values=p_values
-        )
-        assert_allclose(result.statistic, stats.ttest_1samp(differences, 0).statistic)
+        result = group_stats(subjects, analysis_of("erp"), "erp", correction="bonferroni", p_values=p_values)
+        z = stats.wilcoxon(differences, alternative="greater", method="asymptotic").zstatistic
+        assert_allclose(result.statistic, test(differences).statistic if p_values == "student" else z)
         assert_allclose(result.effect, differences.mean(axis=0))
         assert_allclose(result.p, np.minimum(12 * test(differences).pvalue, 1))
 
@@ -109,7 +109,7 @@ def test_a_plain_mean_is_flipped_as_it_is(rng):
 def test_only_symmetric_differences_go_without_shuffles():
     def needs(measure="gc", **changes):
         study = parse_study(small_study(tests__direction__measure=measure, **changes))
-        return study.needs_shuffles(study.tests["direction"])
+        return study.part_of(study.tests["direction"]) is not None
 
     erp = {"method": "erp", "epochs": "go"}
     assert needs()
@@ -141,7 +141,7 @@ def test_subjects_meet_by_channel_name_and_each_cell_counts_its_own(rng):
     montages = [["Fz", "Cz", "Oz"], ["OZ", "Cz.", "FZ"], ["Cz", "Fz", "Pz"], ["T7", "T8", "Pz"]]
     data = rng.standard_normal((4, 6, 3, 5))
     subjects = [epochs_of(each, 3, names) for each, names in zip(data, montages, strict=True)]
-    result = group_stats(subjects, analysis_of("erp"), "erp", shuffled=False, select={"node": ["fz", "oz"]})
+    result = group_stats(subjects, analysis_of("erp"), "erp", select={"node": ["fz", "oz"]})
     differences = data[:, :3].mean(axis=1) - data[:, 3:].mean(axis=1)
     assert_allclose(result.effect.sel(node="Fz"), differences[[0, 1, 2], [0, 2, 1]].mean(axis=0))
     assert list(result.n_subjects.isel(time=0)) == [3, 2]
@@ -154,10 +154,49 @@ def test_clusters_grow_across_neighbouring_sensors_only(rng):
     data[:, :4, [names.index(name) for name in ("Fp1", "Fp2", "O1")], 3:9] += 4
     subjects, select = [epochs_of(each, 4, names) for each in data], {"node": ["Fp1", "Fp2", "O1"]}
     for neighbours, expected in ((True, [["Fp1", "Fp2"], ["O1"]]), (False, [["Fp1"], ["Fp2"], ["O1"]])):
-        result = group_stats(subjects, analysis_of("erp"), "erp", shuffled=False, select=select, neighbours=neighbours)
+        result = group_stats(subjects, analysis_of("erp"), "erp", select=select, neighbours=neighbours)
         assert sorted(finding.labels["node"] for finding in findings(result)) == expected
 
 
 def test_a_test_that_cannot_reach_alpha_says_so(group):
     with pytest.warns(CingulumWarning, match="the smallest corrected p that this test can reach is 0.0625"):
         group_stats(group[:5], analysis_of("mvar", order=2), "gc")
+
+
+def test_ensemble_std_keeps_scores_centred_with_6_against_60_trials(rng):
+    analysis = analysis_of("mvar", order=3, normalize=["demean", "ensemble_mean", "ensemble_std"])
+    part = Shuffles(analysis="a", measure="gc", contrast=("x", "y"), count=49)
+    subjects = (epochs_of(draw(COUPLED, 66, 100, rng), 6) for _ in range(100))
+    scores = [contribute(part, analysis, each, rng)[0].score.sel(source="a", target="b").item() for each in subjects]
+    assert abs(np.mean(scores)) < 0.3  # three standard errors. Each condition's own deviation gives about −1.
+
+
+def test_wilcoxons_direction_comes_from_the_ranks():
+    differences = np.append(np.linspace(1.1, 2.5, 15), -40)
+    subjects = [epochs_of(np.array([[[value, 1]], [[0, 0]]]), 1) for value in differences]
+    result = group_stats(
+        subjects, analysis_of("erp"), "erp", correction="fdr", p_values="wilcoxon", select={"time": [0, 0.01]}
+    )
+    assert [finding.direction for finding in findings(result)] == ["x > y"]
+
+
+def test_what_cancels_exactly_is_no_finding(rng):
+    data = rng.standard_normal((9, 8, 5, 200))
+    subjects = [epochs_of(each - each.mean(axis=1, keepdims=True), 4) for each in data]
+    assert (group_stats(subjects, analysis_of("erp"), "erp", average=["node"], correction="none").p == 1).all()
+
+
+@pytest.mark.filterwarnings("ignore::cingulum.CingulumWarning")
+def test_the_mean_can_be_over_hemispheres(rng):
+    data = rng.standard_normal((3, 20, 2, 4))
+    subjects = [epochs_of(data[0][:, :1], 10), epochs_of(data[1], 10), epochs_of(data[2], 10)]
+    means = data[:, :10].mean(axis=1).reshape(6, 4)
+    for weights, expected in (
+        ("nodes", np.delete(means, 1, axis=0).mean(axis=0)),
+        ("subjects", np.average(means, axis=0, weights=[2, 0, 1, 1, 1, 1])),
+    ):
+        analysis = analysis_of("erp", nodes={"left": ["a"], "right": ["b"]})
+        result = group_stats(
+            subjects, analysis, "erp", scheme="trials", permutations=99, average=["node"], weights=weights
+        )
+        assert_allclose(result.condition_mean.sel(condition="x"), expected)

@@ -210,3 +210,38 @@ def test_a_broken_electrode_table_stops_nothing_that_does_not_need_it(tmp_path):
     write_tsv(stem.with_name("sub-01_electrodes.tsv"), ["name", "x", "y", "z"], [("Fz", "left", 0, 0)])
     with pytest.warns(CingulumWarning, match="x is 'left'"):
         assert read(tmp_path).channels[0].position is None
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"run": "task-Go_run-2"}, "the task Go is not read"),
+        ({"run": "run-2"}, "run-2_eeg.vhdr is not read"),
+        ({"root": "Sub-03"}, "Sub-03 is not read"),
+        ({"run": "task-go_run-2", "without": "events"}, "inherits sub-01_task-go_events.tsv, which is another run's"),
+    ],
+)
+def test_no_recording_is_passed_over_silently(bids, settings, message):
+    stem = write_run(bids / settings.get("root", ""), "01", run=settings.get("run", "task-go"))
+    Path(f"{stem}_{settings.get('without')}.tsv").unlink(missing_ok=True)
+    with pytest.warns(CingulumWarning, match=message):
+        runs(bids, tasks="go")
+
+
+@pytest.mark.filterwarnings("error")
+def test_back_ups_and_notes_are_no_part_of_a_run(bids):
+    before = runs(bids)
+    for name in (
+        "sub-01_task-go_eeg.json~",
+        "sub-01_task-go_eeg.vmrk.bak",
+        "sub-01_task-go_desc-manual_events.tsv",
+        "my_events.tsv",
+    ):
+        (bids / "sub-01/eeg" / name).touch()
+    assert runs(bids) == before
+
+
+def test_an_unknown_channel_type_is_said(tmp_path):
+    write_run(tmp_path, "01", kind="EEG.")
+    with pytest.warns(CingulumWarning, match=r"no BIDS type.*Fz \(EEG.\)"):
+        read(tmp_path)

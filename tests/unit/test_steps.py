@@ -7,11 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cingulum import CingulumError
+from cingulum import CingulumError, CingulumWarning
 from cingulum.channels import Channel
 from cingulum.preprocess.chain import SignalSettings
 from cingulum.scalp import neighbour_pairs, sensor_positions
 from cingulum.signals import Signal
+from cingulum.simulate.sources import electrocardiogram
 
 CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
 
@@ -138,3 +139,48 @@ def test_neighbours_on_a_10_20_cap():
     }
     assert {frozenset(("Cz", other)) for other in ("Fz", "Pz", "C3", "C4")} <= pairs
     assert not {frozenset(pair) for pair in [("Fz", "Pz"), ("C3", "C4"), ("T7", "T8"), ("Fp1", "O1")]} & pairs
+
+
+def test_neighbouring_contacts_are_paired_along_each_shaft(rng):
+    names = ["A10", "A9", "A'1", "A'2", "A'3", "A'4", "B1", "B3"]
+    channels = [
+        Channel(name, "seeg", name == "A'3", (index, 0, 0), columns=(("region", name[0]), ("depth", name)))
+        for index, name in enumerate(names)
+    ]
+    data = rng.standard_normal((9, 20))
+    result = apply(Signal(data, 100, (*channels, Channel("ECG1", "ecg"))), {"bipolar": {"neighbours": True}})
+    expected = {"A9-A10": False, "A'1-A'2": False, "A'2-A'3": True, "A'3-A'4": True, "ECG1": False}
+    assert {channel.name: channel.bad for channel in result.channels} == expected
+    assert_allclose(result.data[:2], [data[1] - data[0], data[2] - data[3]])
+    assert (result.channels[0].position, result.channels[0].columns) == ((0.5, 0, 0), (("region", "A"),))
+    assert [c.name for c in apply(result, {"pick": {"pattern": "A'*"}}).channels] == list(expected)[1:4]
+    marked = apply(Signal(data[:8], 100, tuple(channels)), {"bad_channels": {"where": "region == 'B'"}})
+    assert [channel.name for channel in marked.channels if channel.bad] == ["A'3", "B1", "B3"]
+
+
+def test_the_envelope_is_the_mean_of_its_sub_bands_in_percent():
+    slow = wave(0.5, 512)
+    weak = 5 * wave(55, 512) + (1 + 0.5 * slow) * wave(85, 512) + 1e3 * wave(5, 512)
+    two = apply(make([weak, 0 * weak], 512, bad=["Fp2"]), {"envelope": {"band": [40, 100], "width": 30, "rate": 64}})
+    assert (two.rate, two.channels[0].unit) == (64, "%")
+    assert_allclose(two.data[0, 128:-128], 100 + 25 * wave(0.5, 64)[128:-128], atol=1.5)
+
+
+def test_bad_spans_do_not_count_in_the_envelopes_mean():
+    data = wave(20) * np.where(np.abs(np.arange(6000) - 3000) < 200, 50, 1)
+    result = apply(replace(make([data]), bad_spans=((13, 17, "BAD"),)), {"envelope": [15, 25]})
+    assert_allclose(result.data[0, 500:2000], 100, atol=0.5)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_heart_rate_follows_planted_intervals_and_marks_a_missed_beat(rng, sign):
+    times = np.arange(120 * 256) / 256
+    ecg = electrocardiogram(0.8 + 0.1 * np.sin(2 * np.pi * times / 30), 256)
+    ecg[np.abs(times - 60) < 0.6] = 0
+    signal = Signal(1e-3 * (sign * ecg + 0.02 * rng.standard_normal(len(ecg)))[None], 256, (Channel("EKG", "ecg"),))
+    with pytest.warns(CingulumWarning, match="1 of .* intervals are implausible"):
+        result = apply(signal, "heart_rate")
+    good, at = ~result.in_bad_span(), np.arange(120 * 16) / 16
+    assert_allclose(result.data[0, good], 60 / (0.8 + 0.1 * np.sin(2 * np.pi * at[good] / 30)), atol=0.7)
+    assert not good[60 * 16]
+    assert good.mean() > 0.93

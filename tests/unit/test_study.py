@@ -1,5 +1,6 @@
 """The study file, and what is found before the first job."""
 
+import copy
 import re
 from pathlib import Path
 
@@ -93,7 +94,7 @@ def test_check_lists_counts_and_every_problem_at_once(bids, capsys):
     Path("study.yaml").write_text(yaml.safe_dump(study))
     assert main(["check", "study.yaml"]) == 1
     shown = capsys.readouterr().out
-    assert re.search(r"correct +error.*\n +sub-01 +20 +10 ", shown)
+    assert re.search(r"correct +error.*\n +sub-01 +1 +20 +10 ", shown)
     assert "100 Hz (sub-01, sub-02), 200 Hz (sub-03)" in shown
     assert "analyses.flow: middle (so left out) [sub-03]" in shown
     found = shown.partition("Problems:")[2]
@@ -167,3 +168,70 @@ def test_the_resolved_study_is_the_same_study(here, path):
 
 def test_simulation_never_replaces_real_data(bids):
     assert "were not simulated here" in problems(simulate="flanker")
+
+
+def checked(capsys, **changes):
+    Path("study.yaml").write_text(yaml.safe_dump(small_study(**changes)))
+    return main(["check", "study.yaml"]), capsys.readouterr().out
+
+
+def test_check_reads_every_recording_that_it_can(bids, capsys):
+    write_run(bids, "01", samples(1)[:, :1190])
+    write_run(bids, "03", samples(3) * [[1], [0], [1], [1]])
+    write_run(bids, "04", samples(4) * [[1], [float("nan")], [1], [1]])
+    (bids / "sub-02/eeg/sub-02_task-go_eeg.eeg").write_bytes(b"")
+    status, shown = checked(capsys)
+    assert status == 1
+    assert re.search(r"sub-01 +1 +7 +4 +19", shown)
+    assert re.search(r"(?s)Problems:.*is empty.*\[sub-02\].*is flat.*\[sub-03\].*NaN.*\[sub-04\]", shown)
+
+
+def test_check_does_not_take_empty_recordings_for_a_copy_of_the_sidecars(bids, capsys):
+    for path in bids.rglob("*.eeg"):
+        path.write_bytes(b"")
+    assert checked(capsys)[0] == 1
+
+
+def test_leaving_everyone_out_is_an_error(bids):
+    assert "every subject would be left out" in problems(epochs__go__min_trials=11, tests={})
+
+
+def test_quotes_and_spaces_in_an_expression_change_nothing():
+    assert parse_study(small_study(epochs__go__lock='trial_type  in ["error","correct"]')) == parse_study(small_study())
+
+
+def test_init_chooses_among_acquisitions_and_sets_a_misnamed_folder_aside(here, capsys):
+    for subject, run in (("01", "task-go_acq-a"), ("01", "task-go_acq-b"), ("02", "task-go_acq-a")):
+        write_run(here / "bids", subject, run=run)
+    (here / "bids/sub-01_old").mkdir()
+    assert main(["init", "bids"]) == 0
+    text = capsys.readouterr().out
+    assert "sub-01_old is no BIDS name" in text
+    assert not make_plan(parse_study(yaml.safe_load(text)), PROJECT / "scripts")[1]
+
+
+CHOOSING = {
+    "analyses__all": {"method": "erp", "epochs": "go"},
+    "tests__choice": {"kind": "within", "analysis": "all", "measure": "erp", "contrast": ["correct", "error"]},
+    "analyses__flow__nodes__front": {"significant_in": "choice"},
+}
+
+
+def test_a_test_on_the_contrast_that_chose_its_channels_gets_a_warning(bids):
+    assert "tests.direction: This test is circular: 'choice'" in " ".join(plan(**copy.deepcopy(CHOOSING))[1])
+    other = {"epochs__go__conditions__early": "onset < 15", "epochs__go__conditions__late": "onset >= 15"}
+    assert not plan(**copy.deepcopy(CHOOSING), **other, tests__direction__contrast=["early", "late"])[1]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"tests__choice__kind": "contrast"}, "must be of the kind within"),
+        ({"analyses__all__nodes": {"x": {"significant_in": "choice", "combine": "none"}}}, "in a circle"),
+        ({"maps": {"m": {"tests": "chioce"}}}, "Did you mean 'choice'"),
+        ({"tests__direction__kind": "within"}, "a single trial has no gc"),
+        ({"tests__direction__kind": "reversal"}, "gc is no net measure"),
+    ],
+)
+def test_a_test_that_cannot_serve_is_refused(bids, changes, message):
+    assert message in problems(**copy.deepcopy(CHOOSING), **changes)

@@ -26,10 +26,12 @@ class Channel:
     space: str = ""
     columns: tuple[tuple[str, str], ...] = ()
     """Its cells in the channel and electrode tables."""
+    own_unit: str = ""
+    """Where a step has changed it from the type's."""
 
     @property
     def unit(self) -> str:
-        return _UNITS.get(self.type, "V")
+        return self.own_unit or _UNITS.get(self.type, "V")
 
     @property
     def key(self) -> str:

@@ -1,6 +1,7 @@
 """The ``cingulum`` command."""
 
 import argparse
+import json
 import os
 import sys
 from collections.abc import Sequence
@@ -32,6 +33,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("study", type=Path)
     demo = command("demo", "Simulate a study's data and run it, into results/NAME. Other flags go to Snakemake.")
     demo.add_argument("name", nargs="?", default="demo")
+    demo.add_argument("--full", action="store_true", help="simulate as much data as the paper had")
     for each in (run, demo):
         each.add_argument("-c", "--cores", help="by default, all")
         each.add_argument("--slurm", action="store_true", help="submit the jobs to SLURM")
@@ -68,8 +70,9 @@ def _snakemake(study: Path, arguments: argparse.Namespace, flags: list[str]) -> 
         command += ["--profile", str(home / "config" / "profiles" / "slurm")]
     if not any(flag.startswith("--workflow-profile") for flag in flags):
         command += ["--workflow-profile", str(home / "profiles" / "default")]
+    files = [study.absolute(), *([home / "config" / "full.yaml"] if getattr(arguments, "full", False) else [])]
     # Snakemake's own reader knows only UTF-8, and takes parts of a study for its templates.
-    os.execve(sys.executable, command, os.environ | {STUDY_VARIABLE: str(study.absolute())})
+    os.execve(sys.executable, command, os.environ | {STUDY_VARIABLE: json.dumps(list(map(str, files)))})
 
 
 def _inspect(arguments: argparse.Namespace) -> bool:

@@ -1,14 +1,15 @@
 """A subject's trials, and how they are stored."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from cingulum.arrays import Booleans, Floats
+from cingulum.arrays import Booleans, Floats, Integers
 from cingulum.channels import Channel
 from cingulum.signals import SECONDS, channel_coords, common_unit, stored_channels
+from cingulum.table import Table
 from cingulum.timing import TimeAxis
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ class Outline:
     passband: tuple[float, float]
     conditions: dict[str, Booleans]
     """Which of the kept trials belong to each."""
+    table: Table
+    """The kept trials' columns."""
     excluded: str = ""
     """Why a rule of the study leaves this subject out, if one does."""
 
@@ -33,10 +36,14 @@ class Outline:
     def counts(self) -> dict[str, int]:
         return {name: int(members.sum()) for name, members in self.conditions.items()}
 
+    def stacked(self) -> Integers:
+        """The trials of one condition after another. A trial in two conditions comes twice."""
+        return np.concatenate([np.flatnonzero(members) for members in self.conditions.values()])
+
 
 @dataclass(frozen=True)
 class Epochs:
-    VARIABLES: ClassVar = ("data", "in_condition")
+    VARIABLES: ClassVar = ("data", "in_condition", "trial_table")
     """Those of its file that an analysis needs."""
 
     outline: Outline
@@ -50,6 +57,7 @@ class Epochs:
         return xr.Dataset(
             {
                 "data": (("trial", "channel", "time"), self.data, {"units": common_unit(outline.channels)}),
+                "trial_table": ((), json.dumps(asdict(outline.table))),
                 "in_condition": (("condition", "trial"), np.array(list(outline.conditions.values()))),
             },
             {
@@ -75,6 +83,7 @@ class Epochs:
             TimeAxis(rate, round(times[0] * rate), len(times)),
             tuple(json.loads(stored.attrs["passband"])),
             dict(zip(stored["condition"].to_numpy().tolist(), stored["in_condition"].to_numpy(), strict=True)),
+            Table(**json.loads(stored["trial_table"].item())),
             stored.attrs["excluded"],
         )
         return cls(outline, stored["data"].to_numpy())

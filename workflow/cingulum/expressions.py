@@ -79,13 +79,17 @@ def _check_truth(node: ast.AST, depth: int) -> None:
             raise ValueError(f"`{ast.unparse(node)[:60]}` is not a condition. Compare it with a column.")
 
 
+def _is_condition(node: ast.expr) -> bool:
+    return isinstance(node, ast.BoolOp | ast.Compare) or isinstance(getattr(node, "op", None), ast.Not)
+
+
 @cache
-def _parse(text: str) -> ast.expr:
+def _parse(text: str, quantity: bool = False) -> ast.expr:
     if len(text) > MAX_LENGTH:
         raise ValueError(f"the expression is longer than {MAX_LENGTH} characters.")
     try:
         tree = ast.parse(f"({text}\n)", mode="eval").body
-        _check_truth(tree, 0)
+        (_check_value if quantity and not _is_condition(tree) else _check_truth)(tree, 0)
     except (SyntaxError, RecursionError, MemoryError) as error:
         raise ValueError(
             f"cannot read `{text[:80]}`. Compare with ==, and put text in straight quotes: outcome == 'error'."
@@ -93,16 +97,40 @@ def _parse(text: str) -> ast.expr:
     return tree
 
 
-def _valid(text: str) -> str:
-    _parse(text)
-    return text
+def _valid(text: str, quantity: bool = False) -> str:
+    """In one spelling, so that other quotes or spaces rerun nothing."""
+    return ast.unparse(_parse(text, quantity))
 
 
-Expression = Annotated[str, AfterValidator(_valid)]
+Expression = Annotated[str, AfterValidator(lambda text: _valid(text))]
+Quantity = Annotated[str, AfterValidator(lambda text: _valid(text, quantity=True))]
+"""A number for each row: a column, arithmetic on columns, or a condition, which counts as 1 or 0."""
+
+
+def columns_in(expression: str) -> set[str]:
+    nodes = list(ast.walk(_parse(expression)))
+    inner = [node.value for node in nodes if isinstance(node, ast.Attribute)]
+    return {name for node in nodes if node not in inner and (name := _column(node))}
 
 
 def matches(expression: str, table: Table) -> Booleans:
     return _Evaluation(table).truth(_parse(expression), np.ones(len(table), dtype=bool)) == 1
+
+
+def quantities(expression: str, table: Table) -> Floats:
+    """Every row must have a value."""
+    tree, rows = _parse(expression, quantity=True), np.ones(len(table), dtype=bool)
+    if _is_condition(tree):
+        values = _Evaluation(table).truth(tree, rows)
+        values[values == _UNKNOWN] = np.nan
+    else:
+        values = _Evaluation(table).numbers(tree, rows)
+    if len(missing := np.flatnonzero(~np.isfinite(values))):
+        raise CingulumError(
+            f"{table.places[missing[0]]}: `{expression}` has no value for {len(missing)} trials. "
+            "Drop them with `exclude`, as in: column == 'n/a'."
+        )
+    return values
 
 
 @dataclass(frozen=True)

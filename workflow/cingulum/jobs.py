@@ -3,7 +3,9 @@
 import atexit
 import gc
 import json
+import resource
 import sys
+import time
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
@@ -47,6 +49,7 @@ def running(params: Mapping[str, Any], log: str) -> Iterator[Job]:
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     problems: tuple[str, ...] = ()
+    start = time.monotonic()
     try:
         # The digits of a matrix product depend on how many threads share it.
         with (
@@ -63,6 +66,10 @@ def running(params: Mapping[str, Any], log: str) -> Iterator[Job]:
                 problems = _problems(error, log)
                 traceback.print_exc()
             print(*(f"{WARNING}{' '.join(str(warning).split())}" for warning in warnings), sep="\n")
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+                1e6 if sys.platform == "darwin" else 1e6 / 1024
+            )
+            print(f"{time.monotonic() - start:.1f} s, peak memory {peak:.0f} MB")
             print(*[f"{ERROR}{problem}" for problem in problems] or [DONE], sep="\n")
     except OSError as error:
         problems = problems or (f"{log} could not be written: {error.strerror}. Free some space, then run again.",)

@@ -6,15 +6,19 @@ from collections.abc import Iterable
 from cingulum.errors import listing
 
 ERROR, WARNING, DONE = "ERROR: ", "WARNING: ", "Done."
+_PARTS = re.compile(r"(?:(sub-[A-Za-z0-9+]+), )?(?:([\w.-]+): )?(.*)", re.DOTALL)
 
 
 def grouped(messages: Iterable[str]) -> list[str]:
-    """Merge messages that start with ``sub-<label>, `` and differ in nothing else."""
-    subjects: dict[str, dict[str, None]] = {}
-    for message in messages:
-        match = re.fullmatch(r"(sub-[^ ,]+), (.*)", message, re.DOTALL)
-        subjects.setdefault(match[2] if match else message, {}).update({match[1]: None} if match else {})
-    return [f"{text} [{listing(names, most=6)}]" if names else text for text, names in subjects.items()]
+    """Merge messages of the form ``sub-<label>, <setting>: <text>`` that differ only in subject, then in setting."""
+    subjects: dict[tuple[str, str], list[str]] = {}
+    for message in dict.fromkeys(messages):
+        subject, place, text = _PARTS.fullmatch(message).groups()  # type: ignore[union-attr]
+        subjects.setdefault((place or "", text), []).extend([subject] if subject else [])
+    places: dict[tuple[str, str], list[str]] = {}
+    for (place, text), names in subjects.items():
+        places.setdefault((text, f" [{listing(names, most=6)}]" if names else ""), []).extend([place] if place else [])
+    return [f"{listing(where, most=4)}: " * bool(where) + text + who for (text, who), where in places.items()]
 
 
 def bulleted(messages: Iterable[str], most: int | None = None) -> str:

@@ -23,8 +23,11 @@ class Paths:
     def analysis(self, subject: str = "{subject}", name: str = "{name}", method: str = "{method}") -> str:
         return self._subject(subject, f"desc-{name}_{method}.nc")
 
-    def null(self, subject: str = "{subject}", name: str = "{name}") -> str:
-        return self._subject(subject, f"desc-{name}_null.nc")
+    def part(self, subject: str = "{subject}", name: str = "{name}", suffix: str = "{suffix}") -> str:
+        return self._subject(subject, f"desc-{name}_{suffix}.nc")
+
+    def map(self, name: str = "{name}", extension: str = "nc") -> str:
+        return f"{self.results}/group/desc-{name}_map.{extension}"
 
     def stats(self, name: str = "{name}", extension: str = "nc") -> str:
         return f"{self.results}/group/desc-{name}_stats.{extension}"

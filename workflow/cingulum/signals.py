@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cingulum.arrays import Floats
+from cingulum.arrays import Booleans, Floats
 from cingulum.channels import Channel
 from cingulum.timing import to_sample
 
@@ -41,6 +41,12 @@ class Signal:
         count = self.data.shape[1]
         edges = {min(max(to_sample(join, self.rate), 0), count) for join in self.joins}
         return [slice(start, stop) for start, stop in pairwise(sorted({0, count, *edges}))]
+
+    def in_bad_span(self) -> Booleans:
+        marked = np.zeros(self.data.shape[1], dtype=bool)
+        for start, stop, _ in self.bad_spans:
+            marked[max(to_sample(start, self.rate), 0) : max(to_sample(stop, self.rate), 0)] = True
+        return marked
 
     def of_type(self, *types: str, bad: bool = False) -> list[int]:
         """The good channels of these types, and the bad ones too if asked."""
@@ -104,9 +110,9 @@ def channel_coords(channels: Sequence[Channel], dim: str = "channel") -> dict[st
 
 
 def stored_channels(stored: "xr.Dataset", dim: str = "channel") -> tuple[Channel, ...]:
-    def channel(name: str, kind: str, text: str) -> Channel:
+    def channel(name: str, kind: str, unit: str, text: str) -> Channel:
         details = json.loads(text)
         position = details["position"] and tuple(details["position"])
-        return Channel(name, kind, details["bad"], position, details["space"], tuple(details["columns"].items()))
+        return Channel(name, kind, details["bad"], position, details["space"], tuple(details["columns"].items()), unit)
 
-    return tuple(map(channel, *(stored[dim + part].to_numpy().tolist() for part in ("", "_type", "_details"))))
+    return tuple(map(channel, *(stored[dim + part].to_numpy().tolist() for part in ("", "_type", "_unit", "_details"))))

@@ -12,7 +12,7 @@ from cingulum.errors import CingulumError, suggestion
 Cell = str | None
 """None is BIDS's n/a."""
 
-NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE | re.ASCII)
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e-\d{1,3}|e\+?0?\d{1,2})?", re.IGNORECASE | re.ASCII)
 NO_NUMBER = ("na", "nan", "null", "none", "-")
 """Missing in a column of numbers, but possibly a label in a column of text."""
 
@@ -55,7 +55,7 @@ class Table:
             if is_text(cells[row]):
                 raise CingulumError(
                     f"{self.places[row]}: {name} is '{cells[row]}', and a number is needed. "
-                    "Write it with a decimal point and no unit or thousands separator, or write n/a."
+                    "Use no unit or thousands separator, and the same decimal mark throughout the file. Or write n/a."
                 )
         return np.array([to_number(cell) for cell in cells], dtype=float)
 

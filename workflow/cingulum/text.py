@@ -1,6 +1,7 @@
 """Text files as people save them. All of the user's text is decoded here."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 
 from cingulum.errors import CingulumError, warn
@@ -47,6 +48,7 @@ def read_text(path: Path) -> str:
         text = _from_code_page(content, path.name)
     if "\0" in text:
         raise CingulumError(f"{path.name} is damaged, or is not text. Save it again as UTF-8.")
+    text = unicodedata.normalize("NFC", text)
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -1,29 +1,29 @@
-rule shuffle:
-    """Repeat a subject's analysis with the condition labels shuffled."""
+rule infer_subject:
+    """One subject's share of a test, such as its shuffles."""
     input:
-        inputs(paths.null()),
+        inputs(paths.part()),
     output:
-        result=paths.null(),
+        result=paths.part(),
     log:
-        paths.log(paths.null()),
+        paths.log(paths.part()),
     group:
-        subject_if_short(paths.null())
+        subject_if_short(paths.part())
     conda:
         "../../envs/environment.yaml"
-    threads: cores(paths.null())
+    threads: cores(paths.part())
     resources:
-        mem_mb=memory(paths.null()),
-        runtime=minutes(paths.null()),
+        mem_mb=memory(paths.part()),
+        runtime=minutes(paths.part()),
     params:
-        job=params(paths.null()),
+        job=params(paths.part()),
     message:
         "{params.job[title]}"
     script:
-        "../../scripts/shuffle.py"
+        "../../scripts/infer_subject.py"
 
 
-rule infer:
-    """Test a contrast in the group."""
+rule infer_group:
+    """Conclude a test from all subjects."""
     input:
         inputs(paths.stats()),
     output:
@@ -41,4 +41,26 @@ rule infer:
     message:
         "{params.job[title]}"
     script:
-        "../../scripts/infer.py"
+        "../../scripts/infer_group.py"
+
+
+rule map_contacts:
+    """Count the patients with a significant contact near each voxel."""
+    input:
+        inputs(paths.map()),
+    output:
+        result=paths.map(),
+        image=paths.map(extension="nii.gz"),
+    log:
+        paths.log(paths.map()),
+    conda:
+        "../../envs/environment.yaml"
+    resources:
+        mem_mb=memory(paths.map()),
+        runtime=minutes(paths.map()),
+    params:
+        job=params(paths.map()),
+    message:
+        "{params.job[title]}"
+    script:
+        "../../scripts/map_contacts.py"

@@ -1,7 +1,7 @@
 """What a method provides. See docs/development.md for how to add one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
@@ -10,9 +10,10 @@ from pydantic import PlainSerializer, PlainValidator, model_validator
 
 from cingulum.analyses.baseline import RATIOS, Baseline
 from cingulum.analyses.nodes import Nodes
-from cingulum.arrays import CACHE_BYTES, Floats, Integers
+from cingulum.arrays import CACHE_BYTES, Booleans, Floats, Integers
 from cingulum.errors import listing, suggestion
-from cingulum.settings import Name, Settings, Some, plugin, plugin_names
+from cingulum.settings import Label, Name, Settings, Some, plugin, plugin_names
+from cingulum.table import Table
 from cingulum.timing import TimeAxis
 
 T = TypeVar("T")
@@ -32,6 +33,10 @@ class Measure:
     plain_mean: bool = False
     """Whether its difference is symmetric about zero whatever the trial counts, so that it needs no shuffles."""
     takes_baseline: bool = True
+    biased: bool = True
+    """Whether it depends markedly on the number of trials. One that single trials have does not."""
+    per_trial: bool = False
+    """Whether it is a mean over trials, so that a single trial has a value too."""
 
 
 @dataclass(frozen=True)
@@ -41,8 +46,12 @@ class Design:
     axis: TimeAxis
     passband: tuple[float, float]
     nodes: tuple[str, ...]
-    """Those that the subject has."""
+    """A name for each time series: a node that the subject has, or one channel of a node that averages results."""
     units: tuple[str, ...]
+    links: tuple[tuple[int, int], ...]
+    """The pairs of time series to compute, the lower index first."""
+    table: Table
+    """The trials' columns, one condition after another."""
     counts: dict[str, int]
     """Trials in each condition."""
 
@@ -58,6 +67,8 @@ class Trials:
     """(trial, node, sample), one condition after another. A trial in two conditions is here twice."""
     condition: Integers
     """Each trial's true condition."""
+    needed: Booleans
+    """The time series that the caller will look at. Estimates for the others may be left at zero."""
 
     def true_weights(self) -> Floats:
         """(condition, trial)."""
@@ -71,6 +82,13 @@ class Estimator(ABC):
     @abstractmethod
     def estimate(self, weights: Floats) -> dict[str, Floats]:
         """Each of the analysis's measures as (draw, *dims), for (draw, trial) weights whose rows sum to 1."""
+
+    def mismatched(self, orders: Integers) -> dict[str, Floats] | None:
+        """A faster way, if there is one, to estimate the true conditions with each series' trials reordered.
+
+        ``orders`` is (draw, node, trial). Each measure is (draw × condition, *dims).
+        """
+        return None
 
     def checks(self) -> Mapping[str, Any]:
         """More variables to store with the true conditions' result, as xarray takes them."""
@@ -106,10 +124,34 @@ class Analysis(Settings):
     @model_validator(mode="after")
     def _known_measures(self) -> Self:
         for name in self.measures:
-            if name not in self.MEASURES:
-                raise ValueError(f"{self.method} has no measure '{name}'. {suggestion(name, self.MEASURES)}")
-            if self.baseline and self.baseline.mode in RATIOS and self.MEASURES[name].signed:
+            if name not in self.offered():
+                raise ValueError(f"{self.method} has no measure '{name}'. {suggestion(name, self.offered())}")
+            if self.baseline and self.baseline.mode in RATIOS and self.offered()[name].signed:
                 raise ValueError(f"{name} can be negative, so its baseline mode must be subtract or zscore.")
+        return self
+
+    def offered(self) -> Mapping[str, Measure]:
+        return self.MEASURES
+
+    def node_pairs(self) -> Sequence[tuple[str, str]] | None:
+        """The pairs of nodes to compute, in both directions. None for all."""
+        return None
+
+    def choosing_tests(self) -> list[str]:
+        """The tests whose significant channels make up nodes here."""
+        rules = self.nodes.values() if isinstance(self.nodes, dict) else ()
+        return sorted({name for rule in rules for name in rule.significant_in})
+
+    def exchangeable(self) -> Self:
+        """These settings, less any that would treat the true conditions differently from shuffled ones."""
+        return self
+
+    def near_edge(self, axis: TimeAxis) -> Booleans | None:
+        """The (freq, time) cells that reach past the epoch."""
+        return None
+
+    def over_whole_epoch(self) -> Self:
+        """These settings, without cropping."""
         return self
 
     @abstractmethod
@@ -126,10 +168,11 @@ class Analysis(Settings):
     def check(self, design: Design) -> None:
         """Refuse, or warn of, what can be known before any sample is read."""
 
-    def left_out(self, present: int, absent: list[str]) -> str:
+    def left_out(self, design: Design, absent: list[str]) -> str:
         """Why a subject that lacks some nodes cannot be analysed at all, or nothing."""
-        paired = any("source" in self.MEASURES[name].dims for name in self.measures)
-        return f"no {listing(absent) if absent else 'such channel'}" if present < 1 + paired else ""
+        dims = {dim for name in self.measures for dim in self.offered()[name].dims}
+        possible = design.links if "source" in dims else design.nodes if "node" in dims else True
+        return "" if possible else f"no {listing(absent) if absent else 'such channels'}"
 
     def work(self, design: Design) -> tuple[float, float]:
         """Rough counts of arithmetic operations: once, and for each draw. They size cluster jobs."""
@@ -139,6 +182,16 @@ class Analysis(Settings):
     def working_bytes(self, design: Design) -> float:
         """Memory beyond the trials, the result, a block and the cache."""
         return 0
+
+
+class Pairwise(Analysis):
+    """An analysis of pairs of nodes."""
+
+    pairs: Some[tuple[Label, Label]] | None = None
+    """Compute only these pairs, in both directions. By default, all."""
+
+    def node_pairs(self) -> Sequence[tuple[str, str]] | None:
+        return self.pairs
 
 
 def parse_analysis(value: Any) -> Analysis:

@@ -1,11 +1,12 @@
 """Values relative to a baseline period, for any measure with a time axis."""
 
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from cingulum.arrays import Floats
-from cingulum.settings import Settings, Span
+from cingulum.settings import Name, Settings, Span
 
 RATIOS = ("ratio", "percent", "db")
 
@@ -17,8 +18,22 @@ class Baseline(Settings):
     """In seconds. For sliding windows, those whose centres lie inside."""
     mode: Literal["subtract", "ratio", "percent", "db", "zscore"] = "subtract"
     """Applied to the trial average. ``zscore`` divides by the standard deviation over the baseline's times."""
-    trials: Literal["own", "all"] = "own"
-    """Take the baseline from each condition's own trials, or one from the trials of all conditions."""
+    trials: Literal["own", "all", "matched"] = "own"
+    """Take it from each condition's own trials; one from all trials; or one from a random draw of all trials, as
+    many as the smallest condition has, so that it shares the bias of a connectivity estimate."""
+    epochs: Name | None = None
+    """Take it from other epochs of the same signal, such as those before the stimulus. Needs ``trials: all``."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.epochs and self.trials != "all":
+            raise ValueError("a baseline from other epochs needs trials: all.")
+        return self
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether a mean of trials that were each made relative is the same as their mean made relative."""
+        return self.mode == "subtract" or (self.trials != "own" and self.mode != "db")
 
     def apply(self, values: Floats, reference: Floats) -> Floats:
         """Time is the last axis of both. ``reference`` holds only the baseline's times."""
@@ -30,7 +45,7 @@ class Baseline(Settings):
                 case "ratio":
                     return values / mean
                 case "percent":
-                    return 100 * (values / mean - 1)
+                    return values * (100 / mean) - 100
                 case "db":
                     return 10 * np.log10(values / mean)
                 case "zscore":
@@ -40,5 +55,7 @@ class Baseline(Settings):
         return {"subtract": own, "ratio": "1", "percent": "%", "db": "dB", "zscore": "z"}[self.mode]
 
     def describe(self) -> str:
-        source = "each condition's own trials" if self.trials == "own" else "all trials"
+        source = {"own": "each condition's own trials", "all": "all trials", "matched": "a draw of all trials"}[
+            self.trials
+        ] + (f" of the epochs '{self.epochs}'" if self.epochs else "")
         return f"The baseline ({self.mode}) was {self.window[0]:g} to {self.window[1]:g} s of {source}."

@@ -1,83 +1,67 @@
 """Which channels make up each node."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag
 
-from cingulum.channels import DATA_TYPES, Channel, find, is_mni, name_key
+from cingulum.arrays import Floats
+from cingulum.channel_rules import ChannelRule
+from cingulum.channels import DATA_TYPES, find, index_by_key, name_key
+from cingulum.epochs import Outline
 from cingulum.errors import AbsenceWarning, CingulumError, concerning, listing, warn
-from cingulum.expressions import Expression, matches
-from cingulum.settings import Label, Named, Number, Positive, Settings, Some, Span
-from cingulum.table import Table
+from cingulum.settings import Label, Name, Named, Settings, Several, Some, Span
+from cingulum.table import column_key
+from cingulum.timing import require_below_nyquist
+
+Significant = Mapping[str, frozenset[str]]
+"""For each test that chooses channels, the name keys of a subject's significant ones."""
 
 
-class Sphere(Settings):
-    centre: tuple[Number, Number, Number]
-    radius: Positive
+class ByPower(Settings):
+    """Ranks the channels that meet the other criteria by their mean power, over the trials of all conditions."""
+
+    band: Span
+    """In Hz."""
+    keep: Literal["strongest", "others"] = "strongest"
+    per: Label | None = None
+    """A column, such as ``hemisphere``, within each of whose values the channels are ranked."""
+
+    def rows(self, rows: list[int], outline: Outline, data: Floats | None) -> list[int]:
+        """Before any sample is read, the first channel stands in for the strongest."""
+        require_below_nyquist(self.band[1], outline.axis.rate)
+        freqs = np.fft.rfftfreq(outline.axis.count, 1 / outline.axis.rate)
+        inside = (freqs >= self.band[0]) & (freqs <= self.band[1])
+        if not inside.any():
+            raise CingulumError("the epochs are too short to resolve this band.")
+        groups = defaultdict(list)
+        for row in rows:
+            cells = dict(outline.channels[row].columns)
+            if self.per and column_key(self.per) not in cells:
+                raise CingulumError(f"the channel {outline.channels[row].name} has no '{self.per}'.")
+            groups[cells[column_key(self.per)] if self.per else ""].append(row)
+
+        def power(row: int) -> float:
+            if data is None:
+                return 0.0
+            trials = (data[:, row] - data[:, row].mean(axis=-1, keepdims=True)) * np.hanning(outline.axis.count)
+            return float(np.sum(np.abs(np.fft.rfft(trials)[:, inside]) ** 2))
+
+        strongest = {max(group, key=power) for group in groups.values()}
+        return [row for row in rows if (row in strongest) == (self.keep == "strongest")]
 
 
-class Box(Settings):
-    x: Span
-    y: Span
-    z: Span
-
-
-class NodeRule(Settings):
+class NodeRule(ChannelRule):
     """The good channels that meet all the given criteria. Without ``channels``, only data channels are tried."""
 
-    shorthand = "channels"
-
-    channels: Some[Label] | None = None
-    pattern: Some[Label] | None = None
-    """Names with the wildcards ``*``, ``?`` and ``[0-3]``."""
-    where: Expression | None = None
-    """A condition on the columns of channels.tsv and electrodes.tsv."""
-    sphere: Sphere | None = None
-    """In MNI millimetres."""
-    box: Box | None = None
-    """In MNI millimetres."""
-
-    @model_validator(mode="after")
-    def _has_a_criterion(self) -> Self:
-        if not (self.channels or self.pattern or self.where or self.sphere or self.box):
-            raise ValueError("give channels, pattern, where, sphere or box.")
-        return self
-
-    def rows(self, channels: Sequence[Channel], data_rows: list[int]) -> list[int]:
-        rows = find(channels, self.channels) if self.channels else data_rows
-        if self.channels and (bad := [channels[row].name for row in rows if channels[row].bad]):
-            warn(f"{listing(bad)}: bad, and so not part of their node.")
-        rows = [row for row in rows if not channels[row].bad]
-        if self.pattern:
-            rows = [r for r in rows if any(fnmatchcase(channels[r].key, name_key(each)) for each in self.pattern)]
-        if self.where and rows:
-            cells = [dict(channels[row].columns) | {"name": channels[row].name} for row in rows]
-            names = dict.fromkeys(["name", *(name for channel in channels for name, _ in channel.columns)])
-            table = Table({name: [each.get(name) for each in cells] for name in names}, [c["name"] for c in cells])
-            rows = [row for row, hit in zip(rows, matches(self.where, table), strict=True) if hit]
-        if (self.sphere or self.box) and rows:
-            rows = [row for row, at in _mni_millimetres(channels, rows).items() if self._holds(at)]
-        return rows
-
-    def _holds(self, point: list[float]) -> bool:
-        if self.sphere and np.linalg.norm(np.subtract(point, self.sphere.centre)) > self.sphere.radius + 1e-9:
-            return False
-        sides = zip(point, (self.box.x, self.box.y, self.box.z), strict=True) if self.box else ()
-        return all(low <= value <= high for value, (low, high) in sides)
-
-
-def _mni_millimetres(channels: Sequence[Channel], rows: list[int]) -> dict[int, list[float]]:
-    placed = {row: at for row in rows if (at := channels[row].position) and is_mni(channels[row].space)}
-    if not placed:
-        found = listing({channels[row].space for row in rows if channels[row].position})
-        raise CingulumError(f"a sphere or box needs electrodes.tsv in an MNI space. Spaces found: {found}.")
-    if unplaced := [channels[row].name for row in rows if row not in placed]:
-        warn(f"{listing(unplaced)}: no MNI position, and so in no sphere or box.")
-    return {row: [round(1000 * value, 9) for value in at] for row, at in placed.items()}
+    significant_in: Several[Name] = ()
+    """Tests of the kind ``within``. A channel must have a significant cell in every one."""
+    power: ByPower | None = None
+    combine: Literal["signals", "results", "none"] = "signals"
+    """Analyse the mean of the channels; analyse each and average the results; or make each a node of its own."""
 
 
 def _form(value: Any) -> str:
@@ -90,27 +74,72 @@ Nodes = Annotated[
 ]
 
 
+def are_channels(nodes: Nodes | None) -> bool:
+    """Whether each node is one channel, under its own name."""
+    return not isinstance(nodes, dict) or all(rule.combine == "none" for rule in nodes.values())
+
+
 @dataclass(frozen=True)
 class Node:
     name: str
     rows: tuple[int, ...]
     """Its channels. None, if this subject lacks the node."""
+    apart: bool = False
+
+    @property
+    def series(self) -> list[tuple[int, ...]]:
+        """The channels behind each time series that a method gets."""
+        return [(row,) for row in self.rows] if self.apart or not self.rows else [self.rows]
 
 
-def resolve_nodes(nodes: Nodes | None, channels: Sequence[Channel], datatype: str) -> list[Node]:
-    data_rows = [row for row, channel in enumerate(channels) if channel.type in DATA_TYPES[datatype]]
+def resolve_nodes(
+    nodes: Nodes | None, outline: Outline, significant: Significant | None = None, data: Floats | None = None
+) -> list[Node]:
+    """Without ``significant`` and ``data``, it gives the nodes that the subject may turn out to have."""
+    channels = outline.channels
+    data_rows = [row for row, channel in enumerate(channels) if channel.type in DATA_TYPES[outline.datatype]]
     if not isinstance(nodes, dict):
         rows = data_rows if nodes is None else find(channels, nodes)
         if nodes is None and not rows:
             kinds = listing(sorted({channel.type for channel in channels}))
-            raise CingulumError(f"no channel has a type of {datatype} data. The types in channels.tsv: {kinds}.")
-        return [Node(channels[row].name, () if channels[row].bad else (row,)) for row in rows]
+            raise CingulumError(
+                f"no channel has a type of {outline.datatype} data. The types are: {kinds}. Name channels in `nodes`."
+            )
+        keys = {channel.key for channel in channels}
+        absent = [Node(name, ()) for name in nodes or () if name_key(name) not in keys]
+        return [Node(channels[row].name, () if channels[row].bad else (row,)) for row in rows] + absent
     found = []
     for name, rule in nodes.items():
         with concerning(f"nodes.{name}"):
-            found.append(Node(name, tuple(rule.rows(channels, data_rows))))
-            if len(units := sorted({channels[row].unit for row in found[-1].rows})) > 1:
-                raise CingulumError(f"channels in {' and '.join(units)} cannot be averaged.")
-        if not found[-1].rows:
-            warn(AbsenceWarning(f"good channel for the node '{name}'", ""))
+            rows = _members(name, rule, outline, data_rows, significant, data)
+        if rule.combine == "none":
+            found += [Node(channels[row].name, (row,)) for row in rows]
+        else:
+            found.append(Node(name, tuple(rows), rule.combine == "results"))
+    found = list(dict.fromkeys(found))
+    index_by_key(node.name for node in found)
     return found
+
+
+def _members(
+    name: str,
+    rule: NodeRule,
+    outline: Outline,
+    data_rows: list[int],
+    significant: Significant | None,
+    data: Floats | None,
+) -> list[int]:
+    channels = outline.channels
+    rows = rule.rows(channels, data_rows)
+    if bad := [channels[row].name for row in rows if channels[row].bad]:
+        warn(f"{listing(bad)}: bad, and so not part of the node '{name}'.")
+    rows = [row for row in rows if not channels[row].bad]
+    if significant is not None:
+        rows = [row for row in rows if all(channels[row].key in significant[test] for test in rule.significant_in)]
+    if rule.power:
+        rows = rule.power.rows(rows, outline, data)
+    if rule.combine != "none" and len(units := sorted({channels[row].unit for row in rows})) > 1:
+        raise CingulumError(f"channels in {' and '.join(units)} cannot be averaged.")
+    if not rows:
+        warn(AbsenceWarning(f"good channel for the node '{name}'", ""))
+    return rows

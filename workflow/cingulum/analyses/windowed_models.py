@@ -1,17 +1,17 @@
 """The data behind each MVAR model of an analysis: normalised, screened, and checked against its fit."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from cingulum.analyses.base import Cache, Trials
-from cingulum.arrays import BLOCK_BYTES, Floats
+from cingulum.arrays import BLOCK_BYTES, Booleans, Floats
 from cingulum.errors import CingulumError, listing, warn
 from cingulum.mvar.checks import collinear_nodes, consistency, spectral_radius, whiteness
-from cingulum.mvar.draws import WeightedProducts
-from cingulum.mvar.model import fit, information_criteria
+from cingulum.mvar.draws import Fits
+from cingulum.mvar.model import Model, information_criteria
 from cingulum.mvar.normalize import FlatError, Normalization, normalize, split_steps
 
 PARAMETERS_PER_POINT = 0.1
@@ -36,15 +36,16 @@ class WindowedModels:
     """One model for each group of nodes in each window."""
 
     def __init__(
-        self, trials: Trials, groups: list[Group], windows: list[slice], steps: Sequence[Normalization]
+        self,
+        trials: Trials,
+        groups: Sequence[Group],
+        windows: list[slice],
+        steps: Sequence[Normalization],
+        *,
+        pooled: bool,
     ) -> None:
-        self.trials, self.design, self.groups, self.windows, self.steps = (
-            trials,
-            trials.design,
-            groups,
-            windows,
-            steps,
-        )
+        self.trials, self.design, self.groups, self.windows = trials, trials.design, groups, windows
+        self.steps, self.pooled = steps, pooled
         self.centre = "ensemble_mean" in steps
         whole, self._per_window = split_steps(steps)
         self._data = self._normalized(trials.data, whole)
@@ -65,16 +66,27 @@ class WindowedModels:
         scales = np.maximum(np.sqrt((data**2).mean(axis=(0, 2))), np.finfo(float).tiny)
         return data / scales[:, None], scales
 
-    def each(self, order: int) -> Iterator[tuple[int, Group, WeightedProducts, Floats]]:
+    def each(self, order: int, needed: Booleans | None = None) -> Iterator[tuple[int, Group, Fits, Floats]]:
+        """Each model that has at least two of the ``needed`` nodes."""
+        groups = [group for group in self.groups if needed is None or needed[list(group)].sum() > 1]
         trials, nodes, _ = self._data.shape
         for index, window in enumerate(self.windows):
             per_node = 8 * trials * (window.stop - window.start)
             data, scales = self._cache.get(index, nodes * per_node, partial(self._window, index))
-            for group in self.groups:
+            for group in groups:
                 per_trial = 8 * trials * (len(group) * (order + 1)) ** 2
                 size = len(group) * per_node + (per_trial if per_trial <= BLOCK_BYTES else 0)
-                build = partial(WeightedProducts, data[:, list(group)], order, centre=self.centre, budget=BLOCK_BYTES)
+                build = partial(
+                    Fits, data[:, list(group)], order, centre=self.centre, pooled=self.pooled, budget=BLOCK_BYTES
+                )
                 yield index, group, self._cache.get((index, group, order), size, build), scales[list(group)]
+
+    @cached_property
+    def _constant(self) -> list[Booleans]:
+        """For each window, the (condition, node) that never change within a trial."""
+        parts = (self.trials.data[..., window] for window in self.windows)
+        varies = (np.ptp(part, axis=-1) > 1e-12 * np.abs(part[..., 0]) for part in parts)
+        return [self.trials.true_weights() @ each == 0 for each in varies]
 
     def _place(self, window: int, condition: int) -> str:
         time = self.design.axis.centres([self.windows[window]])[0]
@@ -83,12 +95,11 @@ class WindowedModels:
     def _true_products(self, order: int) -> Iterator[tuple[int, Floats, float]]:
         """Each model's size, its products for the true conditions, and their worst conditioning."""
         weights = self.trials.true_weights()
-        for window, group, weighted, _ in self.each(order):
-            products, names = weighted(weights), np.array(self.design.nodes)[list(group)]
+        for window, group, fits, _ in self.each(order):
+            products, names = fits.products(weights), np.array(self.design.nodes)[list(group)]
             worst = 1.0
             for condition, matrix in enumerate(products):
-                raw = self.trials.data[self.trials.condition == condition][:, list(group), self.windows[window]]
-                constant = (np.ptp(raw, axis=-1) <= 1e-12 * np.abs(raw).max(axis=-1)).all(axis=0)
+                constant = self._constant[window][condition, list(group)]
                 if (flat := constant | (np.diag(matrix)[: len(group)] < 1e-12)).any():
                     raise CingulumError(
                         f"the node '{names[flat][0]}' is flat, or the same in every trial, in "
@@ -118,7 +129,7 @@ class WindowedModels:
         samples = predicted_samples(self.windows[0].stop - self.windows[0].start, order, self.steps)
         return [count * samples for count in self.design.counts.values()]
 
-    def choose_order(self, criterion: str, largest: int) -> tuple[int, dict[str, Any]]:
+    def choose_order(self, criterion: str, largest: int, average: str) -> tuple[int, dict[str, Any]]:
         """The best order, and every criterion's curve to store."""
         found = [
             information_criteria(matrix, nodes, rows)
@@ -127,6 +138,8 @@ class WindowedModels:
         ]
         curves = {name: np.mean([each[name] for each in found], axis=0) for name in found[0]}
         order = int(curves[criterion].argmin()) + 1
+        if average == "orders":
+            order = round(float(np.mean([each[criterion].argmin() + 1 for each in found])))
         if order == largest:
             warn(f"{criterion.upper()} was still falling at the largest order tried, {largest}.")
         if len(self.groups[0]) * order / min(self._rows(order)) > PARAMETERS_PER_POINT:
@@ -140,9 +153,10 @@ class WindowedModels:
         weights, rows = self.trials.true_weights(), self._rows(order)
         values = np.empty((len(_CHECKS), len(weights), len(self.groups), len(self.windows)))
         position = {group: index for index, group in enumerate(self.groups)}
-        for window, group, weighted, _ in self.each(order):
-            for condition, products in enumerate(weighted(weights)):
-                model, data = fit(products, len(group)), weighted.data[self.trials.condition == condition]
+        for window, group, fits, _ in self.each(order):
+            models = fits.fitted(weights)[0]
+            for condition, model in enumerate(map(Model, models.coefficients, models.covariance)):
+                data = fits.data[self.trials.condition == condition]
                 data = data - self.centre * data.mean(axis=0)
                 values[:, condition, position[group], window] = (
                     spectral_radius(model),

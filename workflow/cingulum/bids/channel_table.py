@@ -8,7 +8,7 @@ import numpy as np
 from cingulum.bids.run import Run
 from cingulum.bids.sidecars import read_metadata, read_table
 from cingulum.channels import Channel, index_by_key, is_mni
-from cingulum.errors import CingulumError, concerning, warn
+from cingulum.errors import CingulumError, concerning, listing, warn
 from cingulum.table import Table
 
 _TYPES = {
@@ -25,6 +25,10 @@ _TYPES = {
     "MEGGRADPLANAR": "grad",
     **dict.fromkeys(("MEGREFMAG", "MEGREFGRADAXIAL", "MEGREFGRADPLANAR"), "ref_meg"),
 }
+_OTHER_TYPES = (
+    *("ADC", "AUDIO", "DAC", "EYEGAZE", "FITERR", "GSR", "HLU", "MEGOTHER", "MISC", "OTHER", "PD", "PPG", "PUPIL"),
+    *("REF", "RESP", "TEMP", "ACCEL", "BIO", "CHPI"),
+)
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _NOSE_ALONG_X = ("CTF", "4DBti", "KitYokogawa", "EEGLAB", "EEGLAB-HJ")
 
@@ -47,12 +51,16 @@ def read_channels(path: Path) -> list[Channel]:
     table, names = _named_rows(path)
     with concerning(path.name):
         types = table.cells("type")
-    channels = []
+    channels, unknown = [], []
     for row, status in enumerate(table.optional("status")):
         if (status := (status or "good").casefold()) not in ("good", "bad"):
             raise CingulumError(f"{table.places[row]}: status is '{status}', and must be good, bad or n/a.")
-        kind = _TYPES.get((types[row] or "").upper(), "misc")
+        if (kind := (types[row] or "n/a").upper()) not in (*_TYPES, *_OTHER_TYPES):
+            unknown.append(f"{names[row]} ({types[row] or 'n/a'})")
+        kind = _TYPES.get(kind, "misc")
         channels.append(Channel(names[row], kind, status == "bad", columns=tuple(_cells(table, row).items())))
+    if unknown:
+        warn(f"in {path.name}, these have no BIDS type, and so are no data channels: {listing(unknown, most=5)}.")
     return channels
 
 

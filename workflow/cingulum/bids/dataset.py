@@ -52,7 +52,7 @@ def find_runs(dataset: Dataset) -> dict[str, list[Run]]:
             try:
                 found[subject] = layout.runs(subject)
             except CingulumError as error:
-                problems += [f"sub-{subject}: {problem}" for problem in error.problems]
+                problems += [f"sub-{subject}, files: {problem}" for problem in error.problems]
     if problems:
         raise CingulumError(*problems)
     if not any(found.values()):
@@ -64,7 +64,11 @@ def _listed_participants(root: Path) -> set[str]:
     path = root / "participants.tsv"
     if not path.exists():
         return set()
-    labels = read_table(path, "participant_id").cells("participant_id")
+    try:
+        labels = read_table(path, "participant_id").cells("participant_id")
+    except CingulumError as error:
+        warn(f"{error} The list of participants was not compared with the folders.")
+        return set()
     return {label.removeprefix("sub-") for label in labels if label} - {"emptyroom"}
 
 
@@ -75,6 +79,12 @@ def _chosen(dataset: Dataset, found: dict[str, list[Run]]) -> dict[str, list[Run
             known = {label for runs in found.values() for run in runs if (label := run.entities[entity])}
             with concerning(f"dataset.{entity}s"):
                 labels = resolve_labels(wanted, known, entity)
+            folded = {label.casefold() for label in labels}
+            if near := sorted(label for label in known - set(labels) if label.casefold() in folded):
+                warn(f"the {entity} {listing(near)} is not read, since it differs in letter case.")
+            for label in labels if len(labels) > 1 else ():
+                if lacking := [s for s, runs in found.items() if label not in (run.entities[entity] for run in runs)]:
+                    warn(f"the {entity} {label} is missing for {listing(f'sub-{subject}' for subject in lacking)}.")
             found = {subject: [r for r in runs if r.entities[entity] in labels] for subject, runs in found.items()}
     return {subject: _one_version(dataset, runs) for subject, runs in found.items()}
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from cingulum.bids.run import Datatype, Run
 from cingulum.channels import is_mni
-from cingulum.errors import CingulumError, concerning, listing
+from cingulum.errors import CingulumError, concerning, listing, warn
 from cingulum.labels import natural
 
 _PER_FILE = ("split", "space")
@@ -36,18 +36,32 @@ class Layout:
         self._listings: dict[Path, list[_File]] = {}
         folders = [path for path in root.glob("sub-*") if path.is_dir() or not path.exists()]
         self.subjects = sorted({path.name.removeprefix("sub-") for path in folders} - {"emptyroom"}, key=natural)
+        if odd := [path.name for path in root.glob("[Ss][Uu][Bb][-_]*") if path.is_dir() and path.name[:4] != "sub-"]:
+            warn(f"{listing(sorted(odd))} is not read, since a subject's folder must start with sub-.")
         if not self.subjects:
             raise CingulumError(f"{root} has no sub-* folders, so it is not the root of a BIDS data set.")
 
     def runs(self, subject: str) -> list[Run]:
         home = self.root / f"sub-{subject}"
         if not re.fullmatch(r"[A-Za-z0-9+]+", subject):
-            raise CingulumError("a BIDS label holds only letters and digits. Rename the folder, or exclude it.")
+            raise CingulumError(
+                f"{home.name} is no BIDS name, whose label holds only letters and digits. Rename it, or exclude it."
+            )
         levels = [home, *sorted(home.glob("ses-*"))]
         folders = [level / self.datatype for level in levels]
         if broken := [path for path in (*levels, *folders) if path.is_symlink() and not path.exists()]:
             raise CingulumError(f"{broken[0]} is a link to a folder that is absent. Mend the link.")
         found = [run for folder in folders if folder.is_dir() for run in self._runs_in(folder, subject)]
+        claimed = {part for run in found for part in (run.recording, *run.parts)}
+        if stray := sorted(
+            name
+            for pattern in ("*", "*/*", "*/*/*")
+            for path in home.glob(pattern)
+            if re.fullmatch(rf"[^.]*_{self.datatype}\.(vhdr|edf|bdf|set|fif|ds)", path.name, re.IGNORECASE)
+            and not re.search("acq-(calibration|crosstalk)", path.name)
+            and (name := self._relative(path)) not in claimed
+        ):
+            warn(f"{listing(stray, most=3)} is not read. It needs task- in its name, and to lie in {self.datatype}/.")
         return sorted(found, key=lambda run: natural(run.stem))
 
     def _listing(self, folder: Path) -> list[_File]:
@@ -58,7 +72,9 @@ class Layout:
             for path in sorted(folder.iterdir()):
                 stem, dot, extension = path.name.partition(".")
                 suffix = stem.rpartition("_")[2]
-                if dot and suffix in (self.datatype, "channels", "events", "electrodes", "coordsystem"):
+                ours = suffix in (self.datatype, "channels", "events", "electrodes", "coordsystem")
+                # Back-ups, hidden files and notes are no part of the data set.
+                if ours and extension.isalnum() and re.fullmatch(r"([a-z]+-[^_]+_)*[a-z]+", stem):
                     try:
                         entities = get_entities_from_fname(path.name)
                     except (KeyError, ValueError) as error:
@@ -75,11 +91,12 @@ class Layout:
                 if file.entities.get("subject") != subject:
                     raise CingulumError(f"{file.path.name} lies in the folder of sub-{subject}. Move or rename it.")
                 groups[frozenset(item for item in file.entities.items() if item[0] not in _PER_FILE)].append(file)
-        # Sidecars that a more specific run inherits are no run themselves.
+        # Sidecars that a more specific run inherits are no run themselves, nor are variants of a run's sidecars.
         return [
             self._run(folder, dict(key), files)
             for key, files in groups.items()
-            if self._recordings(files) or not any(key < other for other in groups)
+            if self._recordings(files)
+            or not any(key < other or (other < key and self._recordings(groups[other])) for other in groups)
         ]
 
     def _recordings(self, files: list[_File]) -> list[_File]:
@@ -105,6 +122,10 @@ class Layout:
                 "electrodes": electrodes,
                 "coordinates": self._nearest(folder, entities | space, "coordsystem", ".json") if space else None,
             }
+        if (events := nearest["events"]) and events.path.parent == folder and events.entities != entities:
+            owners = self._recordings([file for file in self._listing(folder) if file.entities == events.entities])
+            if owners and owners[0] not in files:
+                warn(f"{stem} has no events of its own, and inherits {events.path.name}, which is another run's.")
         return Run(
             stem=stem,
             datatype=self.datatype,

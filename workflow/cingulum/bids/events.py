@@ -13,7 +13,8 @@ from cingulum.errors import CingulumError
 from cingulum.table import Cell, Table
 
 _BOUNDARY = re.compile(r"(\w+/)?(edge|((edge|bad)[ _])?boundary|new segment/?|bad_acq_skip)", re.IGNORECASE)
-_BAD = re.compile(r"(comment/)?bad([ _].*)?", re.IGNORECASE)
+# A bare "bad" is as often the name of a condition.
+_BAD = re.compile(r"(Comment/)?(BAD|(?i:bad[ _].*|bad_))")
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,10 @@ def marks_from(annotations: Iterable[tuple[float, float, str]]) -> Marks:
 
 
 def read_events(root: Path, run: Run) -> tuple[Table, Marks]:
-    """The events in order of time, simultaneous ones as listed and those without an onset last."""
+    """The events in order of time, simultaneous ones as listed and those without an onset last.
+
+    Boundaries are no events. Bad spans are, so that a trial with such a label is dropped with its reason.
+    """
     if run.events is None:
         return Table({"onset": []}, []), Marks()
     table = read_table(root / run.events, "onset")
@@ -65,4 +69,5 @@ def read_events(root: Path, run: Run) -> tuple[Table, Marks]:
         if np.isnan(onsets[row]) or durations[row] < 0:
             raise CingulumError(f"{table.places[row]}: '{label}' needs an onset, and no negative duration.")
     marks = marks_from((float(onsets[row]), float(np.nan_to_num(durations[row])), labels[row]) for row in labels)
-    return table.take(int(row) for row in np.argsort(onsets, kind="stable") if row not in labels), marks
+    rows = np.argsort(onsets, kind="stable").tolist()
+    return table.take(row for row in rows if not _BOUNDARY.fullmatch(labels.get(row, ""))), marks

@@ -20,6 +20,11 @@ _SIGNS_OF_A_CUT = (
 _COPY_AGAIN = "Copy the recording again, or exclude the subject."
 
 
+def holds_samples(root: Path, run: Run) -> bool:
+    """False for a copy of a data set that has only its sidecars and headers."""
+    return any((root / part).exists() for part in run.parts if not part.endswith((".vhdr", ".vmrk")))
+
+
 def require_whole(root: Path, run: Run) -> Path:
     """Check all that can be checked without reading samples, and give the file to open."""
     if run.recording is None:

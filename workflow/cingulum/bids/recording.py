@@ -29,11 +29,11 @@ def _positive(metadata: dict[str, Any], key: str) -> float | None:
 def outline(root: Path, run: Run, *, measure: bool = False) -> tuple[Signal, float | None]:
     """The run without samples, and its length in seconds if known.
 
-    The header is read where sidecars fall short, or to ``measure`` a length that they do not state.
+    The header is read where sidecars fall short, or to ``measure`` the length.
     """
     metadata = read_metadata(root / path for path in run.metadata)
     rate, duration = _positive(metadata, "SamplingFrequency"), _positive(metadata, "RecordingDuration")
-    unmeasured = measure and duration is None and run.recording
+    unmeasured = (measure or (duration is None and _recording_type(metadata) == "epoched")) and _is_whole(root, run)
     if rate and run.channels and not unmeasured and not _places_its_electrodes(root, run):
         channels = read_channels(root / run.channels)
     else:
@@ -42,17 +42,23 @@ def outline(root: Path, run: Run, *, measure: bool = False) -> tuple[Signal, flo
         duration = raw.n_times / rate
     channels = [channel for channel in with_electrodes(channels, root, run) if channel.type != "stim"]
     marks = read_events(root, run)[1]
+    marks |= Marks() if any(marks.joins) or duration is None else _joins_from_metadata(metadata, duration)
     return Signal(np.empty((len(channels), 0)), rate, tuple(channels), marks.joins, marks.bad_spans), duration
+
+
+def _is_whole(root: Path, run: Run) -> bool:
+    try:
+        require_whole(root, run)
+    except CingulumError:
+        return False
+    return True
 
 
 def _places_its_electrodes(root: Path, run: Run) -> bool:
     """Whether EEG positions, which no sidecar gives, may be in the recording's own header."""
-    if run.datatype != "eeg" or run.electrodes or run.recording is None:
+    if run.datatype != "eeg" or run.electrodes or not _is_whole(root, run):
         return False
-    try:
-        path = require_whole(root, run)
-    except CingulumError:
-        return False
+    path = root / str(run.recording)
     return b"[Coordinates]" in path.read_bytes() if path.suffix == ".vhdr" else path.suffix in (".set", ".fif")
 
 
@@ -77,22 +83,26 @@ def read_signal(root: Path, run: Run) -> Signal:
             strict=True,
         )
     )
-    if metadata.get("RecordingType") in ("epoched", "discontinuous") and not any(marks.joins):
-        marks |= _joins_from_metadata(metadata, duration, run)
+    marks |= Marks() if any(marks.joins) else _joins_from_metadata(metadata, duration)
+    if (kind := _recording_type(metadata)) != "continuous" and not any(marks.joins):
+        warn(
+            f"{run.stem} has the RecordingType '{kind}', but marks no boundaries, so it counts as continuous. "
+            "Mark each join with an 'EDGE boundary' row in events.tsv."
+        )
     data = raw.get_data(picks=list(by_row))
     del raw
     return screened(Signal(data, rate, channels, marks.joins, marks.bad_spans), run.stem)
 
 
-def _joins_from_metadata(metadata: dict[str, Any], duration: float, run: Run) -> Marks:
+def _recording_type(metadata: dict[str, Any]) -> str:
+    return str(metadata.get("RecordingType", "n/a")).strip().casefold().replace("n/a", "continuous")
+
+
+def _joins_from_metadata(metadata: dict[str, Any], duration: float) -> Marks:
     length = _positive(metadata, "EpochLength")
-    if metadata["RecordingType"] == "epoched" and length:
-        return Marks(tuple((length * np.arange(1, round(duration / length))).tolist()))
-    warn(
-        f"{run.stem} is {metadata['RecordingType']}, but marks no boundaries, so it counts as continuous. "
-        "Mark each join with an 'EDGE boundary' row in events.tsv."
-    )
-    return Marks()
+    if _recording_type(metadata) != "epoched" or not length:
+        return Marks()
+    return Marks(tuple((length * np.arange(1, round(duration / length))).tolist()))
 
 
 def _rate(raw: Any, metadata: dict[str, Any]) -> float:

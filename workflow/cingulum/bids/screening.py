@@ -8,7 +8,6 @@ from cingulum.arrays import Booleans
 from cingulum.channels import BRAIN
 from cingulum.errors import CingulumError, listing, warn
 from cingulum.signals import Signal
-from cingulum.timing import to_sample
 
 FLAT_SECONDS = 0.2
 _PLAUSIBLE = {"V": (1e-8, 5e-3), "T": (1e-16, 1e-9), "T/m": (1e-14, 1e-7)}
@@ -38,9 +37,7 @@ def _stretches(mask: Booleans, least: float = 1) -> list[list[int]]:
 
 def _without_gaps(signal: Signal, name: str) -> Signal:
     """Missing samples are allowed where the user has marked them. They become zeros, between two joins."""
-    marked = np.zeros(signal.data.shape[1], dtype=bool)
-    for start, stop, _ in signal.bad_spans:
-        marked[max(to_sample(start, signal.rate), 0) : max(to_sample(stop, signal.rate), 0)] = True
+    marked = signal.in_bad_span()
     channels, gaps = list(signal.channels), np.zeros_like(marked)
     for row, channel in enumerate(channels):
         missing = ~np.isfinite(signal.data[row])

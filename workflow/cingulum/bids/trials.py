@@ -1,6 +1,7 @@
 """The trial table: one row for each event that is time zero, with columns from the events around it."""
 
 import keyword
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,7 @@ from cingulum.arrays import Booleans, Floats, Integers
 from cingulum.bids.events import read_events
 from cingulum.bids.run import Run
 from cingulum.errors import CingulumError, concerning, listing, warn
-from cingulum.expressions import Expression, matches
+from cingulum.expressions import Expression, Quantity, columns_in, matches, quantities
 from cingulum.settings import Named, Positive, Settings
 from cingulum.table import Cell, Table, column_key
 
@@ -29,6 +30,30 @@ class Related(Settings):
     """The longest delay, in seconds."""
 
 
+class Outliers(Settings):
+    """Each trial is compared with the others that are left after ``exclude``, over all conditions."""
+
+    value: Quantity
+    above: Positive | None = None
+    """Drop trials more than so many standard deviations above the mean."""
+    below: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> Self:
+        if self.above is None and self.below is None:
+            raise ValueError("give above, below or both, in standard deviations.")
+        return self
+
+    def among(self, table: Table) -> Booleans:
+        values, count = quantities(self.value, table), len(table)
+        if count < 3:
+            return np.zeros(count, dtype=bool)
+        centred = values - values.mean()
+        distance = centred * count / (count - 1)  # from the mean of the others
+        deviation = np.sqrt(np.maximum((centred @ centred - centred * distance) / (count - 2), 1e-24))
+        return (distance > (self.above or np.inf) * deviation) | (-distance > (self.below or np.inf) * deviation)
+
+
 class TrialSettings(Settings):
     lock: Expression | None = None
     """The events that are time zero."""
@@ -40,6 +65,8 @@ class TrialSettings(Settings):
     """Which trials belong to each condition."""
     exclude: Named[Expression] = Field(default_factory=dict)
     """Trials to drop, by the name of the reason."""
+    outliers: Named[Outliers] = Field(default_factory=dict)
+    """More trials to drop, by the name of the reason."""
 
     @model_validator(mode="after")
     def _has_a_time_zero(self) -> Self:
@@ -105,6 +132,8 @@ def trial_table(
     with concerning("lock"):
         rows = np.flatnonzero(matches(settings.lock or f"{_REGULAR} == 1", events))
     table = events.take(rows)
+    if settings.lock and len(rows):
+        _warn_of_odd_runs(settings, runs, tables, run_of[rows])
     for name, related in settings.related.items():
         with concerning(f"related.{name}"):
             partners = _partners(related, matches(related.event, events), rows, run_of, onsets)
@@ -118,11 +147,54 @@ def trial_table(
     conditions = _evaluated(settings.conditions, table, "conditions")
     reasons = {
         "no onset": np.isnan(onsets[rows]),
+        "repeated row": _repeats(events.take(rows), run_of[rows]),
         **_evaluated(settings.exclude, table, "exclude"),
         "in no condition": ~np.any(list(conditions.values()), axis=0),
     }
     dropped = [next((name for name, hit in reasons.items() if hit[trial]), "") for trial in range(len(rows))]
+    left = np.flatnonzero([not reason for reason in dropped])
+    for name, outliers in settings.outliers.items():
+        with concerning(f"outliers.{name}"):
+            for trial in left[outliers.among(table.take(left))]:
+                dropped[trial] = dropped[trial] or name
     return TrialTable(table, run_of[rows], onsets[rows], conditions, dropped)
+
+
+def _warn_of_odd_runs(settings: TrialSettings, runs: Sequence[Run], tables: Sequence[Table], run_of: Integers) -> None:
+    """One file that was saved differently from the others would lose its trials without a word."""
+    related = [each.event for each in settings.related.values()]
+    texts = [str(settings.lock), *related, *settings.conditions.values(), *settings.exclude.values()]
+    used = {name.rpartition(".")[2] for text in texts for name in columns_in(text)} & {
+        n for t in tables for n in t.columns
+    }
+    for index, (run, table) in enumerate(zip(runs, tables, strict=True)):
+        if run.events and (lacking := sorted(used - set(table.columns))):
+            warn(f"{Path(run.events).name} lacks the column {listing(lacking)}, which counts as n/a there.")
+        elif run.events and index not in run_of:
+            warn(f"{Path(run.events).name} has no event with {settings.lock}, and so no trials.")
+    for name in sorted(used):
+        spellings = defaultdict(list)
+        for cell in sorted({cell for table in tables for cell in table.optional(name) if cell}):
+            spellings[cell.casefold()].append(f"'{cell}'")
+        if variants := [" and ".join(each) for each in spellings.values() if len(each) > 1]:
+            warn(f"the column {name} holds {listing(variants, most=3)}, which count as different values.")
+
+
+def _repeats(trials: Table, run_of: Integers) -> Booleans:
+    """Rows that are there twice. Their data must not count twice."""
+    seen: dict[tuple[object, ...], int] = {}
+    rows = zip(run_of.tolist(), *trials.columns.values(), strict=True)
+    repeated = np.array([seen.setdefault(row, index) != index for index, row in enumerate(rows)], dtype=bool)
+    onsets = trials.numbers("onset")
+    repeated &= np.isfinite(onsets)
+    together = np.flatnonzero((onsets[1:] == onsets[:-1]) & (run_of[1:] == run_of[:-1])) + 1
+    if repeated.any():
+        warn(f"{trials.places[int(repeated.argmax())]}: {repeated.sum()} rows repeat another, and were dropped.")
+    elif len(together):
+        warn(
+            f"{trials.places[together[0]]}: {len(together)} trials share their onset, and so their data, with another."
+        )
+    return repeated
 
 
 def _evaluated(expressions: dict[str, str], table: Table, setting: str) -> dict[str, Booleans]:

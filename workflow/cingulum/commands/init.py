@@ -12,7 +12,7 @@ import numpy as np
 
 from cingulum.bids.dataset import Dataset, find_runs
 from cingulum.bids.discovery import Layout
-from cingulum.bids.events import read_events
+from cingulum.bids.events import is_mark, read_events
 from cingulum.bids.recording import outline
 from cingulum.bids.run import Datatype, Run
 from cingulum.channels import DATA_TYPES
@@ -53,7 +53,8 @@ def first_study(root: Path, datatype: Datatype | None = None, task: str | None =
         f"  root: {_quoted(root.as_posix())}",
         f"  datatype: {dataset.datatype}",
         f"  tasks: {_quoted(dataset.tasks)}",
-        *([f"  exclude: {_quoted(dataset.exclude)}  # no recording of this task"] if dataset.exclude else []),
+        *([f"  acquisitions: {_quoted(dataset.acquisitions)}"] if dataset.acquisitions else []),
+        *([f"  exclude: {_quoted(dataset.exclude)}  # no usable recording of this task"] if dataset.exclude else []),
         f"results: {_quoted(f'results/{(dataset.tasks or [0])[0]}')}",
         "seed: 1",
         "",
@@ -72,10 +73,17 @@ def first_study(root: Path, datatype: Datatype | None = None, task: str | None =
 
 def _choose_dataset(root: Path, datatype: Datatype | None, task: str | None) -> tuple[Dataset, list[str]]:
     found: dict[Datatype, dict[str, list[Run]]] = {}
+    broken: dict[str, str] = {}
     for kind in [datatype] if datatype else get_args(Datatype):
         layout = Layout(root, kind)
-        if any((runs := {subject: layout.runs(subject) for subject in layout.subjects}).values()):
-            found[kind] = runs
+        by_subject = {}
+        for subject in layout.subjects:
+            try:
+                by_subject[subject] = layout.runs(subject)
+            except CingulumError as error:
+                broken[subject] = _comment(f"sub-{subject} is excluded until this is mended: {error}")
+        if any(by_subject.values()):
+            found[kind] = by_subject
     if not found:
         raise CingulumError(f"{root} holds no {datatype or 'EEG, iEEG or MEG'} recordings.")
     chosen = max(found, key=lambda kind: sum(map(len, found[kind].values())))
@@ -84,7 +92,8 @@ def _choose_dataset(root: Path, datatype: Datatype | None, task: str | None) -> 
         raise CingulumError(f"the data set has no task '{task}'. {suggestion(task, tasks)}")
     task = task or tasks.most_common(1)[0][0]
     without = [label for label, runs in found[chosen].items() if task not in (run.entities["task"] for run in runs)]
-    notes = [
+    notes = list(broken.values())
+    notes += [
         _comment(f"Also in this data set, for `cingulum init {flag}`: {listing(others)}.")
         for flag, others in (
             ("--datatype", sorted(set(found) - {chosen})),
@@ -92,7 +101,18 @@ def _choose_dataset(root: Path, datatype: Datatype | None, task: str | None) -> 
         )
         if others
     ]
-    return Dataset(root=str(root), datatype=chosen, tasks=(task,), exclude=tuple(without)), notes
+    runs = [run for each in found[chosen].values() for run in each if run.entities["task"] == task]
+    versions = Counter(
+        (run.subject, run.entities["session"], run.entities["run"]) for run in runs if "_proc-" not in run.stem
+    )
+    acquisitions = Counter(label for run in runs if (label := run.entities["acquisition"]))
+    acquisition = acquisitions.most_common(1)[0][0] if acquisitions and max(versions.values(), default=0) > 1 else None
+    if acquisition:
+        notes.append(_comment(f"Runs have several acquisitions: {listing(sorted(acquisitions))}."))
+        having = {run.subject for run in runs if run.entities["acquisition"] == acquisition}
+        without = [label for label in found[chosen] if label not in having]
+    settings = {"tasks": (task,), "acquisitions": acquisition, "exclude": (*without, *broken)}
+    return Dataset.model_validate({"root": str(root), "datatype": chosen} | settings), notes
 
 
 def _read(root: Path, runs: list[Run]) -> _Subject:
@@ -102,7 +122,11 @@ def _read(root: Path, runs: list[Run]) -> _Subject:
 
 def _epochs(subjects: dict[str, _Subject]) -> tuple[list[str], list[str]]:
     events = Table.stacked([subject.events for subject in subjects.values()])
-    counts = {name: Counter(filter(None, cells)) for name, cells in events.columns.items() if name not in _TIMING}
+    counts = {
+        name: Counter(cell for cell in cells if cell and not is_mark(cell))
+        for name, cells in events.columns.items()
+        if name not in _TIMING
+    }
     counts = {name: values for name, values in counts.items() if 0 < len(values) <= 50 and name.isidentifier()}
     # The column that names the events usually comes first.
     column = min(counts, key=lambda name: (len(counts[name]) < 2, name != "trial_type"), default=None)
@@ -144,7 +168,13 @@ def _epochs(subjects: dict[str, _Subject]) -> tuple[list[str], list[str]]:
         "    # reject: {amplitude: 150e-6}  # peak to peak, in volts or tesla",
         "",
     ]
-    return lines, names if reach(values[-1])[0] else []
+    complete = sum(
+        all(subject.events.optional(column).count(value) >= _LEAST_TRIALS for value in values)
+        for subject in subjects.values()
+    )
+    if not complete:  # as when the conditions differ between subjects
+        return [line for line in lines if not line.startswith(("    conditions", "      "))], []
+    return lines, names if complete >= min(2, len(subjects)) else []
 
 
 def _window(subjects: dict[str, _Subject]) -> tuple[float, float]:

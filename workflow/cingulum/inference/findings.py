@@ -1,11 +1,12 @@
 """The table of a test: one row for each significant cluster, or for each connected set of significant cells."""
 
+import json
 from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 
-from cingulum.analyses.running import SITE_DIMS
+from cingulum.analyses.shapes import SITE_DIMS
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Finding:
 
 
 def findings(stats: xr.Dataset) -> list[Finding]:
-    first, second = stats["condition"].to_numpy().tolist()
+    positive, negative = json.loads(stats.attrs["directions"])
     numbers = stats["finding"].to_numpy()
     maps = {name: stats[name].to_numpy() for name in ("p", "effect", "statistic", "n_subjects")}
     result = []
@@ -38,7 +39,7 @@ def findings(stats: xr.Dataset) -> list[Finding]:
         statistic = maps["statistic"][inside]
         finding = Finding(
             number,
-            f"{first} {'>' if statistic.sum() > 0 else '<'} {second}",
+            positive if statistic.sum() > 0 else negative,
             p=float(maps["p"][inside].min()),
             effect=float(maps["effect"][inside].mean()),
             mass=float(statistic.sum()),

@@ -44,6 +44,15 @@ class Selection(Settings):
             raise ValueError("give pairs, or source and target, not both.")
         return self
 
+    def nodes(self) -> set[str] | None:
+        """All the nodes that are involved, or None if that is every one."""
+        sites = self.sites()
+        return (
+            {name for names in sites.values() for name in names}
+            if set(sites) in ({"node"}, {"source", "target"})
+            else None
+        )
+
     def sites(self) -> dict[str, tuple[str, ...]]:
         if self.pairs:
             sources, targets = (tuple(dict.fromkeys(side)) for side in zip(*self.pairs, strict=True))
@@ -71,6 +80,12 @@ class Scope(Settings):
                 f"the measure has no dimension '{lacking[0]}' to select or average. It has: {listing(dims)}."
             )
 
+    def averaged_sites(self, values: "xr.DataArray", rate: float) -> "xr.DataArray":
+        """How many nodes or pairs go into each cell of `reduce`."""
+        sites = [dim for dim in self.averaged() if dim not in ("freq", "time")]
+        apart = self.model_copy(update={"average": tuple(dim for dim in self.average if dim in ("freq", "time"))})
+        return apart.reduce(values, rate).notnull().sum(sites).astype(float)
+
     def reduce(self, values: "xr.DataArray", rate: float) -> "xr.DataArray":
         """Select, then average. A node that the subject lacks is NaN, and takes no part in a mean."""
         sites = {dim: names for dim, names in self.select.sites().items() if dim in values.dims}
@@ -87,8 +102,18 @@ class Scope(Settings):
         if dims := [dim for dim in self.averaged() if dim in values.dims]:
             if " or " in attrs.get("units", "") and "node" in dims:
                 raise CingulumError(f"nodes in {attrs['units']} cannot be averaged. Choose one type with `nodes`.")
-            values = values.sum(dims, min_count=1) / values.count(dims).clip(min=1)
+            values = values.reduce(_mean_of_present, dims)
         return values.assign_attrs(attrs)
+
+
+def _mean_of_present(values: Floats, axis: Any = None, **_: Any) -> Floats:
+    present = ~np.isnan(values)
+    counts = present.sum(axis=axis)
+    values = values if present.all() else np.where(present, values, 0)
+    total = values.sum(axis=axis)
+    # What is left of values that cancel is rounding noise, which a test would take for data.
+    total = np.where(np.abs(total) < 1e-11 * np.abs(values).sum(axis=axis), 0, total)
+    return total / np.where(counts, counts, np.nan)
 
 
 def _with_sites(values: "xr.DataArray", dim: str, names: tuple[str, ...]) -> "xr.DataArray":

@@ -1,9 +1,11 @@
-"""Lagged products for many weightings of the same trials."""
+"""Models for many weightings of the same trials."""
+
+from functools import cached_property
 
 import numpy as np
 
-from cingulum.arrays import Floats
-from cingulum.mvar.model import lagged_products
+from cingulum.arrays import Complexes, Floats, Integers
+from cingulum.mvar.model import Model, completed, fit, lagged_products
 
 
 class WeightedProducts:
@@ -21,20 +23,27 @@ class WeightedProducts:
     def __init__(self, data: Floats, order: int, *, centre: bool, budget: int) -> None:
         self.data, self.order, self.centre = np.ascontiguousarray(data), order, centre
         self.size = data.shape[1] * (order + 1)
-        self._peak = np.abs(data).max()
-        fits = 8 * len(data) * self.size**2 <= budget
-        # The products are symmetric, so only one triangle is kept and weighted.
+        self._fits = 8 * len(data) * self.size**2 <= budget
+
+    @cached_property
+    def _peak(self) -> float:
+        return float(np.abs(self.data).max())
+
+    @cached_property
+    def _per_trial(self) -> tuple[Floats, Integers]:
+        """One triangle of each trial's symmetric products, and where each element lies in it."""
         rows, columns = np.triu_indices(self.size)
-        self.per_trial = lagged_products(self.data[:, None], order)[:, rows, columns] if fits else None
-        self._mirror = np.empty((self.size, self.size), dtype=int)
-        self._mirror[rows, columns] = self._mirror[columns, rows] = np.arange(len(rows))
+        index = np.empty((self.size, self.size), dtype=np.int64)
+        index[rows, columns] = index[columns, rows] = np.arange(len(rows))
+        return lagged_products(self.data[:, None], self.order)[:, rows, columns], index
 
     def __call__(self, weights: Floats) -> Floats:
         """(draw, trial) weights, with rows that sum to 1, give (draw, size, size)."""
-        if self.per_trial is None:
-            products = np.stack([self._summed(row) for row in weights])
+        if self._fits and np.count_nonzero(weights) > len(self.data):
+            triangles, index = self._per_trial
+            products = (weights @ triangles).take(index, axis=1)
         else:
-            products = (weights @ self.per_trial).take(self._mirror, axis=1)
+            products = np.stack([self._summed(row) for row in weights])
         if self.centre and (ratio := self._complements(weights)):
             evoked = self._of_means(weights[::2])
             products[::2] -= evoked
@@ -63,3 +72,61 @@ class WeightedProducts:
     def _summed(self, row: Floats) -> Floats:
         used = np.flatnonzero(row)
         return lagged_products(self.data[used] * np.sqrt(len(used) * row[used])[:, None, None], self.order)
+
+
+Fitted = tuple[Model, Floats]
+"""A batch of models, and the pooled lagged products of the same trials. Per-trial fits come without any."""
+
+
+class Fits:
+    """Fits weighted trials in one regression or, unless ``pooled``, averages each trial's own fit."""
+
+    def __init__(self, data: Floats, order: int, *, centre: bool, pooled: bool, budget: int) -> None:
+        self.data, self.order, self.centre, self.pooled, self.budget = data, order, centre, pooled, budget
+
+    @cached_property
+    def products(self) -> WeightedProducts:
+        return WeightedProducts(self.data, self.order, centre=self.centre, budget=self.budget)
+
+    @cached_property
+    def _each_trial(self) -> Model:
+        return fit(lagged_products(self.data[:, None], self.order), self.data.shape[1])
+
+    def fitted(self, weights: Floats) -> Fitted:
+        if self.pooled:
+            products = self.products(weights)
+            return fit(products, self.data.shape[1]), products
+        parts = (self._each_trial.coefficients, self._each_trial.covariance)
+        return Model(*(np.tensordot(weights, part, axes=1) for part in parts)), np.empty((len(weights), 0, 0))
+
+    def mismatched(self, conditions: Integers, orders: Integers) -> Fitted:
+        """For each (draw, node, trial) order of the trials within their conditions, and then each condition."""
+        each = [self._mismatched(np.flatnonzero(conditions == label), orders) for label in np.unique(conditions)]
+        parts = zip(*((model.coefficients, model.covariance, products) for model, products in each), strict=True)
+        coefficients, covariance, products = (np.concatenate(np.stack(part, axis=1)) for part in parts)
+        return Model(coefficients, covariance), products
+
+    @cached_property
+    def _spectra(self) -> tuple[Complexes, Complexes]:
+        """Of the predicted samples, and conjugated of all: (node, trial, bin)."""
+        data = self.data.swapaxes(0, 1)
+        return np.fft.rfft(data * (np.arange(data.shape[-1]) >= self.order)), np.fft.rfft(data).conj()
+
+    def _mismatched(self, rows: Integers, orders: Integers) -> Fitted:
+        (_, nodes, samples), order, orders = self.data.shape, self.order, orders[..., rows]
+        own = np.arange(nodes)
+        if not self.pooled:
+            models = [fit(lagged_products(self.data[each.T, own][:, None], order), nodes) for each in orders]
+            means = np.array([m.coefficients.mean(axis=0) for m in models]), [m.covariance.mean(axis=0) for m in models]
+            return Model(means[0], np.array(means[1])), np.empty((len(orders), 0, 0))
+        # A cross-correlation is a product of spectra, which makes each new pairing of trials cheap.
+        present, past = self._spectra
+        cross = np.empty((len(orders), nodes, nodes, present.shape[-1]), dtype=complex)
+        for i, j in np.ndindex(nodes, nodes):
+            pairings = orders[: 1 if i == j else None]
+            cross[:, i, j] = [np.einsum("tk,tk->k", present[i, each[i]], past[j, each[j]]) for each in pairings]
+        first_row = np.fft.irfft(cross, samples)[..., : order + 1].mT.reshape(len(orders), nodes, -1)
+        head, tail = (edge[orders.mT, own] for edge in (self.data[..., :order], self.data[..., -order:]))
+        products = completed(first_row, head, tail, samples)
+        products -= self.centre * lagged_products(self.data[rows].mean(axis=0, keepdims=True), order)
+        return fit(products, nodes), products

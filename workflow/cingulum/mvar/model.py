@@ -53,27 +53,29 @@ def lagged_products(data: Floats, order: int) -> Floats:
     -------
     (..., size, size), with size = node × (order + 1), indexed by lag × nodes + node.
     """
-    *batch, trials, nodes, samples = data.shape
+    *batch, _, nodes, samples = data.shape
     if not 0 < order < samples:
         raise ValueError(f"The order must lie between 1 and {samples - 1} for {samples} samples.")
-    size = nodes * (order + 1)
-    products = np.empty((*batch, size, size))
     present = data[..., order:]
     if nodes <= 3:  # so small a matrix product costs more to set up than to do
         past = sliding_window_view(data, samples - order, axis=-1)[..., ::-1, :].swapaxes(-3, -2)
         first_row = np.vecdot(present[..., :, None, None, :], past[..., None, :, :, :]).sum(axis=-4)
-        products[..., :nodes, :] = first_row.reshape(*batch, nodes, size)
     else:
-        for lag in range(order + 1):
-            block = (present @ data[..., order - lag : samples - lag].mT).sum(axis=-3)
-            products[..., :nodes, lag * nodes : (lag + 1) * nodes] = block
-    products[..., nodes:, :nodes] = products[..., :nodes, nodes:].mT
+        lags = [(present @ data[..., order - lag : samples - lag].mT).sum(axis=-3) for lag in range(order + 1)]
+        first_row = np.stack(lags, axis=-2)
+    return completed(first_row.reshape(*batch, nodes, -1), data[..., :order], data[..., -order:], samples)
 
-    # Raising both lags by one shifts the sum by a sample: one term enters at the start, one leaves at the end.
-    def stacked(edge: Floats) -> Floats:
-        return edge[..., ::-1].mT.reshape(*batch, trials, size - nodes)
 
-    enters, leaves = stacked(data[..., :order]), stacked(data[..., samples - order :])
+def completed(first_row: Floats, head: Floats, tail: Floats, samples: int) -> Floats:
+    """`lagged_products` from the sums of x[t] zᵀ, and each trial's first and last ``order`` samples.
+
+    Raising both lags by one shifts a sum by a sample: one term enters at the start, and one leaves at the end.
+    """
+    (*batch, trials, nodes, order), size = head.shape, first_row.shape[-1]
+    products = np.empty((*batch, size, size))
+    products[..., :nodes, :] = first_row
+    products[..., nodes:, :nodes] = first_row[..., nodes:].mT
+    enters, leaves = (edge[..., ::-1].mT.reshape(*batch, trials, size - nodes) for edge in (head, tail))
     change = np.concatenate([enters, leaves], axis=-2).mT @ np.concatenate([enters, -leaves], axis=-2)
     for row in range(0, size - nodes, nodes):
         np.add(
@@ -115,8 +117,11 @@ def information_criteria(products: Floats, nodes: int, rows: float) -> dict[str,
     ``aic``, ``bic`` and ``fpe``, each (..., order), from order 1.
     """
     orders = np.arange(1, products.shape[-1] // nodes)
-    fits = (fit(products[..., :size, :size], nodes) for size in nodes * (orders + 1))
-    misfit = np.stack([np.linalg.slogdet(model.covariance).logabsdet for model in fits], axis=-1)
+    # With the past before the present, a Cholesky factor holds what each further lag explains.
+    factor = np.linalg.cholesky(np.roll(products, -nodes, axis=(-2, -1)))[..., -nodes:, :]
+    parts = np.moveaxis(factor.reshape(*factor.shape[:-1], -1, nodes), -2, -3)
+    unexplained = np.cumsum((parts @ parts.mT)[..., :0:-1, :, :], axis=-3)[..., ::-1, :, :]
+    misfit = np.linalg.slogdet(unexplained).logabsdet
     per_node = nodes * orders
     return {
         "aic": misfit + 2 * nodes * per_node / rows,

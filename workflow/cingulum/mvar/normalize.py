@@ -7,7 +7,9 @@ import numpy as np
 
 from cingulum.arrays import Floats, Integers
 
-Normalization = Literal["trial_zscore", "demean", "detrend", "zscore", "difference", "ensemble_mean", "ensemble_std"]
+Normalization = Literal[
+    "trial_zscore", "demean", "detrend", "zscore", "difference", "ensemble_mean", "ensemble_std", "pooled_std"
+]
 PER_WINDOW: tuple[Normalization, ...] = ("demean", "detrend", "zscore", "difference")
 
 
@@ -41,6 +43,10 @@ def normalize(data: Floats, conditions: Integers, steps: Sequence[Normalization]
             data -= (data @ ramp / (ramp @ ramp))[..., None] * ramp
         elif step == "difference":
             data = np.diff(data, axis=-1)
+        elif step == "pooled_std":
+            labels = len(np.unique(conditions))
+            rest = normalize(data, conditions, ["ensemble_mean"])
+            data /= _deviation(rest, 0, step) * np.sqrt((len(data) - 1) / (len(data) - labels))
         elif step in ("ensemble_mean", "ensemble_std"):
             for condition in np.unique(conditions):
                 members = conditions == condition

@@ -29,6 +29,8 @@ class Graph:
             self._analyses(subject)
         for name in self.study.tests:
             self._group(name)
+        for name in self.study.maps:
+            self._map(name)
         self._report()
 
     def oversized(self) -> list[str]:
@@ -105,35 +107,42 @@ class Graph:
             )
 
     def _analyses(self, subject: SubjectSurvey) -> None:
-        label = subject.label
-        for name, shape in subject.shapes.items():
-            analysis = self.study.analyses[name]
+        label, study = subject.label, self.study
+        for name in (name for name in study.analysis_order() if name in subject.shapes):
+            analysis, shape = study.analyses[name], subject.shapes[name]
+            baseline, outline = analysis.baseline, subject.epochs[analysis.epochs]
+            sources = [analysis.epochs, *([baseline.epochs] if baseline and baseline.epochs else [])]
+            inputs = {
+                "epochs": [self.paths.epochs(label, each) for each in sources],
+                "choosing": [self._part_path(label, test) for test in analysis.choosing_tests()],
+            }
+            draw = [study.seed, "baseline", name, label] if baseline and baseline.trials == "matched" else None
             self._add(
                 "analyse",
                 self.paths.analysis(label, name, analysis.method),
                 f"sub-{label}, analyses.{name}",
-                resources.for_analysis(analysis, subject.epochs[analysis.epochs], shape),
-                {"analysis": analysis.plain()},
-                {"epochs": [self.paths.epochs(label, analysis.epochs)]},
+                resources.for_analysis(analysis, outline, shape),
+                {"analysis": analysis.plain(), "draw": draw},
+                inputs,
                 plugins=(analysis,),
             )
-        for name, test in self.study.tests.items():
-            if test.analysis in subject.shapes and self.study.needs_shuffles(test):
-                analysis = self.study.analyses[test.analysis].model_copy(update={"measures": (test.measure,)})
-                comparison, outline = test.comparison(), subject.epochs[analysis.epochs]
-                self._add(
-                    "shuffle",
-                    self.paths.null(label, name),
-                    f"sub-{label}, tests.{name}",
-                    resources.for_shuffles(comparison, analysis, outline, subject.shapes[test.analysis]),
-                    {
-                        "comparison": comparison.plain(),
-                        "analysis": analysis.plain(),
-                        "stream": [self.study.seed, "shuffle", name, label],
-                    },
-                    {"epochs": [self.paths.epochs(label, analysis.epochs)]},
-                    plugins=(analysis,),
-                )
+            for title, test in study.tests.items():
+                if test.analysis == name and (part := study.part_of(test)):
+                    narrowed = analysis.model_copy(update={"measures": (test.measure,)})
+                    stream = [study.seed, "shuffle", title, label]
+                    self._add(
+                        "infer_subject",
+                        self._part_path(label, title),
+                        f"sub-{label}, tests.{title}",
+                        resources.for_part(part, narrowed, outline, shape, subject.cells.get(title, 0)),
+                        {"part": part.packed(), "analysis": narrowed.plain(), "draw": draw, "stream": stream},
+                        inputs,
+                        plugins=(analysis, part),
+                    )
+
+    def _part_path(self, subject: str, test: str) -> str:
+        part = self.study.part_of(self.study.tests[test])
+        return self.paths.part(subject, test, part.SUFFIX) if part else ""
 
     def _cells(self, test: str) -> int:
         return max((subject.cells.get(test, 0) for subject in self.survey.subjects), default=0)
@@ -142,24 +151,29 @@ class Graph:
         test = self.study.tests[name]
         analysis = self.study.analyses[test.analysis]
         shapes = {s.label: s.shapes[test.analysis] for s in self.survey.subjects if test.analysis in s.shapes}
-        needs = resources.for_group(
-            len(shapes),
-            self._cells(name),
-            test.permutations,
-            holds_draws=test.scheme == "trials",
-            tfce=test.correction == "tfce",
-            result=max((resources.result_bytes(analysis, shape) for shape in shapes.values()), default=0),
-        )
+        largest = max((resources.result_bytes(analysis, shape) for shape in shapes.values()), default=0)
         self._add(
-            "infer",
+            "infer_group",
             self.paths.stats(name),
             f"tests.{name}",
-            needs,
+            resources.for_group(len(shapes), self._cells(name), *test.group_draws(), largest),
             {"name": name, "test": test.plain(), "seed": self.study.seed, "subjects": list(shapes)},
             {
                 "results": [self.paths.analysis(label, test.analysis, analysis.method) for label in shapes],
-                "nulls": [self.paths.null(label, name) for label in shapes if self.study.needs_shuffles(test)],
+                "parts": [path for label in shapes if (path := self._part_path(label, name))],
             },
+            plugins=(test,),
+        )
+
+    def _map(self, name: str) -> None:
+        settings, subjects = self.study.maps[name], [subject.label for subject in self.survey.subjects]
+        self._add(
+            "map_contacts",
+            self.paths.map(name),
+            f"maps.{name}",
+            Needs(1e8, len(subjects)),
+            {"map": settings.plain(), "subjects": subjects},
+            {"parts": [self._part_path(label, test) for test in settings.tests for label in subjects]},
         )
 
     def _report(self) -> None:

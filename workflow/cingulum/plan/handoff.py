@@ -45,9 +45,13 @@ class Plan:
         return f"{_STATE}/changed-{hashlib.sha256(self.paths.results.encode()).hexdigest()[:8]}"
 
     @property
-    def tables(self) -> list[str]:
+    def companions(self) -> list[str]:
         """The results that lie beside a main one."""
-        endings = {"cut_epochs": ("epochs.nc", "trials.tsv"), "infer": ("stats.nc", "stats.tsv")}
+        endings = {
+            "cut_epochs": ("epochs.nc", "trials.tsv"),
+            "infer_group": ("stats.nc", "stats.tsv"),
+            "map_contacts": ("map.nc", "map.nii.gz"),
+        }
         return [
             result.removesuffix(endings[job.rule][0]) + endings[job.rule][1]
             for result, job in self.jobs.items()
@@ -83,7 +87,7 @@ class Plan:
 
 
 def study_files(configfiles: Sequence[Path], default: Path) -> list[Path]:
-    named = [Path(os.environ[STUDY_VARIABLE])] if STUDY_VARIABLE in os.environ else []
+    named = map(Path, json.loads(os.environ.get(STUDY_VARIABLE, "[]")))
     return [*named, *configfiles] or [default]
 
 

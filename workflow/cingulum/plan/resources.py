@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 from cingulum.analyses.base import Analysis
-from cingulum.analyses.running import Shape
+from cingulum.analyses.shapes import Shape
 from cingulum.arrays import BLOCK_BYTES, CACHE_BYTES
 from cingulum.epochs import Outline
-from cingulum.inference.shuffles import DRAWS_PER_BLOCK, Comparison
+from cingulum.inference.part import DRAWS_PER_BLOCK, Part
 
 MAX_MEMORY_MB = 128_000
 """A job that is expected to need more is refused before the run."""
@@ -52,7 +52,7 @@ def _held(analysis: Analysis, outline: Outline, shape: Shape) -> float:
 
 
 def result_bytes(analysis: Analysis, shape: Shape) -> float:
-    return 8.0 * len(shape.design.counts) * sum(shape.cells(analysis.MEASURES[m].dims) for m in analysis.measures)
+    return 8.0 * len(shape.design.counts) * sum(shape.cells(analysis.offered()[m].dims) for m in analysis.measures)
 
 
 def for_analysis(analysis: Analysis, outline: Outline, shape: Shape) -> Needs:
@@ -61,23 +61,21 @@ def for_analysis(analysis: Analysis, outline: Outline, shape: Shape) -> Needs:
     return Needs(_held(analysis, outline, shape) + 3 * result_bytes(analysis, shape), seconds)
 
 
-def for_shuffles(comparison: Comparison, analysis: Analysis, outline: Outline, shape: Shape) -> Needs:
-    once, per_draw = analysis.work(shape.design)
-    draw = 16.0 * shape.cells(analysis.MEASURES[comparison.measure].dims)
-    block = max(min(draw * min(comparison.shuffles, DRAWS_PER_BLOCK), 4 * BLOCK_BYTES), draw)
+def for_part(part: Part, analysis: Analysis, outline: Outline, shape: Shape, selected: int) -> Needs:
+    (once, per_draw), (draws, holds) = analysis.work(shape.design), part.draws(shape.design.trials)
+    draw = 8.0 * max(shape.cells(analysis.offered()[part.measure].dims), 1)
+    block = max(min(draw * min(draws, 2 * DRAWS_PER_BLOCK), 4 * BLOCK_BYTES), 2 * draw)
     # Sums that outgrow the cache are computed again for each block.
-    seconds = once * math.ceil(comparison.shuffles * draw / block) + 2 * comparison.shuffles * per_draw
-    seconds /= _OPERATIONS_PER_SECOND
-    threads = min(4, 1 + int(seconds / 300))
-    return Needs(_held(analysis, outline, shape) + 4 * block * threads, seconds, threads)
-
-
-def for_group(subjects: int, cells: int, permutations: int, *, holds_draws: bool, tfce: bool, result: float) -> Needs:
-    held = 8.0 * cells * (12 * subjects + 4 * permutations * holds_draws)
-    seconds = cells * permutations * (1e-6 if tfce else 1e-7) + subjects * (
-        0.2 + holds_draws * cells * permutations * 3e-8
+    seconds = (once * math.ceil(draws * draw / block) + draws * per_draw) / _OPERATIONS_PER_SECOND
+    threads = min(4, 1 + int(seconds / 300)) if part.SUFFIX == "null" else 1
+    return Needs(
+        _held(analysis, outline, shape) + 4 * block * threads + 16 * holds * draws * selected, seconds, threads
     )
-    return Needs(held + 2 * result + 4 * BLOCK_BYTES, seconds)
+
+
+def for_group(subjects: int, cells: int, draws: int, holds: bool, result: float) -> Needs:
+    held = 8.0 * cells * (20 * subjects + 4 * draws * holds)
+    return Needs(held + 2 * result + 4 * BLOCK_BYTES, cells * draws * (1e-7 + 3e-8 * holds * subjects) + 0.2 * subjects)
 
 
 def for_report(files: int, cells: float) -> Needs:

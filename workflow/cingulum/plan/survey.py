@@ -1,13 +1,15 @@
 """All that sidecars can tell of a study before it runs, with every problem found on the way."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
+import xarray as xr
 
-from cingulum.analyses.running import Shape, shape_of
+from cingulum.analyses.shapes import Shape, baseline_times, shape_of
 from cingulum.bids.dataset import find_runs
 from cingulum.bids.formats import require_whole
 from cingulum.bids.recording import outline
@@ -15,11 +17,9 @@ from cingulum.bids.run import Run
 from cingulum.bids.trials import TrialTable, trial_table
 from cingulum.epochs import Outline
 from cingulum.errors import AbsenceWarning, CingulumError, collected_warnings, listing
-from cingulum.inference.maps import scalp_sensors
-from cingulum.inference.settings import GroupTest
+from cingulum.inference.base import Test
 from cingulum.preprocess.chain import SignalSettings
 from cingulum.preprocess.epoching import outline_epochs, with_marks
-from cingulum.scalp import sensor_positions
 from cingulum.signals import Signal
 from cingulum.study.model import Study
 
@@ -49,6 +49,7 @@ class Survey:
         """Problems with the recordings themselves, which do not stop the rest of the survey."""
         self.warnings: list[str] = []
         self.subjects: list[SubjectSurvey] = []
+        self._failed: set[str] = set()
         self._asked: dict[str, set[str]] = defaultdict(set)
         self._absent: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
         with collected_warnings() as warnings:
@@ -58,6 +59,8 @@ class Survey:
                 self.problems += error.problems
         self.warnings += map(str, warnings)
         self.dataset_warnings = list(self.warnings)
+        if not self.subjects:
+            return
         labels = [subject.label for subject in self.subjects]
         for subject in self.subjects:
             self._recordings(subject)
@@ -65,8 +68,10 @@ class Survey:
             self._epochs(subject)
             self._analyses(subject)
         self._settle_absences()
-        if not self.problems:
-            for name, test in study.tests.items():
+        for name in study.epochs:
+            self._exclusions(name)
+        for name, test in study.tests.items():
+            if all(test.analysis in each.shapes for each in self.subjects) and f"tests.{name}" not in self._failed:
                 self._group(name, test)
 
     @contextmanager
@@ -79,6 +84,7 @@ class Survey:
                 yield
             except CingulumError as error:
                 self.problems += [prefix + problem for problem in error.problems]
+                self._failed.add(place)
         for warning in warnings:
             if isinstance(warning, AbsenceWarning):
                 self._absent[place, warning.what][subject.label] = prefix + str(warning)
@@ -118,45 +124,53 @@ class Survey:
                     subject.trials[name] = with_marks(subject.trials[name], settings.window, signals)
                     subject.epochs[name] = outline_epochs(settings, dataset.datatype, subject.trials[name], signals)
 
+    def _exclusions(self, name: str) -> None:
+        reasons = {
+            s.label: s.epochs[name].excluded for s in self.subjects if name in s.epochs and s.epochs[name].excluded
+        }
+        if len(reasons) == len(self.subjects):
+            self.problems.append(
+                f"epochs.{name}: every subject would be left out. The first has {next(iter(reasons.values()))}. "
+                "Check `lock` and the conditions."
+            )
+        elif reasons:
+            self.warnings += [f"sub-{label}, epochs.{name}: left out by min_trials." for label in reasons]
+
     def _analyses(self, subject: SubjectSurvey) -> None:
         for name, analysis in self.study.analyses.items():
-            if epochs := subject.epochs.get(analysis.epochs):
+            other = analysis.baseline and analysis.baseline.epochs
+            if (epochs := subject.epochs.get(analysis.epochs)) and (not other or other in subject.epochs):
                 with self._checking(subject, f"analyses.{name}"):
+                    if other:
+                        baseline_times(analysis, subject.epochs[other])
                     subject.shapes[name] = shape_of(analysis, epochs)
         for name, test in self.study.tests.items():
             if (shape := subject.shapes.get(test.analysis)) and not shape.left_out:
                 with self._checking(subject, f"tests.{name}"):
                     self._test(subject, name, test, shape)
 
-    def _test(self, subject: SubjectSurvey, name: str, test: GroupTest, shape: Shape) -> None:
-        import xarray as xr
-
+    def _test(self, subject: SubjectSurvey, name: str, test: Test, shape: Shape) -> None:
         analysis = self.study.analyses[test.analysis]
-        epochs, dims = subject.epochs[analysis.epochs], analysis.MEASURES[test.measure].dims
-        test.require_separate(epochs)
-        # Each dimension is tried alone, so that checking a huge result needs no huge array.
-        subject.cells[name] = 1
-        sites = tuple(dim for dim in dims if dim not in shape.axes)
+        epochs, dims = subject.epochs[analysis.epochs], analysis.offered()[test.measure].dims
         test.require_dims(dims)
-        for part in (sites, *((dim,) for dim in dims if dim in shape.axes)):
-            coords = shape.coords(part)
-            blank = xr.DataArray(np.zeros([shape.cells((dim,)) for dim in part]), coords, part)
-            subject.cells[name] *= test.reduce(blank, epochs.axis.rate).size
-        grows = test.neighbours and test.correction in ("cluster", "tfce") and not isinstance(analysis.nodes, dict)
-        several = "node" in dims and "node" not in test.average and len(test.select.node or shape.nodes) > 1
-        if grows and several and epochs.datatype == "eeg":
-            try:
-                sensor_positions(scalp_sensors(epochs.channels))
-            except CingulumError as error:
-                raise CingulumError(f"{error} Or set neighbours: false.") from error
+        test.check(analysis, epochs)
+        # Each axis is tried alone, so that checking a huge result needs no huge array.
+        sites = tuple(dim for dim in dims if dim not in shape.axes)
+        subject.cells[name] = math.prod(
+            test.reduce(
+                xr.DataArray(np.zeros(list(map(shape.size, part))), shape.coords(part), part), epochs.axis.rate
+            ).size
+            for part in (sites, *((dim,) for dim in dims if dim in shape.axes))
+        )
 
-    def _group(self, name: str, test: GroupTest) -> None:
+    def _group(self, name: str, test: Test) -> None:
         shapes = {s.label: s.shapes[test.analysis] for s in self.subjects if name in s.cells}
-        if len(shapes) < (least := 2 if test.scheme == "subjects" else 1):
-            reasons = listing({s.shapes[test.analysis].left_out for s in self.subjects} - {""}, most=3)
+        self.warnings += [f"tests.{name}: {text}" for text in self.study.circular(test)]
+        if len(shapes) < test.least_subjects() and not self.problems:
+            reasons = "; ".join(sorted({s.shapes[test.analysis].left_out for s in self.subjects} - {""})[:3])
             self.problems.append(
-                f"tests.{name}: {len(shapes)} subjects can take part, and the scheme {test.scheme} needs {least}. "
-                + ("For one subject, use scheme: trials." if shapes else f"The others have {reasons}.")
+                f"tests.{name}: {len(shapes)} subjects can take part, and the test needs {test.least_subjects()}. "
+                + (f"The others have: {reasons}." if reasons else "For one subject, use scheme: trials.")
             )
         by_rate = defaultdict(list)
         for label, shape in shapes.items():

@@ -15,7 +15,7 @@ from cingulum.errors import CingulumError, concerning, listing, warn
 from cingulum.preprocess.rejection import Inspector, Rejection, constant_channels
 from cingulum.settings import Count, Name, Span
 from cingulum.signals import Signal
-from cingulum.table import Table, is_text
+from cingulum.table import Table
 from cingulum.timing import TimeAxis, to_sample
 
 if TYPE_CHECKING:
@@ -63,17 +63,10 @@ class Cut:
         return trials.table.adding_own({name: [text or None for text in texts] for name, texts in ours.items()})
 
     def to_dataset(self) -> "xr.Dataset":
-        """The record lies along ``event``, as ``event_<column>``. ``trial`` holds the kept events' numbers."""
-        record = self.record()
-        stored = self.epochs.to_dataset().assign_coords(
-            trial=np.flatnonzero(self.trials.kept), event=np.arange(len(record))
-        )
-        for name, cells in record.columns.items():
-            as_text = name in ("conditions", "drop_reason", "doubt") or any(map(is_text, cells))
-            values = np.array([cell or "" for cell in cells], dtype=str) if as_text else record.numbers(name)
-            if not name.startswith(("previous.", "next.")):
-                stored[f"event_{name}"] = ("event", values)
-        return stored
+        """``trial`` holds the numbers of the events that were kept."""
+        events = {"event_drop_reason": np.array(self.trials.dropped, str), "event_doubt": np.array(self.doubts, str)}
+        stored = self.epochs.to_dataset().assign({name: ("event", each) for name, each in events.items()})
+        return stored.assign_coords(trial=np.flatnonzero(self.trials.kept))
 
 
 def outline_epochs(settings: EpochSettings, datatype: str, trials: TrialTable, signals: Sequence[Signal]) -> Outline:
@@ -89,7 +82,7 @@ def outline_epochs(settings: EpochSettings, datatype: str, trials: TrialTable, s
     with concerning("window"):
         axis = TimeAxis.spanning(settings.window, rates[0])
     passband = (max(signal.passband[0] for signal in used), min(signal.passband[1] for signal in used))
-    outline = _counted(Outline(datatype, _pooled_channels(used), axis, passband, {}), settings, trials)
+    outline = _counted(Outline(datatype, _pooled_channels(used), axis, passband, {}, trials.table), settings, trials)
     with concerning("reject"):
         Inspector(settings.reject, outline)
     return outline
@@ -109,7 +102,8 @@ def _pooled_channels(signals: Sequence[Signal]) -> tuple[Channel, ...]:
 
 def _counted(outline: Outline, settings: EpochSettings, trials: TrialTable) -> Outline:
     """Enter the trials that are left, and apply the study's rule on too few."""
-    outline = replace(outline, conditions={name: hit[trials.kept] for name, hit in trials.conditions.items()})
+    conditions = {name: hit[trials.kept] for name, hit in trials.conditions.items()}
+    outline = replace(outline, conditions=conditions, table=trials.table.take(np.flatnonzero(trials.kept)))
     few = {name: count for name, count in outline.counts.items() if count < (settings.min_trials or 1)}
     if few and settings.min_trials:
         counts = listing(f"{count} {name}" for name, count in few.items())
@@ -120,7 +114,10 @@ def _counted(outline: Outline, settings: EpochSettings, trials: TrialTable) -> O
 
 
 def _why_empty(name: str, settings: EpochSettings, trials: TrialTable) -> str:
-    reasons = Counter(trials.dropped[row].partition(":")[0] for row in np.flatnonzero(trials.conditions[name]))
+    reasons = Counter(
+        trials.dropped[row] if "span" in trials.dropped[row] else trials.dropped[row].partition(":")[0]
+        for row in np.flatnonzero(trials.conditions[name])
+    )
     if not len(trials.table):
         cause = f"no event has {settings.lock}. Correct `lock`"
     elif not reasons:
@@ -185,6 +182,8 @@ def cut_epochs(
     if settings.equalize and not outline.excluded:
         trials = _equalized(trials, settings.equalize, rng)
         outline = _counted(outline, settings, trials)
+    if outline.excluded:
+        warn("left out by min_trials.")
     slots = np.flatnonzero(trials.kept[candidates])
     doubts = dict(zip(candidates[slots], inspector.doubts(ranges[slots], [constant[s] for s in slots]), strict=True))
     return Cut(Epochs(outline, data[slots]), trials, [doubts.get(row, "") for row in range(len(dropped))])

@@ -8,7 +8,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from cingulum.logs import grouped
 from cingulum.paths import Paths
-from cingulum.report.sections import analysis_section, stats_section, trials_section
+from cingulum.report.sections import analysis_section, map_section, stats_section, trials_section
 from cingulum.storage import package_versions, read_attribute
 from cingulum.study.model import Study
 
@@ -37,6 +37,7 @@ def render(study: Study, subjects: list[str], warnings: list[str], recipe: str) 
             " ".join(part.describe() for part in (analysis, analysis.baseline) if part),
             analysis.measures,
             {subject: Path(paths.analysis(subject, name, analysis.method)) for subject in subjects},
+            tested=any(test.analysis == name for test in study.tests.values()),
         )
         for name, analysis in study.analyses.items()
     ]
@@ -47,7 +48,11 @@ def render(study: Study, subjects: list[str], warnings: list[str], recipe: str) 
         study=study,
         subjects=subjects,
         warnings=grouped(warnings),
-        tests=[stats_section(name, test, Path(paths.stats(name))) for name, test in study.tests.items()],
+        tests=[
+            stats_section(name, test, study.circular(test), Path(paths.stats(name)))
+            for name, test in study.tests.items()
+        ],
+        maps=[map_section(name, settings, Path(paths.map(name))) for name, settings in study.maps.items()],
         trials=trials,
         analyses=analyses,
         versions=package_versions(),

@@ -1,6 +1,5 @@
 """What the report says about each set of epochs, each analysis and each test."""
 
-import base64
 import json
 from collections import Counter
 from dataclasses import dataclass, field
@@ -9,16 +8,20 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from cingulum.analyses.running import AXIS_UNITS
+from cingulum.analyses.shapes import AXIS_UNITS
 from cingulum.errors import listing
+from cingulum.inference.base import Test
 from cingulum.inference.findings import Finding, findings
-from cingulum.inference.settings import GroupTest
-from cingulum.report.figures import draw_test
+from cingulum.inference.voxels import BrainMap
+from cingulum.report.brain import draw_brain
+from cingulum.report.drawing import Picture
+from cingulum.report.figures import draw_result
+from cingulum.report.overviews import extras, first_sites, group_mean
 from cingulum.report.units import readable
 from cingulum.signals import stored_channels
 from cingulum.storage import read_result
 
-MOST_FINDINGS = 30
+MOST_FINDINGS = 12
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,8 @@ class Section:
     rows: list[dict[str, str]]
     cautions: list[str] = field(default_factory=list)
     method: str = ""
-    image: str = ""
-    caption: str = ""
-
-    @property
-    def header(self) -> list[str]:
-        return list(dict.fromkeys(name for row in self.rows for name in row))
+    pictures: list[Picture] = field(default_factory=list)
+    latencies: list[dict[str, str]] = field(default_factory=list)
 
 
 def _tally(reasons: xr.DataArray) -> str:
@@ -70,12 +69,17 @@ def _range(values: xr.DataArray) -> str:
     return middle if low == high else f"{middle} ({low} to {high})"
 
 
-def analysis_section(name: str, method: str, measures: tuple[str, ...], files: dict[str, Path]) -> Section:
-    rows, cautions, included = [], [], 0
+def analysis_section(
+    name: str, method: str, measures: tuple[str, ...], files: dict[str, Path], *, tested: bool
+) -> Section:
+    """An analysis that no test shows gets a figure of its first measure."""
+    rows, cautions, included, means = [], [], dict[str, xr.Dataset](), []
     for subject, path in files.items():
-        stored = read_result(path, without=measures)
+        stored = read_result(path, without=[*measures[not tested :], *["sorted_trials"] * (len(included) >= 3)])
+        if not stored.attrs["excluded"]:
+            means += [] if tested else [first_sites(stored[measures[0]])]
+            included[subject] = stored.drop_vars(measures, errors="ignore")
         absent = [node for node, channels in json.loads(stored.attrs["nodes"]).items() if not channels]
-        included += not stored.attrs["excluded"]
         if stored.attrs["excluded"]:
             cautions.append(f"sub-{subject} is left out: it has {stored.attrs['excluded']}.")
         elif absent:
@@ -85,10 +89,11 @@ def analysis_section(name: str, method: str, measures: tuple[str, ...], files: d
             for check in stored.filter_by_attrs(role="check").values()
         }
         rows += [{"Subject": f"sub-{subject}", **checks}] if checks else []
-    lead = f"{included} of {len(files)} subjects."
+    lead = f"{len(included)} of {len(files)} subjects."
     if rows:
         lead += " Each check is the median, and the range, over conditions, models and windows."
-    return Section(name, lead, rows, cautions, method)
+    pictures = [*([group_mean(means)] if means else []), *(extras(included) if included else ())]
+    return Section(name, lead, rows, cautions, method, pictures)
 
 
 def _row(finding: Finding, units: str) -> dict[str, str]:
@@ -96,7 +101,7 @@ def _row(finding: Finding, units: str) -> dict[str, str]:
     titles = {"freq": "Frequency", "time": "Time"}
     summit = [f"{value:.3g} {AXIS_UNITS[dim]}" for dim, value in finding.summit.items()]
     return {
-        "Direction": finding.direction,
+        **({"Direction": finding.direction} if finding.direction else {}),
         **{titles.get(dim, dim.capitalize()): listing(names) for dim, names in finding.labels.items()},
         **{titles[d]: f"{low:.3g} to {high:.3g} {AXIS_UNITS[d]}" for d, (low, high) in finding.extents.items()},
         **({"Largest at": ", ".join(summit)} if summit else {}),
@@ -107,24 +112,60 @@ def _row(finding: Finding, units: str) -> dict[str, str]:
     }
 
 
-def stats_section(name: str, test: GroupTest, path: Path) -> Section:
+def _left_out(stored: xr.Dataset) -> list[str]:
+    reasons = json.loads(stored.attrs["left_out"]).items()
+    return [f"sub-{subject} is left out: it has {reason}." for subject, reason in reasons]
+
+
+def _latencies(stats: xr.Dataset) -> list[dict[str, str]]:
+    """The nodes that have an onset, the earliest first."""
+    if "onset" not in stats:
+        return []
+    table = stats[["onset", "duration", "peak_latency"]].to_dataframe().dropna().sort_values("onset", kind="stable")
+    return [
+        {str(key).replace("_", " ").capitalize(): f"{v:.3f} s" if isinstance(v, float) else v for key, v in row.items()}
+        for row in table.reset_index().head(4 * MOST_FINDINGS).to_dict("records")
+    ]
+
+
+def _terms(stats: xr.Dataset) -> list[dict[str, str]]:
+    """An ANOVA is reported whole."""
+    return [
+        {
+            "Term": str(term),
+            "F": f"F({row.freedom_effect:.3g}, {row.freedom_error:.3g}) = {row.statistic:.3g}",
+            "Partial η²": f"{row.effect:.2f}",
+            "p": f"{row.p:.2g}",
+        }
+        for term, row in stats.drop_dims("subject").drop_dims(["level", "condition"]).to_dataframe().iterrows()
+    ]
+
+
+def stats_section(name: str, test: Test, cautions: list[str], path: Path) -> Section:
     stats = read_result(path)
-    found = findings(stats)
+    found, attrs = findings(stats), stats.attrs
     count = f"{len(found) or 'No'} significant finding{'' if len(found) == 1 else 's'}"
     lead = (
-        f"{count} in {stats.attrs['measure']}, {test.contrast[0]} against {test.contrast[1]} "
-        f"({stats.attrs['subjects']} subjects, smallest p = {float(stats['p'].min()):.2g})."
+        f"{count} in {attrs['measure']}, {attrs['question']} "
+        f"({attrs['subjects']} subjects, smallest p = {float(stats['p'].min()):.2g})."
     )
-    cautions = [f"sub-{s} is left out: it has {reason}." for s, reason in json.loads(stats.attrs["left_out"]).items()]
-    cautions += json.loads(stats.attrs["warnings"])
-    if test.scheme == "trials":
-        cautions.append("This test shuffles trials, so it speaks only about these subjects, not about the population.")
-    if test.correction == "none":
-        cautions.append("These p-values are not corrected for multiple comparisons.")
+    cautions = [*cautions, *_left_out(stats), *json.loads(attrs["warnings"]), *json.loads(attrs["cautions"])]
+    method = attrs["description"]
+    if "cluster" in stats and (stats["cluster"] * stats["finding"]).any():
+        method += " A cluster's edges are not the effect's onset or extent."
     if len(found) > MOST_FINDINGS:
-        cautions.append(f"The first {MOST_FINDINGS} findings are listed. {path.with_suffix('.tsv').name} has all.")
-    image, caption = draw_test(stats, test.alpha)
-    if found and test.correction in ("cluster", "tfce"):
-        caption += " A cluster's edges are not the effect's onset or extent."
+        method += f" The first {MOST_FINDINGS} findings are listed. {path.with_suffix('.tsv').name} has all."
     rows = [_row(finding, stats["effect"].attrs["units"]) for finding in found[:MOST_FINDINGS]]
-    return Section(name, lead, rows, cautions, stats.attrs["description"], base64.b64encode(image).decode(), caption)
+    rows = _terms(stats) if "term" in stats.dims else rows
+    return Section(name, lead, rows, cautions, method, [draw_result(stats, test.alpha)], _latencies(stats))
+
+
+def map_section(name: str, settings: BrainMap, path: Path) -> Section:
+    counts = read_result(path)
+    significant, most = counts["contact_significant"], max(int(counts[each].max()) for each in ("increase", "decrease"))
+    lead = (
+        f"{int(significant.sum())} of {significant.size} contacts are significant. "
+        f"At most {most} of {counts.attrs['subjects']} patients share a voxel."
+    )
+    cautions = [*_left_out(counts), *json.loads(counts.attrs["warnings"])]
+    return Section(name, lead, [], cautions, settings.describe(), [draw_brain(counts, settings)])

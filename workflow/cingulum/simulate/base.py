@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator
 
 from cingulum.bids.run import Datatype
-from cingulum.settings import Count, Settings, plugin
+from cingulum.settings import Count, Flag, Settings, plugin
 from cingulum.signals import Signal
 
 
@@ -25,11 +25,23 @@ class SimulatedRun:
 class Simulation(Settings):
     DATATYPE: ClassVar[Datatype]
     TASK: ClassVar[str]
+    SIZES: ClassVar[tuple[tuple[int, int], tuple[int, int]]]
+    """Subjects and trials, quick and full."""
     COLUMNS: ClassVar[dict[str, str]]
     """What each of its own event columns means."""
 
     design: str
-    subjects: Annotated[Count, Field(le=999)]
+    full: Flag = False
+    """As much data as the paper had, in place of a quick version."""
+    subjects: Annotated[Count, Field(le=999)] | None = None
+    """By default, as the size says."""
+    trials: Annotated[Count, Field(ge=20, le=5000)] | None = None
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Subjects, and trials for each."""
+        subjects, trials = self.SIZES[self.full]
+        return self.subjects or subjects, self.trials or trials
 
     @abstractmethod
     def runs(self, index: int, rng: np.random.Generator) -> Iterator[SimulatedRun]:

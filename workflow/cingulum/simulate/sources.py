@@ -31,3 +31,35 @@ def plateau(seconds: float, rate: float) -> Floats:
     from scipy.signal.windows import tukey
 
     return tukey(round(seconds * rate), 0.3)
+
+
+def unit(signal: Floats) -> Floats:
+    return signal / signal.std()
+
+
+def band_noise(low: float, high: float, samples: int, rate: float, rng: np.random.Generator) -> Floats:
+    """With unit variance."""
+    from scipy.signal import butter, sosfilt
+
+    return unit(sosfilt(butter(2, (low, high), "bandpass", fs=rate, output="sos"), rng.standard_normal(samples)))
+
+
+def background(drive: Floats, knee: float, rate: float) -> Floats:
+    """Filter a white drive so that its power falls as 1 / f² above ``knee`` Hz."""
+    from scipy.signal import lfilter
+
+    return lfilter([1], [1, -np.exp(-2 * np.pi * knee / rate)], drive)
+
+
+def triangle(start: float, peak: float, end: float, rate: float) -> Floats:
+    """From time zero: rises from ``start`` to 1 at ``peak``, and is gone at ``end``."""
+    return np.interp(np.arange(round(end * rate)) / rate, (start, peak, end), (0, 1, 0))
+
+
+def electrocardiogram(intervals: Floats, rate: float) -> Floats:
+    """Beats with R peaks of 1. ``intervals`` gives, at each sample, the seconds from one beat to the next."""
+    beats = np.flatnonzero(np.diff(np.floor(np.cumsum(1 / (intervals * rate))))) / rate
+    times = np.arange(round(0.6 * rate)) / rate - 0.2
+    waves = ((-0.15, 0.02, 0.12), (-0.025, 0.008, -0.12), (0, 0.01, 1), (0.025, 0.008, -0.2), (0.25, 0.04, 0.3))
+    shape = sum(size * np.exp(-(((times - at) / width) ** 2) / 2) for at, width, size in waves)
+    return at_events(np.asarray(shape), beats[beats > 0.2] - 0.2, len(intervals), rate)

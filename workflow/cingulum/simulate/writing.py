@@ -4,12 +4,14 @@ import json
 import shutil
 from pathlib import Path
 
+from cingulum.channels import DATA_TYPES, Channel
 from cingulum.errors import CingulumError
 from cingulum.seeds import stream
 from cingulum.simulate.base import SimulatedRun, Simulation
 from cingulum.storage import write_table, write_text
 
 _STAMP = ".simulated"
+MNI = "MNI152NLin2009aSym"
 
 
 def ensure_simulated(simulation: Simulation, seed: int, root: Path, recipe: str) -> None:
@@ -22,7 +24,7 @@ def ensure_simulated(simulation: Simulation, seed: int, root: Path, recipe: str)
     elif root.exists() and any(root.iterdir()):
         raise CingulumError(f"simulate: {root} holds data that were not simulated here. Remove `simulate`.")
     write_text(stamp, "unfinished")
-    for index in range(simulation.subjects):
+    for index in range(simulation.size[0]):
         subject = f"{index + 1:02d}"
         for run in simulation.runs(index, stream(seed, "simulate", subject)):
             _write_run(simulation, run, subject, root)
@@ -48,6 +50,20 @@ def _write_run(simulation: Simulation, run: SimulatedRun, subject: str, root: Pa
     path = BIDSPath(subject=subject, task=simulation.TASK, datatype=simulation.DATATYPE, root=root, **run.entities)
     raw = mne.io.RawArray(run.signal.data, info, verbose="error")
     write_raw_bids(raw, path, format="BrainVision", allow_preload=True, overwrite=True, verbose="error")
+    if simulation.DATATYPE == "ieeg":
+        _write_electrodes(channels, path.directory, subject)
     header = ["onset", "duration", "trial_type", *simulation.COLUMNS]
     rows = ([({"duration": 0} | event).get(name) for name in header] for event in run.events)
     write_table(path.copy().update(suffix="events", extension=".tsv").fpath, header, rows)
+
+
+def _write_electrodes(channels: tuple[Channel, ...], folder: Path, subject: str) -> None:
+    """In place of the empty table that MNE-BIDS writes, which could not hold our columns."""
+    for empty in [*folder.glob("*_electrodes.*"), *folder.glob("*_coordsystem.json")]:
+        empty.unlink()
+    contacts = [channel for channel in channels if channel.type in DATA_TYPES["ieeg"]]
+    stem, columns = f"sub-{subject}_space-{MNI}", [name for name, _ in contacts[0].columns]
+    rows = ([c.name, *(1000 * at for at in c.position or ()), 5.0, *dict(c.columns).values()] for c in contacts)
+    write_table(folder / f"{stem}_electrodes.tsv", ["name", "x", "y", "z", "size", *columns], rows)
+    system = {"iEEGCoordinateSystem": MNI, "iEEGCoordinateUnits": "mm"}
+    write_text(folder / f"{stem}_coordsystem.json", json.dumps(system, indent=2))

@@ -44,13 +44,14 @@ def morlet_transform(data: Floats, rate: float, freqs: Floats, cycles: Floats | 
     ]
     longest = max(map(len, wavelets))
     short = fft.next_fast_len(-(-max(samples + longest // 2, longest) // decimate))
-    spectrum = fft.fft(data, short * decimate).reshape(*data.shape[:-1], decimate, short)
+    spectrum = fft.fft(data, short * decimate).reshape(-1, decimate, short)
+    centred = [np.roll(np.pad(w, (0, short * decimate - len(w))), -(len(w) // 2)) for w in wavelets]
+    responses = fft.fft(centred).reshape(-1, decimate, short) / decimate
+    # Keeping every dth sample is the same as adding the spectrum's d parts, so the inverse FFT is short.
+    if decimate == 1:
+        folded = spectrum * responses[:, 0]
+    else:
+        by_bin = [np.ascontiguousarray(each.transpose(2, 0, 1)) for each in (spectrum, responses)]
+        folded = (by_bin[0] @ by_bin[1].mT).transpose(1, 2, 0)
     times = -(-samples // decimate)
-    result = np.empty((*data.shape[:-1], len(freqs), times), dtype=complex)
-    for index, wavelet in enumerate(wavelets):
-        centred = np.roll(np.pad(wavelet, (0, short * decimate - len(wavelet))), -(len(wavelet) // 2))
-        response = fft.fft(centred).reshape(decimate, short) / decimate
-        # Keeping every dth sample is the same as adding the spectrum's d parts, so the inverse FFT is short.
-        folded = np.einsum("...dk,dk->...k", spectrum, response)
-        result[..., index, :] = fft.ifft(folded, overwrite_x=True)[..., :times]
-    return result
+    return fft.ifft(folded, overwrite_x=True)[..., :times].reshape(*data.shape[:-1], len(freqs), times)

@@ -13,14 +13,24 @@ def student_p(t: Floats, freedom: Floats, tail: Tail) -> Floats:
     return len(tails) * np.min(tails, axis=0)
 
 
-def wilcoxon_p(values: Floats, tail: Tail) -> Floats:
-    """Exact signed-rank test of (subject, ...) against zero, given its ties. Zeros and NaN are left out."""
+def _ranks(values: Floats) -> Floats:
+    """Of the magnitudes along axis 0. Zeros and NaN get 0."""
     from scipy.stats import rankdata
 
+    return np.nan_to_num(rankdata(np.where(values == 0, np.nan, np.abs(values)), axis=0, nan_policy="omit"))
+
+
+def signed_rank_z(values: Floats) -> Floats:
+    """Wilcoxon's statistic in standard deviations of its null. With an outlier, its sign can differ from t's."""
+    ranks = _ranks(values)
+    return (ranks * np.sign(np.nan_to_num(values))).sum(axis=0) / np.sqrt(np.maximum((ranks**2).sum(axis=0), 1))
+
+
+def wilcoxon_p(values: Floats, tail: Tail) -> Floats:
+    """Exact signed-rank test of (subject, ...) against zero, given its ties. Zeros and NaN are left out."""
     flat = values.reshape(len(values), -1)
-    ranks = rankdata(np.where(flat == 0, np.nan, np.abs(flat)), axis=0, nan_policy="omit")
     # Doubled, the mid-ranks of ties are whole numbers. Normal scores tie often.
-    doubled = np.nan_to_num(2 * ranks).astype(int)
+    doubled = (2 * _ranks(flat)).astype(int)
     positive = (doubled * (flat > 0)).sum(axis=0)
     patterns, which = np.unique(np.sort(doubled, axis=0), axis=1, return_inverse=True)
     order = np.argsort(which, kind="stable")
@@ -35,3 +45,25 @@ def wilcoxon_p(values: Floats, tail: Tail) -> Floats:
         tails = [at_most[pattern.sum() - positive[cells] if s > 0 else positive[cells]] for s in SIGNS[tail]]
         p[cells] = np.minimum(len(tails) * np.min(tails, axis=0), 1)
     return p.reshape(values.shape[1:])
+
+
+def two_sample_t(means: Floats, variances: Floats, counts: Floats, *, pooled: bool) -> tuple[Floats, Floats]:
+    """Student's t if ``pooled``, else Welch's, and its degrees of freedom. The two samples lie along axis 0."""
+    if pooled:
+        freedom = counts.sum(axis=0) - 2
+        error = ((counts - 1) * variances).sum(axis=0) / freedom * (1 / counts).sum(axis=0)
+    else:
+        parts = np.maximum(variances / counts, np.finfo(float).tiny)
+        error = parts.sum(axis=0)
+        freedom = 1 / ((parts / error) ** 2 / (counts - 1)).sum(axis=0)
+    # Constant samples would give an infinite or an undefined t.
+    least = np.maximum(1e-24 * (means**2).sum(axis=0), np.finfo(float).tiny)
+    return (means[0] - means[1]) / np.sqrt(np.maximum(error, least)), freedom
+
+
+def spearman(first: Floats, second: Floats) -> Floats:
+    """The rank correlation of (observation,) with each cell of (observation, ...). 0 where a cell is constant."""
+    from scipy.stats import rankdata
+
+    x, y = (rankdata(each, axis=0) - (len(each) + 1) / 2 for each in (first, second))
+    return np.tensordot(x, y, axes=1) / np.maximum(np.sqrt((x @ x) * (y**2).sum(axis=0)), np.finfo(float).tiny)

@@ -1,6 +1,7 @@
 """A whole study, and whether its parts fit together."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,9 +9,12 @@ from pydantic import Field, Strict, ValidationError
 from pydantic_core import ErrorDetails
 
 from cingulum.analyses.base import AnyAnalysis
+from cingulum.analyses.nodes import are_channels
 from cingulum.bids.dataset import Dataset
 from cingulum.errors import CingulumError, suggestion
-from cingulum.inference.settings import GroupTest
+from cingulum.inference.base import AnyTest, Test
+from cingulum.inference.part import Part
+from cingulum.inference.voxels import BrainMap
 from cingulum.preprocess.chain import SignalSettings
 from cingulum.preprocess.epoching import EpochSettings
 from cingulum.settings import Label, Named, Settings, UnknownKey
@@ -29,18 +33,35 @@ class Study(Settings):
     """Ways of preparing the continuous data."""
     epochs: Named[EpochSettings] = Field(min_length=1)
     analyses: Named[AnyAnalysis] = Field(default_factory=dict)
-    tests: Named[GroupTest] = Field(default_factory=dict)
+    tests: Named[AnyTest] = Field(default_factory=dict)
+    maps: Named[BrainMap] = Field(default_factory=dict)
 
     @property
     def folder(self) -> Path:
         return Path(self.results).expanduser()
 
-    def needs_shuffles(self, test: GroupTest) -> bool:
-        """False where a subject's difference is symmetric about zero without a true effect."""
+    def part_of(self, test: Test) -> Part | None:
         analysis = self.analyses[test.analysis]
-        scaled = analysis.baseline and analysis.baseline.mode != "subtract" and analysis.baseline.trials == "own"
-        plain = analysis.MEASURES[test.measure].plain_mean and not scaled
-        return test.scheme == "trials" or not (plain or self.epochs[analysis.epochs].equalize)
+        return test.part(analysis, bool(self.epochs[analysis.epochs].equalize))
+
+    def analysis_order(self) -> list[str]:
+        """Each analysis after those whose tests choose its channels."""
+        needs = {name: [self.tests[t].analysis for t in each.choosing_tests()] for name, each in self.analyses.items()}
+        return list(TopologicalSorter(needs).static_order())
+
+    def circular(self, test: Test) -> list[str]:
+        """Warnings, where a test compares the very conditions that chose its channels."""
+
+        def compared(each: Test) -> tuple[set[str], set[str]]:
+            conditions = self.epochs[self.analyses[each.analysis].epochs].conditions
+            return set(each.compared()), {conditions[name] for name in each.compared()}
+
+        return [
+            f"This test is circular: '{name}' chose its channels with the same conditions. Its p-values and effects "
+            "are inflated, the more so the more the two measures have in common."
+            for name in self.analyses[test.analysis].choosing_tests()
+            if any(len(own & other) > 1 for own, other in zip(compared(test), compared(self.tests[name]), strict=True))
+        ]
 
 
 def load_study(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Study:
@@ -55,7 +76,7 @@ def parse_study(content: Mapping[str, Any]) -> Study:
         study = Study.model_validate(content)
     except ValidationError as error:
         raise CingulumError(*dict.fromkeys(map(_explained, error.errors()))) from error
-    if problems := [*_broken_references(study), *_misplaced_results(study)]:
+    if problems := [*(list(_broken_references(study)) or _unfit_choices(study)), *_misplaced_results(study)]:
         raise CingulumError(*problems)
     return study
 
@@ -88,15 +109,37 @@ def _broken_references(study: Study) -> Iterator[str]:
         yield from unknown(f"epochs.{name}.signal", epochs.signal, study.signals)
     for name, analysis in study.analyses.items():
         yield from unknown(f"analyses.{name}.epochs", analysis.epochs, study.epochs)
+        if other := analysis.baseline and analysis.baseline.epochs:
+            yield from unknown(f"analyses.{name}.baseline.epochs", other, study.epochs)
+            if len({study.epochs[each].signal for each in (other, analysis.epochs) if each in study.epochs}) > 1:
+                yield f"analyses.{name}.baseline.epochs: '{other}' must be cut from the same signal."
     for name, test in study.tests.items():
         yield from unknown(f"tests.{name}.analysis", test.analysis, study.analyses)
         if source := study.analyses.get(test.analysis):
-            if test.measure in source.MEASURES and test.measure not in source.measures:
+            if test.measure in source.offered() and test.measure not in source.measures:
                 yield f"tests.{name}.measure: add {test.measure} to analyses.{test.analysis}.measures."
             else:
                 yield from unknown(f"tests.{name}.measure", test.measure, source.measures)
-            for condition in test.contrast if source.epochs in study.epochs else ():
-                yield from unknown(f"tests.{name}.contrast", condition, study.epochs[source.epochs].conditions)
+            for condition in test.compared() if source.epochs in study.epochs else ():
+                yield from unknown(f"tests.{name}", condition, study.epochs[source.epochs].conditions)
+
+
+def _unfit_choices(study: Study) -> Iterator[str]:
+    """Nodes and maps can use only tests that judge each subject's channels."""
+    users = {f"analyses.{name}.nodes": each.choosing_tests() for name, each in study.analyses.items()}
+    users |= {f"maps.{name}.tests": list(each.tests) for name, each in study.maps.items()}
+    for place, name in ((place, name) for place, names in users.items() for name in names):
+        if not (test := study.tests.get(name)):
+            yield f"{place}: '{name}' is not defined. {suggestion(name, study.tests)}"
+            return
+        analysis = study.analyses[test.analysis]
+        by_node = "node" in analysis.offered()[test.measure].dims and "node" not in test.average
+        if test.kind != "within" or not by_node or not are_channels(analysis.nodes):
+            yield f"{place}: '{name}' must be of the kind within, and test single channels."
+    try:
+        study.analysis_order()
+    except CycleError as error:
+        yield f"analyses: these choose each other's channels, in a circle: {', '.join(error.args[1])}."
 
 
 def _misplaced_results(study: Study) -> Iterator[str]:
@@ -105,5 +148,7 @@ def _misplaced_results(study: Study) -> Iterator[str]:
         yield f"results: {study.results} lies among the raw data. Use another folder, or one in {root}/derivatives."
     elif any(results.glob("sub-*/**/*_channels.tsv")):
         yield f"results: {study.results} holds recordings. Use a folder of its own."
+    if blocked := [path for path in (results, *results.parents) if path.is_file()]:
+        yield f"results: {blocked[0]} is a file, and a folder is needed."
     if set(str(results)) & set("{}"):
         yield "results: Snakemake takes braces in a path for wildcards. Use a folder without { and }."

@@ -1,31 +1,54 @@
-"""Event-related potentials and fields: the mean over trials."""
+"""The mean over trials: event-related potentials and fields, or the time course of an envelope."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from cingulum.analyses.base import Analysis, Estimator, Measure, Trials
+from cingulum.analyses.base import Analysis, Design, Estimator, Measure, Trials
 from cingulum.arrays import Floats
+from cingulum.errors import concerning
+from cingulum.expressions import Quantity, quantities
 from cingulum.settings import Some
 from cingulum.timing import TimeAxis
 
 
 class Erp(Analysis):
-    MEASURES = {"erp": Measure(("node", "time"), "{}", "evoked response", signed=True, plain_mean=True)}
+    MEASURES = {"erp": Measure(("node", "time"), "{}", "mean response", signed=True, plain_mean=True, per_trial=True)}
 
     measures: Some[str] = ("erp",)
+    sort_by: Quantity | None = None
+    """Also store every trial, without a baseline, in the order of this value. The report draws them."""
 
     def axes(self, axis: TimeAxis) -> dict[str, Floats]:
         return {"time": axis.times}
 
+    def check(self, design: Design) -> None:
+        with concerning("sort_by"):
+            quantities(self.sort_by or "0", design.table)
+
     def estimator(self, trials: Trials) -> Estimator:
-        return _Mean(trials)
+        return _Mean(trials, self.sort_by)
 
     def describe(self) -> str:
         return "Trials were averaged within each condition."
 
 
 class _Mean(Estimator):
-    def __init__(self, trials: Trials) -> None:
-        self.data = trials.data
+    def __init__(self, trials: Trials, sort_by: str | None) -> None:
+        self.trials, self.sort_by = trials, sort_by
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
-        return {"erp": np.tensordot(weights, self.data, axes=1)}
+        return {"erp": np.tensordot(weights, self.trials.data, axes=1)}
+
+    def checks(self) -> Mapping[str, Any]:
+        if self.sort_by is None:
+            return {}
+        design, values = self.trials.design, quantities(self.sort_by, self.trials.design.table)
+        order = np.lexsort((values, self.trials.condition))
+        attrs = {"units": " or ".join(sorted(set(design.units))), "long_name": self.sort_by, "role": "trials"}
+        return {
+            "series": np.array(design.nodes, dtype=str),
+            "sorted_trials": (("trial", "series", "time"), self.trials.data[order], attrs),
+            "sort_value": ("trial", values[order]),
+        }

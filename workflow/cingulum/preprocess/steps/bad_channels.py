@@ -6,8 +6,10 @@ from typing import Self
 
 from pydantic import Field
 
+from cingulum.channel_rules import ChannelRule
 from cingulum.channels import find, name_key
 from cingulum.errors import listing, warn
+from cingulum.expressions import Expression
 from cingulum.labels import resolve_labels
 from cingulum.preprocess.chain import Step
 from cingulum.preprocess.splines import interpolation_matrix
@@ -24,6 +26,8 @@ class BadChannels(Step):
     """Bad in every subject."""
     subjects: dict[Subject, Several[Label]] = Field(default_factory=dict)
     """Bad in one subject."""
+    where: Expression | None = None
+    """Bad by the columns of channels.tsv and electrodes.tsv, as in ``seizure_onset == 1``."""
     interpolate: Flag = False
     """Rebuild all bad EEG channels from the good ones, with spherical splines."""
 
@@ -36,6 +40,8 @@ class BadChannels(Step):
 
     def apply(self, signal: Signal) -> Signal:
         marked = find(signal.channels, self.names)
+        if self.where:
+            marked += ChannelRule(where=self.where).rows(signal.channels, range(len(signal.channels)))
         channels = [replace(c, bad=True) if row in marked else c for row, c in enumerate(signal.channels)]
         keys = {channels[row].key for row in marked}
         flat = tuple(span for span in signal.flat_spans if name_key(span[2]) not in keys)

@@ -1,25 +1,39 @@
 """Differences between pairs of channels."""
 
+import re
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
+from pydantic import model_validator
 
-from cingulum.channels import Channel, find, index_by_key
+from cingulum.channels import DATA_TYPES, Channel, find, index_by_key
 from cingulum.errors import CingulumError, listing
 from cingulum.preprocess.chain import Step
-from cingulum.settings import Label, Some
+from cingulum.settings import Flag, Label, Several
 from cingulum.signals import Signal
 
 
 class Bipolar(Step):
+    """A pair gives the channel ``FCz-Cz``: the first minus the second, at their midpoint, with the columns in which
+    they agree. It is bad if either is. Channels in a pair are removed, and the others stay."""
+
     shorthand = "pairs"
 
-    pairs: Some[tuple[Label, Label]]
-    """``[FCz, Cz]`` gives the channel ``FCz-Cz``, the first minus the second, at their midpoint. It is bad if
-    either is. Channels in a pair are removed, and the others stay."""
+    pairs: Several[tuple[Label, Label]] = ()
+    neighbours: Flag = False
+    """Also pair each intracranial contact with the next on its shaft: ``A1`` with ``A2``, by the numbers that end
+    their names. A dead or missing contact leaves a gap."""
+
+    @model_validator(mode="after")
+    def _has_pairs(self) -> Self:
+        if not self.pairs and not self.neighbours:
+            raise ValueError("give pairs, or neighbours: true.")
+        return self
 
     def apply(self, signal: Signal) -> Signal:
         found = {f"{first}-{second}": find(signal.channels, (first, second)) for first, second in self.pairs}
+        found |= _along_shafts(signal) if self.neighbours else {}
         pairs = {name: rows for name, rows in found.items() if len(rows) == 2}
         used = {row for rows in found.values() for row in rows}
         rest = signal.picked([row for row in range(len(signal.channels)) if row not in used])
@@ -32,7 +46,24 @@ class Bipolar(Step):
         return replace(signal, data=np.vstack([*differences, rest.data]), channels=channels)
 
     def describe(self) -> str:
-        return f"Bipolar channels were formed: {listing(f'{first}-{second}' for first, second in self.pairs)}."
+        kinds = [*(["neighbouring contacts"] if self.neighbours else []), *map("-".join, self.pairs)]
+        return f"Bipolar channels were formed: {listing(kinds)}."
+
+
+def _along_shafts(signal: Signal) -> dict[str, list[int]]:
+    """A contact without a neighbour comes alone, so that it is removed and cannot pass for a bipolar channel."""
+    contacts, found = {}, {}
+    for row in signal.of_type(*DATA_TYPES["ieeg"], bad=True):
+        match = re.fullmatch(r"(.*?)(\d+)", signal.channels[row].key)
+        if not match or (match[1], int(match[2])) in contacts:
+            raise CingulumError(f"'{signal.channels[row].name}' does not end in a contact number of its own.")
+        contacts[match[1], int(match[2])] = row
+    if not contacts:
+        raise CingulumError("there are no SEEG, DBS or ECOG channels to pair.")
+    for (shaft, number), row in sorted(contacts.items()):
+        rows = [row, *([contacts[shaft, number + 1]] if (shaft, number + 1) in contacts else [])]
+        found["-".join(signal.channels[each].name for each in rows)] = rows
+    return found
 
 
 def _difference(name: str, first: Channel, second: Channel) -> Channel:
@@ -42,4 +73,4 @@ def _difference(name: str, first: Channel, second: Channel) -> Channel:
     if first.position and second.position:
         middle = tuple(((np.array(first.position) + second.position) / 2).tolist())
     shared = tuple(cell for cell in first.columns if cell in second.columns)
-    return Channel(name, first.type, first.bad or second.bad, middle, first.space, shared)
+    return Channel(name, first.type, first.bad or second.bad, middle, first.space, shared, first.own_unit)

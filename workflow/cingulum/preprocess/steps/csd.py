@@ -24,7 +24,7 @@ class Csd(Step):
         matrix = laplacian_matrix(tuple(signal.channels[row] for row in rows), self.stiffness, self.smoothing)
         data = signal.data.copy()
         data[rows] = matrix @ signal.data[rows]
-        channels = tuple(replace(c, type="csd") if c.type == "eeg" else c for c in signal.channels)
+        channels = tuple(replace(c, type="csd", own_unit="") if c.type == "eeg" else c for c in signal.channels)
         return replace(signal, data=data, channels=channels)
 
     def describe(self) -> str:

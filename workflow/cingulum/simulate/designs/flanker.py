@@ -6,14 +6,11 @@ Each electrode records a source of its own, so there is no volume conduction.
 """
 
 from collections.abc import Iterator
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
 from cingulum.arrays import Floats
 from cingulum.channels import Channel
-from cingulum.settings import Count
 from cingulum.signals import Signal
 from cingulum.simulate.base import SimulatedRun, Simulation
 from cingulum.simulate.sources import at_events, delayed, plateau, resonate
@@ -26,13 +23,12 @@ class Flanker(Simulation):
     DATATYPE = "eeg"
     TASK = "flanker"
     COLUMNS = {"outcome": "Whether the response was correct or an error."}
-
-    subjects: Annotated[Count, Field(le=999)] = 12
-    trials: Annotated[Count, Field(ge=20, le=5000)] = 120
+    SIZES = ((12, 120), (24, 400))
 
     def runs(self, index: int, rng: np.random.Generator) -> Iterator[SimulatedRun]:
-        stimuli = np.round(3 + np.cumsum(rng.uniform(2.4, 2.8, self.trials)), 3)
-        errors = rng.permutation(self.trials) < self.trials * rng.uniform(0.18, 0.3)
+        trials = self.size[1]
+        stimuli = np.round(3 + np.cumsum(rng.uniform(2.4, 2.8, trials)), 3)
+        errors = rng.permutation(trials) < trials * rng.uniform(0.18, 0.3)
         responses = np.round(stimuli + 0.25 + rng.gamma(4, np.where(errors, 0.035, 0.05)), 3)
         events: list[dict[str, object]] = []
         for stimulus, response, error in zip(stimuli, responses, errors, strict=True):

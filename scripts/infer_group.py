@@ -1,28 +1,27 @@
-"""Test a contrast in the group."""
+"""Conclude a test from all subjects."""
 
 from pathlib import Path
 from typing import Any
 
+from cingulum.inference.base import Evidence, conclude, parse_test
 from cingulum.inference.findings import findings_table
-from cingulum.inference.group import group_test
-from cingulum.inference.settings import GroupTest
 from cingulum.jobs import running
 from cingulum.storage import read_result, write_table
 
 
 def main(snakemake: Any) -> None:
     with running(snakemake.params.job, snakemake.log[0]) as job:
-        test, subjects = GroupTest(**job.settings["test"]), job.settings["subjects"]
+        test, subjects = parse_test(job.settings["test"]), job.settings["subjects"]
         results = dict(zip(subjects, map(Path, snakemake.input.results), strict=True))
-        nulls = dict(zip(subjects, map(Path, snakemake.input.nulls), strict=False))
-        stats = group_test(
+        parts = dict(zip(subjects, map(Path, snakemake.input.parts), strict=False))
+        evidence = Evidence(
             job.settings["name"],
-            test,
             job.settings["seed"],
             subjects,
             lambda subject: read_result(results[subject], [test.measure, "near_edge"]),
-            (lambda subject: read_result(nulls[subject])) if nulls else None,
+            (lambda subject: read_result(parts[subject])) if parts else None,
         )
+        stats = conclude(test, evidence)
         write_table(Path(snakemake.output.table), *findings_table(stats))
         job.save(snakemake.output.result, stats)
 

@@ -4,17 +4,20 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
-from cingulum.analyses.running import SITE_DIMS
+from cingulum.analyses.shapes import SITE_DIMS
 from cingulum.arrays import Booleans, Floats, Integers
 from cingulum.channels import MAGNETIC, Channel, name_key
 from cingulum.errors import CingulumError
 from cingulum.scalp import neighbour_pairs, sensor_positions
+from cingulum.signals import stored_channels
 from cingulum.stats.clusters import Neighbourhood
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
 @dataclass(frozen=True)
@@ -52,12 +55,26 @@ class Grid:
         """False for named bands and periods, and for an axis that is not there."""
         return dim in self.coords and self.coords[dim].dtype.kind == "f"
 
-    def maps(self, array: xr.DataArray) -> Floats:
-        """(..., site, freq, time), with NaN for the nodes that this subject lacks."""
+    @property
+    def time_step(self) -> float:
+        times = self.coords["time"].to_numpy()
+        return float(np.ptp(times) / max(len(times) - 1, 1))
+
+    def aligned(self, array: Labelled) -> Labelled:
+        """With the grid's nodes, and NaN for those that this subject lacks."""
         for dim in set(SITE_DIMS) & set(self.coords):
             wanted = [name_key(name) for name in self.coords[dim].to_numpy().tolist()]
             keys = [name_key(name) for name in array[dim].to_numpy().tolist()]
-            array = array.assign_coords({dim: keys}).reindex({dim: wanted}, copy=False)
+            array = (
+                array.assign_coords({dim: keys})
+                .reindex({dim: wanted}, copy=False)
+                .assign_coords({dim: self.coords[dim]})
+            )
+        return array
+
+    def maps(self, array: xr.DataArray) -> Floats:
+        """(..., site, freq, time)."""
+        array = self.aligned(array)
         values = array.transpose(..., *self.coords).to_numpy()
         return values.reshape(*values.shape[: values.ndim - len(self.coords)], *self.shape)
 
@@ -81,6 +98,11 @@ class Grid:
         if len(self.coords.get("node", ())) > 1:
             pairs = _sensor_pairs([name_key(site[0]) for site in self.sites], montages)
         return Neighbourhood(self.continuous("freq"), self.continuous("time"), pairs)
+
+
+def montage_of(result: xr.Dataset) -> tuple[Channel, ...]:
+    """The subject's sensors, if its nodes are sensors."""
+    return stored_channels(result, "sensor") if "sensor" in result.coords else ()
 
 
 def scalp_sensors(montage: Sequence[Channel]) -> list[Channel]:

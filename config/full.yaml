@@ -1,0 +1,2 @@
+# What `cingulum demo NAME --full` adds to a study.
+simulate: {full: true}

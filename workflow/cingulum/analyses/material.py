@@ -1,0 +1,43 @@
+"""All that an analysis takes from one subject."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from cingulum.analyses.base import Analysis
+from cingulum.analyses.nodes import Significant
+from cingulum.channels import name_key
+from cingulum.epochs import Epochs
+from cingulum.storage import read_result
+
+
+@dataclass(frozen=True)
+class Material:
+    epochs: Epochs
+    baseline: Epochs | None = None
+    """Other epochs that supply the baseline."""
+    significant: Significant = field(default_factory=dict)
+    stream: tuple[int, *tuple[str, ...]] = (0,)
+    """The seed and names of the analysis's random stream."""
+
+
+def read_material(
+    analysis: Analysis, files: Sequence[str], choosing: Sequence[str], stream: Sequence[int | str] | None
+) -> Material:
+    """``files`` are its epochs and any for its baseline. ``choosing`` are the stats of its choosing tests."""
+    epochs = [Epochs.from_dataset(read_result(Path(path), Epochs.VARIABLES)) for path in files]
+    significant = {}
+    for name, path in zip(analysis.choosing_tests(), choosing, strict=True):
+        significant[name] = frozenset(map(name_key, significant_signs(Path(path))))
+    seed, *names = stream or [0]
+    return Material(epochs[0], epochs[1] if len(epochs) > 1 else None, significant, (int(seed), *map(str, names)))
+
+
+def significant_signs(path: Path) -> dict[str, set[int]]:
+    """For each node with a significant cell in a subject's own test, the signs of those cells."""
+    stats = read_result(path, ["finding", "statistic"])
+    if stats.attrs["excluded"]:
+        return {}
+    found = stats["statistic"].where(stats["finding"] > 0, 0).transpose("node", ...).to_numpy()
+    signs = ({sign for sign in (1, -1) if (sign * cells > 0).any()} for cells in found)
+    return {name: own for name, own in zip(stats["node"].to_numpy().tolist(), signs, strict=True) if own}

@@ -1,0 +1,80 @@
+"""Means of the trial table's columns, such as reaction time and error rate."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import Field, model_validator
+
+from cingulum.analyses.base import Analysis, Design, Estimator, Measure, Trials
+from cingulum.arrays import Floats
+from cingulum.errors import concerning
+from cingulum.expressions import Quantity, quantities
+from cingulum.settings import Label, Named, Settings, Some
+from cingulum.timing import TimeAxis
+
+
+class Value(Settings):
+    shorthand = "of"
+
+    of: Quantity
+    """A column, arithmetic on columns, or a condition, whose mean is a rate."""
+    units: Label = "1"
+
+
+class Behaviour(Analysis):
+    """Uses the trials that its epochs keep. For an error rate, give it epochs that keep the errors."""
+
+    MEASURES = {}
+
+    values: Named[Value] = Field(min_length=1)
+    """Each becomes a measure of that name."""
+    measures: Some[str] = ("each value",)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _named_by_the_values(cls, settings: Any) -> Any:
+        if not isinstance(settings, dict) or not isinstance(settings.get("values"), dict):
+            return settings
+        if taken := {"condition", "n_trials", "trial"} & set(settings["values"]):
+            raise ValueError(f"result files use the name '{taken.pop()}' already. Choose another.")
+        if settings.get("nodes"):
+            raise ValueError("behaviour has no nodes.")
+        return {"measures": sorted(settings["values"])} | settings
+
+    def offered(self) -> Mapping[str, Measure]:
+        return {
+            name: Measure((), value.units.translate({123: "(", 125: ")"}), name, signed=True, per_trial=True)
+            for name, value in self.values.items()
+        }
+
+    def axes(self, axis: TimeAxis) -> dict[str, Floats]:
+        return {}
+
+    def check(self, design: Design) -> None:
+        for name in self.measures:
+            with concerning(f"values.{name}"):
+                quantities(self.values[name].of, design.table)
+
+    def estimator(self, trials: Trials) -> Estimator:
+        return _Means({name: quantities(self.values[name].of, trials.design.table) for name in self.measures}, self)
+
+    def describe(self) -> str:
+        return "Means over trials: " + "; ".join(f"{name} is {value.of}" for name, value in self.values.items()) + "."
+
+
+class _Means(Estimator):
+    def __init__(self, values: dict[str, Floats], settings: Behaviour) -> None:
+        self.values, self.settings = values, settings
+
+    def estimate(self, weights: Floats) -> dict[str, Floats]:
+        return {name: weights @ values for name, values in self.values.items()}
+
+    def checks(self) -> Mapping[str, Any]:
+        return {
+            f"{name}.trials": (
+                "trial",
+                values,
+                {"units": self.settings.values[name].units, "long_name": name, "role": "trials"},
+            )
+            for name, values in self.values.items()
+        }

@@ -1,0 +1,86 @@
+"""Power and phase consistency, from any transform."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cingulum.analyses.base import Cache, Estimator, Measure, Trials
+from cingulum.analyses.transforms import Transform
+from cingulum.arrays import Complexes, Floats, blocks
+from cingulum.timing import TimeAxis
+
+_MAP = ("node", "freq", "time")
+
+
+def power_measures(units: str) -> dict[str, Measure]:
+    return {
+        "power": Measure(_MAP, units, "total power", per_trial=True),
+        "evoked_power": Measure(_MAP, units, "evoked power"),
+        "induced_power": Measure(_MAP, units, "induced power", biased=False),
+        "itc": Measure(_MAP, "1", "inter-trial phase consistency", takes_baseline=False),
+    }
+
+
+def phases(z: Complexes) -> Complexes:
+    """z / |z|. A coefficient of exactly zero has no phase, and counts as zero."""
+    return np.divide(z, np.abs(z), out=np.zeros_like(z), where=z != 0)
+
+
+def edge_check(transform: Transform, axis: TimeAxis) -> dict[str, Any]:
+    near = transform.near_edge(axis)
+    return {} if near is None else {"near_edge": (("freq", "time"), near, {"long_name": "reaches past the epoch"})}
+
+
+class Power(Estimator):
+    """Works through one node and a few frequencies at a time, so that it never holds the whole transform."""
+
+    def __init__(self, transform: Transform, measures: Sequence[str], trials: Trials) -> None:
+        self.transform, self.measures, self.trials, self.axis = transform, measures, trials, trials.design.axis
+        self.freqs, self.times = (len(transform.axes(self.axis)[dim]) for dim in ("freq", "time"))
+        self.cache = Cache()
+
+    def _terms(self, node: int, band: slice) -> dict[str, list[Floats]]:
+        """What each measure averages over trials, as (trial, taper, term). Complex numbers are pairs of terms."""
+        z = np.ascontiguousarray(self.transform.coefficients(self.trials.data[:, node], self.axis, band))
+        z = z.reshape(*z.shape[:2], -1)
+        terms: dict[str, list[Floats]] = {}
+        for name in self.measures:
+            if name == "power":
+                terms[name] = [(z.real**2 + z.imag**2).mean(axis=1, keepdims=True)]
+            elif name == "evoked_power":
+                terms[name] = [z.view(float)]
+            elif name == "itc":
+                terms[name] = [phases(z).view(float)]
+            else:
+                # The evoked response goes with the true labels. A shuffle is then only centred again.
+                rest = z - np.tensordot(self.trials.true_weights(), z, axes=1)[self.trials.condition]
+                terms[name] = [rest.real**2 + rest.imag**2, rest.view(float)]
+        return terms
+
+    def estimate(self, weights: Floats) -> dict[str, Floats]:
+        trials, nodes, _ = self.trials.data.shape
+        result: dict[str, Floats] = {m: np.zeros((len(weights), nodes, self.freqs, self.times)) for m in self.measures}
+        terms = sum({"power": 1, "induced_power": 3}.get(name, 2) for name in result)
+        for node in np.flatnonzero(self.trials.needed).tolist():
+            for band in blocks(self.freqs, max(64 * trials * self.times, 64 * self.axis.count)):
+                size = 8 * terms * trials * (band.stop - band.start) * self.times
+                for name, parts in self.cache.get((node, band.start), size, partial(self._terms, node, band)).items():
+                    means = [np.tensordot(weights, part, axes=1) for part in parts]
+                    result[name][:, node, band] = (
+                        _finished(name, means).mean(axis=1).reshape(len(weights), -1, self.times)
+                    )
+        return result
+
+    def checks(self) -> Mapping[str, Any]:
+        return edge_check(self.transform, self.axis)
+
+
+def _finished(name: str, means: Sequence[Floats]) -> Floats:
+    if name == "power":
+        return means[0]
+    locked = means[-1][..., ::2] ** 2 + means[-1][..., 1::2] ** 2
+    if name == "induced_power":
+        return means[0] - locked
+    return np.sqrt(locked) if name == "itc" else locked

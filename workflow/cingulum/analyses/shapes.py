@@ -1,0 +1,108 @@
+"""The form of one subject's result, which is known before any estimate."""
+
+import math
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from cingulum.analyses.base import Analysis, Design
+from cingulum.analyses.nodes import Node, Significant, resolve_nodes
+from cingulum.arrays import Booleans, Floats
+from cingulum.channels import name_key
+from cingulum.epochs import Outline
+from cingulum.errors import AbsenceWarning, CingulumError, concerning, listing, suggestion, warn
+from cingulum.timing import to_sample, within
+
+SITE_DIMS = ("node", "source", "target")
+AXIS_UNITS = {"freq": "Hz", "time": "s"}
+
+
+@dataclass(frozen=True)
+class Shape:
+    design: Design
+    nodes: list[Node]
+    """Absent ones too."""
+    owners: list[int]
+    """The node of each of the design's time series."""
+    axes: dict[str, Floats]
+    left_out: str
+    """Why the subject has no such result, if so."""
+
+    def coords(self, dims: tuple[str, ...]) -> dict[str, Any]:
+        names = np.array([node.name for node in self.nodes], dtype=str)
+        return {dim: names if dim in SITE_DIMS else (dim, self.axes[dim], {"units": AXIS_UNITS[dim]}) for dim in dims}
+
+    def size(self, dim: str) -> int:
+        return len(self.nodes if dim in SITE_DIMS else self.axes[dim])
+
+    def cells(self, dims: tuple[str, ...]) -> int:
+        """At their most, before or after results are averaged within nodes."""
+        return math.prod(max(self.size(dim), len(self.owners) * (dim in SITE_DIMS)) for dim in dims)
+
+
+def shape_of(
+    analysis: Analysis, outline: Outline, significant: Significant | None = None, data: Floats | None = None
+) -> Shape:
+    """Check an analysis against a subject's epochs."""
+    sited = any(set(SITE_DIMS) & set(analysis.offered()[name].dims) for name in analysis.measures)
+    nodes = resolve_nodes(analysis.nodes, outline, significant, data) if sited else []
+    series = [(index, node, rows) for index, node in enumerate(nodes) for rows in node.series]
+    owners, linked = [index for index, *_ in series], _linked(analysis, nodes)
+    design = Design(
+        outline.axis,
+        outline.passband,
+        tuple(
+            f"{node.name} ({outline.channels[rows[0]].name})" if node.apart else node.name for _, node, rows in series
+        ),
+        tuple(outline.channels[rows[0]].unit for *_, rows in series),
+        tuple((a, b) for a, b in combinations(range(len(series)), 2) if linked[owners[a], owners[b]]),
+        outline.table.take(outline.stacked()),
+        outline.counts,
+    )
+    axes = analysis.axes(outline.axis)
+    if analysis.baseline and not analysis.baseline.epochs:
+        baseline_times(analysis, outline)
+    left_out = outline.excluded or analysis.left_out(design, [node.name for node in nodes if not node.rows])
+    if not left_out:
+        analysis.check(design)
+    return Shape(design, nodes, owners, axes, left_out)
+
+
+def _linked(analysis: Analysis, nodes: list[Node]) -> Booleans:
+    pairs = analysis.node_pairs()
+    linked = np.full((len(nodes), len(nodes)), pairs is None)
+    index = {name_key(node.name): position for position, node in enumerate(nodes)}
+    for pair in pairs or ():
+        if unknown := [name for name in pair if name_key(name) not in index]:
+            warn(AbsenceWarning(f"node '{unknown[0]}' to pair", suggestion(unknown[0], (node.name for node in nodes))))
+        else:
+            linked[index[name_key(pair[0])], index[name_key(pair[1])]] = True
+    return (linked | linked.T) & ~np.eye(len(nodes), dtype=bool)
+
+
+def baseline_times(analysis: Analysis, outline: Outline) -> Booleans:
+    """Which of the result's times are the baseline, for the epochs that supply it."""
+    baseline, axis = analysis.baseline, outline.axis
+    assert baseline
+    with concerning("baseline"):
+        whole = analysis.over_whole_epoch()
+        source = whole if baseline.epochs else analysis
+        if "time" not in (axes := source.axes(axis)):
+            raise CingulumError("this analysis has no time axis.")
+        times = within(axes["time"], baseline.window, axis.rate)
+        start, stop = (to_sample(edge, axis.rate) - axis.first for edge in baseline.window)
+        cropped = within(whole.axes(axis)["time"], baseline.window, axis.rate).sum() > times.sum()
+        if start < 0 or stop > axis.count or cropped:
+            raise CingulumError("the window reaches outside the epoch, or outside `crop`. Make it fit.")
+        if baseline.mode == "zscore" and times.sum() < 2:
+            raise CingulumError("a z-score needs at least two time points. Widen the window.")
+    if (near := source.near_edge(axis)) is not None and near[:, times].any():
+        highest = axes["freq"][near[:, times].any(axis=1)].max()
+        warn(f"up to {highest:.3g} Hz, the baseline's wavelets reach past the epoch, which shifts every value.")
+    measures = {name: analysis.offered()[name] for name in analysis.measures}
+    biased = [name for name, m in measures.items() if m.biased and m.takes_baseline and not m.per_trial]
+    if baseline.trials == "all" and biased:
+        warn(f"{listing(biased)} depends on the trial count, so a baseline from all trials is too low. Use matched.")
+    return times

@@ -1,0 +1,131 @@
+"""What a kind of test provides."""
+
+import json
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+from pydantic import PlainSerializer, PlainValidator
+
+from cingulum.analyses.base import Analysis
+from cingulum.arrays import Floats
+from cingulum.epochs import Outline
+from cingulum.errors import CingulumError, listing
+from cingulum.inference.part import Part
+from cingulum.inference.selection import Scope
+from cingulum.seeds import stream
+from cingulum.settings import Name, Probability, plugin
+
+Loader = Callable[[str], xr.Dataset]
+
+
+@dataclass
+class Evidence:
+    """The subjects' files, which are loaded one at a time."""
+
+    name: str
+    seed: int
+    subjects: list[str]
+    result_of: Loader
+    part_of: Loader | None
+    left_out: dict[str, str] = field(default_factory=dict)
+
+    def stream(self, purpose: str, *names: str) -> np.random.Generator:
+        return stream(self.seed, purpose, self.name, *names)
+
+    def included(self, load: Loader | None) -> Iterator[tuple[str, xr.Dataset]]:
+        """The subjects that no rule has left out."""
+        assert load
+        for subject in self.subjects:
+            stored = load(subject)
+            if stored.attrs["excluded"]:
+                self.left_out[subject] = stored.attrs["excluded"]
+            else:
+                yield subject, stored
+
+    def require(self, least: int) -> list[str]:
+        remaining = [subject for subject in self.subjects if subject not in self.left_out]
+        if len(remaining) < least:
+            reasons = listing((f"sub-{subject} ({reason})" for subject, reason in self.left_out.items()), most=5)
+            raise CingulumError(f"{len(remaining)} subjects remain, and the test needs {least}. Left out: {reasons}.")
+        return remaining
+
+
+class Test(Scope):
+    __test__ = False  # for pytest
+
+    kind: str = "contrast"
+    analysis: Name
+    measure: Name
+    alpha: Probability = 0.05
+    """A finding has a corrected p of at most this."""
+
+    @abstractmethod
+    def compared(self) -> tuple[str, ...]:
+        """The conditions that it uses."""
+
+    @abstractmethod
+    def conclude(self, evidence: Evidence) -> xr.Dataset:
+        """The stats file's content. See `described` for its attributes."""
+
+    def part(self, analysis: Analysis, equalized: bool) -> Part | None:
+        """Each subject's own job, if the analysis's results are not enough."""
+        return None
+
+    def check(self, analysis: Analysis, outline: Outline) -> None:
+        """Refuse, or warn of, what can be known of a subject before any sample is read."""
+
+    def least_subjects(self) -> int:
+        return 2
+
+    def group_draws(self) -> tuple[int, bool]:
+        """How many maps the group's job goes through, and whether it holds them all. They size cluster jobs."""
+        return 1, False
+
+    def conditions_of(self, evidence: Evidence) -> Iterator[tuple[str, xr.Dataset, xr.DataArray]]:
+        """Each subject's result, and the compared conditions' values in it."""
+        for subject, result in evidence.included(evidence.result_of):
+            result = result.sel(condition=list(self.compared()))
+            values = self.reduce(result[self.measure].reset_coords(drop=True), result.attrs["rate"])
+            if values.isnull().all():
+                evidence.left_out[subject] = "none of the selected nodes"
+            else:
+                yield subject, result, values
+
+
+def described(
+    measure: str, question: str, effect: str, directions: Sequence[str], method: str, cautions: Sequence[str] = ()
+) -> dict[str, str]:
+    """The attributes from which the report speaks of any test. ``directions`` name a positive and negative effect."""
+    texts = {"measure": measure, "question": question, "effect": effect, "description": method}
+    return texts | {"directions": json.dumps(list(directions)), "cautions": json.dumps(list(cautions))}
+
+
+def of_contrast(measure: str, contrast: Sequence[str], method: str, cautions: Sequence[str] = ()) -> dict[str, str]:
+    directions = (" > ".join(contrast), " < ".join(contrast))
+    return described(measure, " against ".join(contrast), " − ".join(contrast), directions, method, cautions)
+
+
+def mean_and_error(values: Floats) -> tuple[Floats, Floats]:
+    """Along axis 0, over those that have each cell. A lone value has a standard error of 0."""
+    counts = np.isfinite(values).sum(axis=0)
+    mean = np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)
+    return mean, np.sqrt(np.nansum((values - mean) ** 2, axis=0) / np.maximum(counts * (counts - 1), 1)) + 0 * mean
+
+
+def conclude(test: Test, evidence: Evidence) -> xr.Dataset:
+    stats = test.conclude(evidence)
+    return stats.assign_attrs(subjects=stats.sizes["subject"], left_out=json.dumps(evidence.left_out))
+
+
+def parse_test(value: Any) -> Test:
+    if isinstance(value, Test):
+        return value
+    kind = value.get("kind", "contrast") if isinstance(value, dict) else "contrast"
+    return plugin("cingulum.inference.kinds", kind, Test, "kind").model_validate(value)  # type: ignore[type-abstract]
+
+
+AnyTest = Annotated[Test, PlainValidator(parse_test), PlainSerializer(lambda each: each.plain())]

@@ -1,0 +1,160 @@
+"""From statistics to findings, for every kind of test that covers a map."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from pydantic import model_validator
+
+from cingulum.analyses.base import Analysis
+from cingulum.analyses.nodes import are_channels
+from cingulum.arrays import Booleans, Floats, Integers
+from cingulum.channels import Channel
+from cingulum.epochs import Outline
+from cingulum.errors import CingulumError, warn
+from cingulum.inference.base import Test
+from cingulum.inference.grid import Grid, scalp_sensors
+from cingulum.inference.part import Draws
+from cingulum.scalp import sensor_positions
+from cingulum.settings import Flag, Positive, Probability
+from cingulum.stats.clusters import Neighbourhood
+from cingulum.stats.corrections import PER_CELL, Correction, Tail, adjust, correct, smallest_p
+from cingulum.stats.nulls import Null
+
+_SENTENCES = {
+    "cluster": "Cluster mass was compared with the largest in each draw",
+    "tfce": "Threshold-free cluster enhancement was compared with its largest value in each draw",
+    "max": "Each cell was compared with the largest statistic in each draw",
+    "fdr": "The false discovery rate was controlled after Benjamini and Hochberg",
+    "bonferroni": "P-values were Bonferroni-corrected",
+    "none": "P-values were not corrected for multiple comparisons",
+}
+
+
+@dataclass(frozen=True)
+class Field:
+    """The cells that a test covers, and how they relate."""
+
+    grid: Grid
+    tested: Booleans
+    repeats: Booleans
+    neighbourhood: Neighbourhood
+
+
+@dataclass(frozen=True)
+class Verdict:
+    statistic: Floats
+    p: Floats
+    clusters: Integers | None = None
+
+
+class MapTest(Test):
+    correction: Correction = "cluster"
+    permutations: Draws = 5000
+    """All arrangements are used if there are no more."""
+    tail: Tail = "two-sided"
+    cluster_alpha: Probability = 0.05
+    """Cells form clusters where their own p is below this."""
+    neighbours: Flag = True
+    """Whether clusters grow across neighbouring EEG and MEG sensors, where each node is one."""
+    per_node: Flag = False
+    """For ``fdr`` and ``bonferroni``: correct within each node or pair, and not across them."""
+    min_duration: Positive | None = None
+    """Significant cells count only in runs of at least so many seconds. The others get p = 1."""
+
+    @model_validator(mode="after")
+    def _fits_the_correction(self) -> Self:
+        if self.per_node and self.correction not in PER_CELL:
+            raise ValueError("per_node needs the correction fdr or bonferroni.")
+        if self.min_duration and self.correction == "cluster":
+            raise ValueError("a cluster is significant only as a whole, so min_duration needs another correction.")
+        if self.min_duration and ("time" in self.average or isinstance(self.select.time, dict)):
+            raise ValueError("min_duration needs a time axis that is not averaged.")
+        return self
+
+    @property
+    def _grows(self) -> bool:
+        return self.neighbours and self.correction in ("cluster", "tfce")
+
+    def group_draws(self) -> tuple[int, bool]:
+        return self.permutations * (10 if self.correction == "tfce" else 1), False
+
+    def check(self, analysis: Analysis, outline: Outline) -> None:
+        dims = set(analysis.offered()[self.measure].dims) - set(self.average)
+        if self.min_duration and "time" not in dims:
+            raise CingulumError("min_duration needs a measure with a time axis.")
+        single = isinstance(named := self.select.node or analysis.nodes, tuple) and len(named) == 1
+        if self._grows and "node" in dims and are_channels(analysis.nodes) and not single and outline.datatype == "eeg":
+            try:
+                sensor_positions(scalp_sensors(outline.channels))
+            except CingulumError as error:
+                raise CingulumError(f"{error} Or set neighbours: false.") from error
+
+    def field(self, grid: Grid, tested: Booleans, mirror: str, montages: Sequence[Sequence[Channel]]) -> Field:
+        if not tested.any():
+            raise CingulumError("no two subjects have a node in common. Name nodes that patients share.")
+        mirrored = mirror == "equal" or (mirror == "opposite" and self.tail == "two-sided")
+        return Field(grid, tested, grid.repeats(tested) & mirrored, grid.neighbourhood(montages if self._grows else ()))
+
+    def by_permutation(self, null: Null, field: Field) -> Verdict:
+        counted = (field.tested & ~field.repeats).sum(axis=(1, 2))
+        least = smallest_p(null, self.correction, self.tail, int(counted.max() if self.per_node else counted.sum()))
+        if least > self.alpha:
+            warn(
+                f"the smallest corrected p that {'a lone cell' if self.correction == 'fdr' else 'this test'} can reach "
+                f"is {least:.3g}, above alpha = {self.alpha:g}. It needs more subjects or permutations, fewer cells, "
+                "or another correction."
+            )
+        if self.correction in PER_CELL:
+            return self.by_formula(null.observed, correct(null, "none", tail=self.tail).p, field)
+        outcome = correct(null, self.correction, field.neighbourhood, tail=self.tail, cluster_alpha=self.cluster_alpha)
+        return Verdict(null.observed, outcome.p, outcome.clusters if self.correction == "cluster" else None)
+
+    def by_formula(self, statistic: Floats, p: Floats, field: Field) -> Verdict:
+        """``p`` is each cell's own."""
+        p = np.where(field.tested, p, np.nan)
+        if self.per_node:
+            return Verdict(statistic, np.array([adjust(site, self.correction) for site in p]))
+        return Verdict(statistic, adjust(p, self.correction, field.repeats))
+
+    def variables(self, verdict: Verdict, field: Field, name: str) -> dict[str, xr.DataArray]:
+        """``statistic``, ``p``, ``cluster`` and ``finding``."""
+        grid, p, sides = field.grid, verdict.p, [sign * verdict.statistic > 0 for sign in (1, -1)]
+        if self.min_duration:
+            along_time = Neighbourhood(freq=False)
+            run = np.sum([along_time.totals(((p <= self.alpha) & side)[None])[0] for side in sides], axis=0)
+            p = np.where((p <= self.alpha) & (run * grid.time_step < self.min_duration - 1e-9), 1, p)
+        significant = (p <= self.alpha) & ~field.repeats
+        if verdict.clusters is None:
+            positive, negative = (field.neighbourhood.label((significant & side)[None])[0] for side in sides)
+            verdict = replace(verdict, clusters=np.zeros_like(positive))
+            groups = np.where(negative > 0, negative + positive.max(), positive)
+        else:
+            groups = verdict.clusters * significant
+        return {
+            "statistic": grid.variable(np.where(field.tested, verdict.statistic, np.nan), units=name),
+            "p": grid.variable(p, units="1"),
+            "cluster": grid.variable(np.asarray(verdict.clusters, dtype=np.int32)),
+            "finding": grid.variable(_ranked(groups, p, verdict.statistic)),
+        }
+
+    def correction_sentence(self) -> str:
+        text = _SENTENCES[self.correction] + (", within each node or pair" if self.per_node else "")
+        return text + (f", and effects had to last {self.min_duration:g} s." if self.min_duration else ".")
+
+    def correction_cautions(self) -> list[str]:
+        return ["These p-values are not corrected for multiple comparisons."] if self.correction == "none" else []
+
+
+def _ranked(groups: Integers, p: Floats, statistic: Floats) -> np.ndarray:
+    """Number the findings from 1: by their smallest p, then by their mass."""
+    inside = groups > 0
+    _, index = np.unique(groups[inside], return_inverse=True)
+    least = np.ones(index.max(initial=-1) + 1)
+    np.minimum.at(least, index, p[inside])
+    order = np.lexsort((-np.abs(np.bincount(index, statistic[inside])).round(9), least))
+    result = np.zeros(groups.shape, dtype=np.int32)
+    result[inside] = np.argsort(order)[index] + 1
+    return result

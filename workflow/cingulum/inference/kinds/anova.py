@@ -1,0 +1,81 @@
+"""Repeated-measures analysis of variance."""
+
+from itertools import product
+
+import numpy as np
+import xarray as xr
+
+from cingulum.analyses.base import Analysis
+from cingulum.epochs import Outline
+from cingulum.errors import CingulumError
+from cingulum.inference.base import Evidence, Test, described
+from cingulum.inference.grid import Grid
+from cingulum.settings import Name, Some
+from cingulum.stats.anova import repeated_measures
+
+UNEQUAL = 1.25
+
+
+class Anova(Test):
+    """Its factors are the conditions, and the nodes, named bands and named periods that ``select`` and ``average``
+    leave, where there are several. A subject that lacks a level is left out."""
+
+    conditions: Some[Name]
+
+    def compared(self) -> tuple[str, ...]:
+        return self.conditions
+
+    def least_subjects(self) -> int:
+        return 3
+
+    def check(self, analysis: Analysis, outline: Outline) -> None:
+        for dim in {"freq", "time"} & set(analysis.offered()[self.measure].dims) - set(self.average):
+            if not isinstance(getattr(self.select, dim), dict):
+                raise CingulumError(f"an ANOVA has no {dim} axis. Average it, or name its ranges in select.{dim}.")
+
+    def conclude(self, evidence: Evidence) -> xr.Dataset:
+        found = {s: (values, result["n_trials"].to_numpy()) for s, result, values in self.conditions_of(evidence)}
+        evidence.require(self.least_subjects())
+        grid = Grid.covering([values for values, _ in found.values()])
+        arrays = {subject: grid.aligned(values) for subject, (values, _) in found.items()}
+        for subject, array in arrays.items():
+            if array.isnull().any():
+                evidence.left_out[subject] = "no value for some level"
+        subjects = evidence.require(self.least_subjects())
+        values = xr.concat([arrays[subject] for subject in subjects], "subject").squeeze(drop=True)
+        if values.ndim < 2:
+            raise CingulumError("no factor has two levels.")
+        factors, terms = list(map(str, values.dims[1:])), repeated_measures(values.to_numpy())
+        p, trials = np.array([term.p for term in terms]), np.array([found[subject][1] for subject in subjects])
+        cautions = ["An ANOVA's terms are not corrected for each other."]
+        if (means := trials.mean(axis=0)).max() > UNEQUAL * means.min():
+            cautions.append(
+                "The conditions differ in trial count, which biases most measures but plain means. An ANOVA cannot "
+                "correct that: use `equalize`, or a contrast."
+            )
+        sentence = "A repeated-measures ANOVA was used, with the Greenhouse–Geisser correction."
+        texts = described(
+            values.attrs["long_name"], "by " + " and ".join(factors), "partial η²", ("", ""), sentence, cautions
+        )
+        variables = {
+            "effect": ("term", [term.partial_eta_squared for term in terms], {"units": "1"}),
+            "statistic": ("term", [term.f for term in terms], {"units": "F"}),
+            "p": ("term", p, {"units": "1"}),
+            "finding": ("term", (np.argsort(np.argsort(p)) + 1) * (p <= self.alpha)),
+            "freedom_effect": ("term", [term.freedom[0] for term in terms]),
+            "freedom_error": ("term", [term.freedom[1] for term in terms]),
+            "n_subjects": ("term", [len(subjects)] * len(terms)),
+            "level_value": (
+                ("subject", "level"),
+                values.to_numpy().reshape(len(subjects), -1),
+                {"units": values.units},
+            ),
+            "n_trials": (("subject", "condition"), trials),
+        }
+        coords = {
+            "term": [" × ".join(factors[index] for index in term.factors) for term in terms],
+            "level": [", ".join(level) for level in product(*(values[dim].to_numpy().tolist() for dim in factors))],
+            "subject": subjects,
+            "condition": list(self.conditions),
+        }
+        return xr.Dataset(variables, coords, texts | {"mirror": ""})

@@ -1,0 +1,84 @@
+"""Heart rate from the electrocardiogram."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cingulum.arrays import Floats, Integers
+from cingulum.channels import Channel, require
+from cingulum.errors import CingulumError, warn
+from cingulum.preprocess.chain import Step
+from cingulum.settings import Label, Positive
+from cingulum.signals import Signal
+
+SHORTEST, LONGEST, JUMP = 0.25, 2.0, 1.5
+"""An interval in seconds is doubtful outside these limits, or if it is this many times off its neighbours' median."""
+
+
+def detect_beats(ecg: Floats, rate: float) -> Integers:
+    """The samples of the R peaks, by SleepECG's variant of the Pan–Tompkins detector."""
+    from sleepecg import detect_heartbeats
+
+    if len(ecg) < 5 * rate or not np.ptp(ecg):
+        return np.empty(0, dtype=np.int64)
+    return detect_heartbeats((ecg - ecg.mean()) / ecg.std(), rate)
+
+
+class HeartRate(Step):
+    """Gives the one channel ``heart_rate``, in beats per minute, from the intervals between beats, interpolated
+    linearly between their midpoints. Implausible intervals, and times without beats, become bad spans."""
+
+    shorthand = "channel"
+
+    channel: Label | None = None
+    """By default, the one good ECG channel."""
+    rate: Positive = 16.0
+    """Of the result, in Hz."""
+
+    def apply(self, signal: Signal) -> Signal:
+        rows = require(signal.channels, [self.channel]) if self.channel else signal.of_type("ecg")
+        if len(rows) != 1:
+            raise CingulumError(f"there are {len(rows)} good ECG channels. Name one with `channel`.")
+        if signal.rate <= 60:
+            raise CingulumError(f"beats cannot be found at {signal.rate:g} Hz. Put this step before resampling.")
+        times = np.arange(round(signal.data.shape[1] * self.rate / signal.rate)) / self.rate
+        data, spans = np.zeros((1, len(times))), []
+        for segment in signal.segments():
+            start, stop = segment.start / signal.rate, segment.stop / signal.rate
+            beats = start + detect_beats(signal.data[rows[0], segment], signal.rate) / signal.rate
+            if len(beats) < 3:
+                spans.append((start, stop, "BAD_no_heartbeat"))
+                continue
+            middles, inside = (beats[1:] + beats[:-1]) / 2, times >= start - 0.5 / self.rate
+            data[0, inside] = 60 / np.interp(times[inside], middles, np.diff(beats))
+            spans += [(start, float(middles[0]), "BAD_no_heartbeat"), (float(middles[-1]), stop, "BAD_no_heartbeat")]
+            spans += _doubtful(beats)
+        if times.size and not data.any():
+            raise CingulumError(f"no heartbeats were found in {signal.channels[rows[0]].name}.")
+        channels = (Channel("heart_rate", "misc", own_unit="bpm"),)
+        bad_spans = (*signal.bad_spans, *spans)
+        return replace(
+            signal,
+            data=data,
+            rate=self.rate,
+            channels=channels,
+            bad_spans=bad_spans,
+            flat_spans=(),
+            passband=(0, np.inf),
+        )
+
+    def describe(self) -> str:
+        return "Heartbeats were detected with SleepECG, and their intervals interpolated linearly to a heart rate."
+
+
+def _doubtful(beats: Floats) -> list[tuple[float, float, str]]:
+    from scipy.ndimage import median_filter
+
+    intervals = np.diff(beats)
+    ratios = intervals / median_filter(intervals, 9, mode="mirror")
+    odd = np.flatnonzero((intervals < SHORTEST) | (intervals > LONGEST) | (np.abs(np.log(ratios)) > np.log(JUMP)))
+    if len(odd):
+        warn(f"{len(odd)} of {len(intervals)} heartbeat intervals are implausible. Trials that touch them are dropped.")
+    # An interval shapes the curve up to the midpoints of its neighbours.
+    reach = np.concatenate([beats[:1], (beats[1:] + beats[:-1]) / 2, beats[-1:]]).tolist()
+    return [(reach[index], reach[index + 2], "BAD_heartbeat") for index in odd]
