@@ -113,7 +113,7 @@ analyses:
 
 tests:
   # Behaviour
-  error_rate: {analysis: accuracy, measure: error_rate, contrast: [high, low]}
+  error_rate: {analysis: accuracy, measure: error_rate, contrast: [high, low], correction: max}
   reaction_time: {analysis: speed, measure: reaction_time, contrast: [high, low], scheme: trials, permutations: 1000, correction: max}
   reaction_time_each:
     {kind: within, analysis: speed, measure: reaction_time, contrast: [high, low], p_values: permutation, permutations: 1000}
@@ -149,6 +149,7 @@ tests:
     value: motion.delay
     select: {freq: [4, 8], time: [-3, -1]}
     average: [node, freq, time]
+    correction: max
 
   # Coupling with the frontal cortex
   coherence: &frontal

@@ -12,7 +12,7 @@ from cingulum import CingulumError, CingulumWarning, mvar
 from cingulum.analyses.methods.mvar import Mvar
 from cingulum.analyses.running import Computation, analyse
 from cingulum.channels import Channel
-from cingulum.simulate.sources import resonate
+from cingulum.simulate.sources import band_noise, band_passed
 from systems import BACCALA, DING_DIRECT, DING_INDIRECT, draw, plain_fit, system
 from trials import analysis_of, epochs_of
 
@@ -295,20 +295,20 @@ def test_behaviour_and_sorted_trials(data):
 def test_zavalas_figure_2(rng):
     """A drives B at 30 and 70 Hz. Then B's delta, delayed by 40 ms, is added to A. Order 9 at 250 Hz resolves both."""
     a, b = rng.standard_normal((2, 200_000))
-    drives = [resonate(a, freq, 10, 250) for freq in (30, 70)]
-    b += sum(2 * np.roll(drive, 3) / drive.std() for drive in drives)
-    delta = signal.sosfilt(signal.butter(1, [1, 5], "bandpass", fs=250, output="sos"), b)
+    b += 3 * band_noise(1, 5, len(b), 250, rng)
+    b += sum(np.roll(band_passed(a, freq - 3, freq + 3, 250, order=1), 3) for freq in (30, 70))
+    delta = signal.sosfiltfilt(signal.butter(2, [1, 5], "bandpass", fs=250, output="sos"), b)
     settings = {"order": 9, "freqs": [3, 30, 50, 70, 110], "measures": ["gc_spectral", "coherence"]}
     before, after = (
         run("mvar", epochs_of(np.stack([first, b]).reshape(2, 200, -1).swapaxes(0, 1), 100, rate=250.0), **settings)
         .mean("condition")
         .squeeze()
-        for first in (a, a + 4 * np.roll(delta, 10))
+        for first in (a, a + 0.5 * np.roll(delta, 10))
     )
     for result in (before, after):
         for name in settings["measures"]:
             forward = result[name].sel(source="a", target="b")
-            assert forward.sel(freq=[30, 70]).min() > 1.5 * forward.sel(freq=110)
+            assert forward.sel(freq=[30, 70]).min() > forward.sel(freq=[50, 110]).max()
     assert before.gc_spectral.sel(source="b", target="a").max() < 0.005
     back = after.gc_spectral.sel(source="b", target="a")
     assert back.sel(freq=3) > 0.1

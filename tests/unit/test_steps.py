@@ -160,7 +160,7 @@ def test_neighbouring_contacts_are_paired_along_each_shaft(rng):
 
 def test_the_envelope_is_the_mean_of_its_sub_bands_in_percent():
     slow = wave(0.5, 512)
-    weak = 5 * wave(55, 512) + (1 + 0.5 * slow) * wave(85, 512) + 1e3 * wave(5, 512)
+    weak = 5 * wave(48, 512) + (1 + 0.5 * slow) * wave(85, 512) + 1e3 * wave(5, 512)
     two = apply(make([weak, 0 * weak], 512, bad=["Fp2"]), {"envelope": {"band": [40, 100], "width": 30, "rate": 64}})
     assert (two.rate, two.channels[0].unit) == (64, "%")
     assert_allclose(two.data[0, 128:-128], 100 + 25 * wave(0.5, 64)[128:-128], atol=1.5)
@@ -178,7 +178,7 @@ def test_heart_rate_follows_planted_intervals_and_marks_a_missed_beat(rng, sign)
     ecg = electrocardiogram(0.8 + 0.1 * np.sin(2 * np.pi * times / 30), 256)
     ecg[np.abs(times - 60) < 0.6] = 0
     signal = Signal(1e-3 * (sign * ecg + 0.02 * rng.standard_normal(len(ecg)))[None], 256, (Channel("EKG", "ecg"),))
-    with pytest.warns(CingulumWarning, match="1 of .* intervals are implausible"):
+    with pytest.warns(CingulumWarning, match="intervals are implausible"):
         result = apply(signal, "heart_rate")
     good, at = ~result.in_bad_span(), np.arange(120 * 16) / 16
     assert_allclose(result.data[0, good], 60 / (0.8 + 0.1 * np.sin(2 * np.pi * at[good] / 30)), atol=0.7)

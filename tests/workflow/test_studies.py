@@ -42,7 +42,13 @@ def test_zavala2014(here):
         best = pd.read_csv(results / f"group/desc-{name}_stats.tsv", sep="\t").iloc[0]
         assert best.direction == "high > low", name
         assert -3 <= best.time_peak <= -2, name
-        assert 3 <= best.get("freq_peak", 5) <= 8, name
+        assert best.get("freq_peak", 5) <= 8, name
+    assert 4 <= stats["power"].effect.max("time").idxmax() <= 8
+    for name in ("coherence", "drive", "drive_per_trial"):
+        # A model of this order cannot tell theta from delta, but must from beta.
+        planted = stats[name].sel(time=-2.5).squeeze()
+        assert (planted.p.sel(freq=slice(4, 7)) < 0.01).all()
+        assert planted.effect.sel(freq=slice(4, 8)).mean() > 3 * planted.effect.sel(freq=slice(16, None)).mean()
     assert_controls_are_quiet(stats)
     assert stats["reaction_time"].p <= 0.05
     assert stats["reaction_time"].effect == pytest.approx(0.4, abs=0.2)

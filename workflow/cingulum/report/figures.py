@@ -34,7 +34,7 @@ def _panels(stats: xr.Dataset, cells: xr.DataArray, axes: list[str], most: int, 
     link, labels = "↔" if mirror == "equal" else "→", {dim: stats[dim].to_numpy().tolist() for dim in dims}
     titles: dict[str, tuple[int, ...]] = {}
     for cell in map(tuple, np.argwhere(present)):
-        place = {dim: labels[dim][index] for dim, index in zip(dims, cell, strict=True)}
+        place = stats.attrs.get("averaged", {}) | {dim: labels[dim][i] for dim, i in zip(dims, cell, strict=True)}
         mirrored = _title(place | {"source": place.get("target"), "target": place.get("source")}, link)
         if not mirror or mirrored not in titles or strength[cell] > 1.001 * strength[titles[mirrored]]:
             titles[_title(place, link)] = cell
@@ -154,7 +154,7 @@ def _maps(figure: Figure, panels: Panels, _: list[str], alpha: float) -> str:
         for index, condition in enumerate(conditions):
             values, unit = _shown(panel, "condition_mean")
             mesh = plots[index].pcolormesh(times, rows, values[index], **scales["condition_mean"])
-            plots[index].set_title(f"{title}: {condition}")
+            plots[index].set_title(condition if index else f"{title}: {condition}")
             if index == len(conditions) - 1:
                 figure.colorbar(mesh, ax=plots[index], label=unit)
         if "effect" in panel:

@@ -145,10 +145,14 @@ def stats_section(name: str, test: Test, cautions: list[str], path: Path) -> Sec
     stats = read_result(path)
     found, attrs = findings(stats), stats.attrs
     count = f"{len(found) or 'No'} significant finding{'' if len(found) == 1 else 's'}"
-    lead = (
-        f"{count} in {attrs['measure']}, {attrs['question']} "
-        f"({attrs['subjects']} subjects, smallest p = {float(stats['p'].min()):.2g})."
+    least = float(stats["p"].min())
+    best = (
+        "no cluster formed"
+        if least == 1 and getattr(test, "correction", "") == "cluster"
+        else f"smallest p = {least:.2g}"
     )
+    averaged = {dim: " + ".join(names) for dim, names in test.select.sites().items() if dim not in stats.dims}
+    lead = f"{count} in {attrs['measure']}, {attrs['question']} ({attrs['subjects']} subjects, {best})."
     cautions = [*cautions, *_left_out(stats), *json.loads(attrs["warnings"]), *json.loads(attrs["cautions"])]
     method = attrs["description"]
     if "cluster" in stats and (stats["cluster"] * stats["finding"]).any():
@@ -157,7 +161,15 @@ def stats_section(name: str, test: Test, cautions: list[str], path: Path) -> Sec
         method += f" The first {MOST_FINDINGS} findings are listed. {path.with_suffix('.tsv').name} has all."
     rows = [_row(finding, stats["effect"].attrs["units"]) for finding in found[:MOST_FINDINGS]]
     rows = _terms(stats) if "term" in stats.dims else rows
-    return Section(name, lead, rows, cautions, method, [draw_result(stats, test.alpha)], _latencies(stats))
+    return Section(
+        name,
+        lead,
+        rows,
+        cautions,
+        method,
+        [draw_result(stats.assign_attrs(averaged=averaged), test.alpha)],
+        _latencies(stats),
+    )
 
 
 def map_section(name: str, settings: BrainMap, path: Path) -> Section:

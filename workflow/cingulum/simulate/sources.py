@@ -37,11 +37,15 @@ def unit(signal: Floats) -> Floats:
     return signal / signal.std()
 
 
-def band_noise(low: float, high: float, samples: int, rate: float, rng: np.random.Generator) -> Floats:
-    """With unit variance."""
+def band_passed(drive: Floats, low: float, high: float, rate: float, order: int = 2) -> Floats:
+    """Causally, and with unit variance."""
     from scipy.signal import butter, sosfilt
 
-    return unit(sosfilt(butter(2, (low, high), "bandpass", fs=rate, output="sos"), rng.standard_normal(samples)))
+    return unit(sosfilt(butter(order, (low, high), "bandpass", fs=rate, output="sos"), drive))
+
+
+def band_noise(low: float, high: float, samples: int, rate: float, rng: np.random.Generator) -> Floats:
+    return band_passed(rng.standard_normal(samples), low, high, rate)
 
 
 def background(drive: Floats, knee: float, rate: float) -> Floats:

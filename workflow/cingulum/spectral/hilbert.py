@@ -22,7 +22,7 @@ def analytic_bands(data: Floats, rate: float, bands: Iterable[tuple[float, float
     ringing = round(5 * rate / min(min(low, high - low) for low, high in bands))
     length = fft.next_fast_len(samples + 2 * ringing, real=True)
     padding = [(0, 0)] * (data.ndim - 1) + [(ringing, length - samples - ringing)]
-    spectrum = fft.rfft(np.pad(data, padding, mode="reflect"))[..., 1 : (length + 1) // 2]
+    spectrum = fft.rfft(np.pad(data, padding, mode="reflect", reflect_type="odd"))[..., 1 : (length + 1) // 2]
     for band in bands:
         one_sided = np.zeros((*data.shape[:-1], length), dtype=complex)
         np.multiply(spectrum, _gain(*band, rate, length), out=one_sided[..., 1 : (length + 1) // 2])

@@ -91,7 +91,7 @@ class Within(IndividualTest):
 
 
 def _latencies(stats: xr.Dataset, step: float, alpha: float) -> dict[str, xr.DataArray]:
-    """The first significant run's start and length, and when the first condition is furthest in its direction.
+    """The first significant run's start and length, and when in it the first condition is furthest in its direction.
 
     They are NaN for a node without a significant run.
     """
@@ -100,8 +100,9 @@ def _latencies(stats: xr.Dataset, step: float, alpha: float) -> dict[str, xr.Dat
     sign, times = signs.isel(time=first, drop=True), stats["time"]
     onset = times.isel(time=first, drop=True)
     ended = ((signs != sign) & (times > onset)).cumsum("time") > 0
-    peak = (sign * stats["condition_mean"].isel(condition=0, drop=True)).fillna(0).idxmax("time")
-    found = {"onset": onset, "duration": step * ((times >= onset) & ~ended).sum("time"), "peak_latency": peak}
+    run = (times >= onset) & ~ended
+    peak = (sign * stats["condition_mean"].isel(condition=0, drop=True)).where(run, -np.inf).idxmax("time")
+    found = {"onset": onset, "duration": step * run.sum("time"), "peak_latency": peak}
     return {
         name: values.where(sign != 0).reset_coords(drop=True).drop_attrs().assign_attrs(units="s", role="latency")
         for name, values in found.items()

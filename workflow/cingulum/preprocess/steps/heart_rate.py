@@ -17,11 +17,15 @@ SHORTEST, LONGEST, JUMP = 0.25, 2.0, 1.5
 
 def detect_beats(ecg: Floats, rate: float) -> Integers:
     """The samples of the R peaks, by SleepECG's variant of the Pan–Tompkins detector."""
+    from scipy.signal import butter, sosfiltfilt
     from sleepecg import detect_heartbeats
 
     if len(ecg) < 5 * rate or not np.ptp(ecg):
         return np.empty(0, dtype=np.int64)
-    return detect_heartbeats((ecg - ecg.mean()) / ecg.std(), rate)
+    # The detector looks for upward peaks. In an inverted lead it would take now one, now another side lobe.
+    sharp = sosfiltfilt(butter(2, (5, 30), "bandpass", fs=rate, output="sos"), ecg)
+    low, high = np.quantile(sharp, (0.01, 0.99))
+    return detect_heartbeats((ecg - ecg.mean()) / ecg.std() * (1 if high > -low else -1), rate)
 
 
 class HeartRate(Step):
@@ -79,6 +83,6 @@ def _doubtful(beats: Floats) -> list[tuple[float, float, str]]:
     odd = np.flatnonzero((intervals < SHORTEST) | (intervals > LONGEST) | (np.abs(np.log(ratios)) > np.log(JUMP)))
     if len(odd):
         warn(f"{len(odd)} of {len(intervals)} heartbeat intervals are implausible. Trials that touch them are dropped.")
-    # An interval shapes the curve up to the midpoints of its neighbours.
-    reach = np.concatenate([beats[:1], (beats[1:] + beats[:-1]) / 2, beats[-1:]]).tolist()
-    return [(reach[index], reach[index + 2], "BAD_heartbeat") for index in odd]
+    # A false beat also spoils the interval on its other side, which shapes the curve up to the next midpoint.
+    reach = np.pad((beats[1:] + beats[:-1]) / 2, 2, mode="edge").tolist()
+    return [(reach[index], reach[index + 4], "BAD_heartbeat") for index in odd]

@@ -1,9 +1,9 @@
 """Patients with subthalamic leads who judge moving dots, after the design of Zavala and colleagues (2014).
 
-Planted: from 3 to 2 s before a high-conflict response, FCz's theta source drives every subthalamic contact more
-strongly, with a delay of 20 ms, which raises their theta power. High conflict slows responses and adds errors.
-Subthalamic beta falls around each response, and is strongest in one bipolar channel of each lead. Nothing flows
-back, and nothing from Pz. The first patient has one lead, and the second and third a dead middle contact.
+Planted: from 3 to 2 s before a high-conflict response, FCz drives every subthalamic contact in the theta band, with
+a delay of 20 ms, which raises their theta power. High conflict slows responses and adds errors. Subthalamic beta
+falls around each response, and is strongest in one bipolar channel of each lead. Nothing flows back, and nothing
+from Pz. The first patient has one lead, and the second and third a dead middle contact.
 """
 
 from collections.abc import Iterator
@@ -71,16 +71,11 @@ def _record(
     sources = {"FCz": 10 * rhythm(theta, 3), "Cz": 3 * rhythm(theta, 3), "Pz": 10 * rhythm(10, 3)}
     conflict = at_events(plateau(1.2, rate), responses[high] - 3.1, samples, rate)
     movement = at_events(np.hanning(round(2 * rate)), responses - 1.2, samples, rate)
-    arriving = unit(resonate(delayed(sources["FCz"], 0.02, rate), theta, 8, rate))
+    arriving = unit(resonate(delayed(sources["FCz"], 0.02, rate), theta, 3, rate))
     for side in sides:
-        gain, motor = 0.25 + rng.uniform(0.5, 0.9) * conflict, rng.integers(3)
+        cortical, motor = rng.uniform(0.4, 0.7) * conflict * arriving, rng.integers(3)
         pairs = [
-            3
-            * (
-                rhythm(3, 10)
-                + gain * arriving
-                + (1.2 if pair == motor else 0.5) * (1 - 0.5 * movement) * rhythm(beta, 5)
-            )
+            3 * (rhythm(3, 10) + cortical + (1.2 if pair == motor else 0.5) * (1 - 0.5 * movement) * rhythm(beta, 5))
             for pair in range(3)
         ]
         # Neighbouring contacts differ by one local source.
