@@ -93,18 +93,17 @@ analyses:
     method: erp
     epochs: slow
     nodes:
-      insula: {where: "region == 'insula'"}
-      cingulate: &cingulate {where: "region == 'cingulate'"}
-      presma: &presma {where: "region == 'presma'"}
+      contacts: {where: "region in ['insula', 'cingulate', 'presma']", combine: none}
     baseline: [-0.25, 0]
   flow: &flow
     method: mvar
     epochs: unfiltered
     nodes:
-      insula: *chosen
-      cingulate: *cingulate
-      presma: *presma
-      temporal: {where: "region == 'temporal'"}
+      # One site in each region. A mean of neighbouring bipolar channels would cancel the contact between them.
+      insula: {<<: *chosen, power: &most_gamma {band: [50, 150]}}
+      cingulate: {where: "region == 'cingulate'", power: *most_gamma}
+      presma: {where: "region == 'presma'", power: *most_gamma}
+      temporal: {where: "region == 'temporal'", power: *most_gamma}
     model: pairwise
     pairs: [[insula, cingulate], [insula, presma], [insula, temporal]]
     window: {length: 0.390625, step: 0.09765625} # 200 samples, every 50

@@ -148,3 +148,23 @@ def test_maps_count_patients_not_contacts(rng, tmp_path):
     assert_allclose(
         nibabel.affines.apply_affine(image.affine, np.argwhere(image.get_fdata() == 2)).mean(axis=0), [30, 15, 0]
     )
+
+
+def test_an_anova_can_compare_directions(rng):
+    model = system([(1, 1, 1, 0.5), (2, 1, 1, 0.5)], np.eye(2))
+    subjects = [epochs_of(draw(model, 10, 100, rng), 5) for _ in range(5)]
+    result = group_stats(
+        subjects, analysis_of("mvar", order=1), "gc", kind="anova", conditions=["x", "y"], average=["time"]
+    )
+    assert list(result.level) == ["x, a → b", "x, b → a", "y, a → b", "y, b → a"]
+    forward, back = result.level_value.to_numpy().reshape(5, 2, 2).mean(axis=1).T
+    assert forward.min() > back.max()
+    assert result.p.sel(term="pair") == pytest.approx(stats.ttest_rel(forward, back).pvalue)
+
+
+def test_a_latency_that_the_window_cuts_is_marked(rng):
+    data = rng.standard_normal((40, 2, 50))
+    data[:20, 0, 5:20] += 9
+    data[:20, 1, 15:25] += 9
+    result = group_stats([epochs_of(data, 20)], ERP, "erp", kind="within", select={"time": [0.1, 0.5]}, alpha=1e-6)
+    assert list(result.cut_off.squeeze()) == [1, 0]

@@ -152,7 +152,10 @@ def test_neighbouring_contacts_are_paired_along_each_shaft(rng):
     expected = {"A9-A10": False, "A'1-A'2": False, "A'2-A'3": True, "A'3-A'4": True, "ECG1": False}
     assert {channel.name: channel.bad for channel in result.channels} == expected
     assert_allclose(result.data[:2], [data[1] - data[0], data[2] - data[3]])
-    assert (result.channels[0].position, result.channels[0].columns) == ((0.5, 0, 0), (("region", "A"),))
+    assert (result.channels[0].position, result.channels[0].columns) == (
+        (0.5, 0, 0),
+        (("region", "A"), ("anode", "A9"), ("cathode", "A10")),
+    )
     assert [c.name for c in apply(result, {"pick": {"pattern": "A'*"}}).channels] == list(expected)[1:4]
     marked = apply(Signal(data[:8], 100, tuple(channels)), {"bad_channels": {"where": "region == 'B'"}})
     assert [channel.name for channel in marked.channels if channel.bad] == ["A'3", "B1", "B3"]
@@ -184,3 +187,10 @@ def test_heart_rate_follows_planted_intervals_and_marks_a_missed_beat(rng, sign)
     assert_allclose(result.data[0, good], 60 / (0.8 + 0.1 * np.sin(2 * np.pi * at[good] / 30)), atol=0.7)
     assert not good[60 * 16]
     assert good.mean() > 0.93
+
+
+def test_a_grids_rows_are_not_paired_across_its_edge():
+    channels = tuple(Channel(f"G{n + 1}", "ecog", position=(0.01 * (n % 4), 0.01 * (n // 4), 0.05)) for n in range(8))
+    with pytest.warns(CingulumWarning, match="G4-G5: the contacts are too far apart"):
+        result = apply(Signal(np.zeros((8, 5)), 100, channels), {"bipolar": {"neighbours": True}})
+    assert [channel.name for channel in result.channels] == [f"G{n}-G{n + 1}" for n in (1, 2, 3, 5, 6, 7)]

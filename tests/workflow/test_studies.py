@@ -71,9 +71,9 @@ def test_bastin2016(here):
         assert_allclose(latencies.peak_latency, peak, atol=2 / 64)
         assert_allclose(latencies.onset, onset, atol=0.1)
         assert list(onset[np.argsort(latencies.onset.to_numpy())]) == sorted(onset)
-    potentials = stats["potential_latency"].sel(subject="02", node=["insula", "cingulate"])
-    assert_allclose(potentials.peak_latency, [GAMMA["insula"][1], GAMMA["cingulate"][1]], atol=2 / 64)
-    assert potentials.onset[0] < potentials.onset[1]
+    potentials = stats["potential_latency"].sel(subject="02", node=["A1-A2", "A2-A3", "B1-B2", "B2-B3"])
+    assert_allclose(potentials.peak_latency, np.repeat([GAMMA["insula"][1], GAMMA["cingulate"][1]], 2), atol=2 / 64)
+    assert potentials.onset[:2].max() < potentials.onset[2:].min()
 
     for name in ("reversal", "reversal_searched"):
         found = pd.read_csv(results / f"group/desc-{name}_stats.tsv", sep="\t")

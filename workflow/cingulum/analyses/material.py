@@ -28,16 +28,16 @@ def read_material(
     epochs = [Epochs.from_dataset(read_result(Path(path), Epochs.VARIABLES)) for path in files]
     significant = {}
     for name, path in zip(analysis.choosing_tests(), choosing, strict=True):
-        significant[name] = frozenset(map(name_key, significant_signs(Path(path))))
+        significant[name] = significant_signs(Path(path))
     seed, *names = stream or [0]
     return Material(epochs[0], epochs[1] if len(epochs) > 1 else None, significant, (int(seed), *map(str, names)))
 
 
 def significant_signs(path: Path) -> dict[str, set[int]]:
-    """For each node with a significant cell in a subject's own test, the signs of those cells."""
+    """By name key, for each node with a significant cell in a subject's own test, the signs of those cells."""
     stats = read_result(path, ["finding", "statistic"])
     if stats.attrs["excluded"]:
         return {}
     found = stats["statistic"].where(stats["finding"] > 0, 0).transpose("node", ...).to_numpy()
     signs = ({sign for sign in (1, -1) if (sign * cells > 0).any()} for cells in found)
-    return {name: own for name, own in zip(stats["node"].to_numpy().tolist(), signs, strict=True) if own}
+    return {name_key(name): own for name, own in zip(stats["node"].to_numpy().tolist(), signs, strict=True) if own}

@@ -17,8 +17,8 @@ from cingulum.settings import Label, Name, Named, Settings, Several, Some, Span
 from cingulum.table import column_key
 from cingulum.timing import require_below_nyquist
 
-Significant = Mapping[str, frozenset[str]]
-"""For each test that chooses channels, the name keys of a subject's significant ones."""
+Significant = Mapping[str, Mapping[str, set[int]]]
+"""For each test that chooses channels, a subject's significant ones by name key, with their directions."""
 
 
 class ByPower(Settings):
@@ -58,7 +58,7 @@ class NodeRule(ChannelRule):
     """The good channels that meet all the given criteria. Without ``channels``, only data channels are tried."""
 
     significant_in: Several[Name] = ()
-    """Tests of the kind ``within``. A channel must have a significant cell in every one."""
+    """Tests of the kind ``within``. A channel must be significant in every one, in the same direction."""
     power: ByPower | None = None
     combine: Literal["signals", "results", "none"] = "signals"
     """Analyse the mean of the channels; analyse each and average the results; or make each a node of its own."""
@@ -134,12 +134,19 @@ def _members(
     if bad := [channels[row].name for row in rows if channels[row].bad]:
         warn(f"{listing(bad)}: bad, and so not part of the node '{name}'.")
     rows = [row for row in rows if not channels[row].bad]
-    if significant is not None:
-        rows = [row for row in rows if all(channels[row].key in significant[test] for test in rule.significant_in)]
+    if significant is not None and rule.significant_in:
+        tests = [significant[test] for test in rule.significant_in]
+        rows = [row for row in rows if set.intersection(*(each.get(channels[row].key, set()) for each in tests))]
     if rule.power:
         rows = rule.power.rows(rows, outline, data)
     if rule.combine != "none" and len(units := sorted({channels[row].unit for row in rows})) > 1:
         raise CingulumError(f"channels in {' and '.join(units)} cannot be averaged.")
+    cells = [dict(channels[row].columns) for row in rows if channels[row].unit != "%"]
+    if rule.combine == "signals" and {each.get("anode", 0) for each in cells} & {each.get("cathode") for each in cells}:
+        warn(
+            f"the node '{name}' averages bipolar channels that share a contact, whose signal then cancels. "
+            "Consider combine: results."
+        )
     if not rows:
         warn(AbsenceWarning(f"good channel for the node '{name}'", ""))
     return rows

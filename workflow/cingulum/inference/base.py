@@ -13,13 +13,17 @@ from pydantic import PlainSerializer, PlainValidator
 from cingulum.analyses.base import Analysis
 from cingulum.arrays import Floats
 from cingulum.epochs import Outline
-from cingulum.errors import CingulumError, listing
+from cingulum.errors import CingulumError, listing, warn
 from cingulum.inference.part import Part
 from cingulum.inference.selection import Scope
 from cingulum.seeds import stream
 from cingulum.settings import Name, Probability, plugin
 
 Loader = Callable[[str], xr.Dataset]
+
+
+class _TooFew(CingulumError):
+    """The study's own rules leave too few subjects."""
 
 
 @dataclass
@@ -50,7 +54,7 @@ class Evidence:
         remaining = [subject for subject in self.subjects if subject not in self.left_out]
         if len(remaining) < least:
             reasons = listing((f"sub-{subject} ({reason})" for subject, reason in self.left_out.items()), most=5)
-            raise CingulumError(f"{len(remaining)} subjects remain, and the test needs {least}. Left out: {reasons}.")
+            raise _TooFew(f"{len(remaining)} subjects remain, and the test needs {least}. Left out: {reasons}.")
         return remaining
 
 
@@ -117,8 +121,13 @@ def mean_and_error(values: Floats) -> tuple[Floats, Floats]:
 
 
 def conclude(test: Test, evidence: Evidence) -> xr.Dataset:
-    stats = test.conclude(evidence)
-    return stats.assign_attrs(subjects=stats.sizes["subject"], left_out=json.dumps(evidence.left_out))
+    """A test that its study's rules leave without subjects is a result too: an empty one, with the reason."""
+    try:
+        stats = test.conclude(evidence)
+    except _TooFew as reason:
+        warn(f"not tested: {reason}")
+        return xr.Dataset(attrs={"excluded": str(reason), "subjects": 0, "left_out": json.dumps(evidence.left_out)})
+    return stats.assign_attrs(excluded="", subjects=stats.sizes["subject"], left_out=json.dumps(evidence.left_out))
 
 
 def parse_test(value: Any) -> Test:

@@ -123,6 +123,8 @@ class MapTest(Test):
         """``statistic``, ``p``, ``cluster`` and ``finding``."""
         grid, p, sides = field.grid, verdict.p, [sign * verdict.statistic > 0 for sign in (1, -1)]
         if self.min_duration:
+            if not grid.time_step:
+                raise CingulumError("min_duration needs more than one time point.")
             along_time = Neighbourhood(freq=False)
             run = np.sum([along_time.totals(((p <= self.alpha) & side)[None])[0] for side in sides], axis=0)
             p = np.where((p <= self.alpha) & (run * grid.time_step < self.min_duration - 1e-9), 1, p)

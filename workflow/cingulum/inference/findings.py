@@ -59,6 +59,8 @@ def findings(stats: xr.Dataset) -> list[Finding]:
 
 
 def findings_table(stats: xr.Dataset) -> tuple[list[str], list[list[object]]]:
+    if stats.attrs["excluded"]:
+        return ["finding"], []
     dims = list(map(str, stats["finding"].dims))
     named = [dim for dim in dims if dim in SITE_DIMS or stats[dim].dtype.kind != "f"]
     ranged = [dim for dim in dims if dim not in named]

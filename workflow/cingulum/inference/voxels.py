@@ -47,7 +47,7 @@ class BrainMap(Settings):
         return (
             f"Patients were counted where a contact within {self.radius:g} mm was significant in "
             f"{' and '.join(self.tests)}{', after mirroring left contacts' * self.mirror}. "
-            f"Voxels are shown from {self.min_subjects} patients."
+            f"Voxels are shown from {self.min_subjects} patients, and as an increase unless more had a decrease."
         )
 
 
@@ -55,7 +55,7 @@ def _contacts(settings: BrainMap, subject: str, files: Sequence[Path]) -> list[t
     """Each contact that all the tests cover: its name, its place in millimetres and its significant directions."""
     stored = [read_result(path, ["p"]) for path in files]
     tested = [set(map(name_key, each["p"].dropna("node", how="all")["node"].to_numpy().tolist())) for each in stored]
-    signs = [{name_key(name): found for name, found in significant_signs(path).items()} for path in files]
+    signs = list(map(significant_signs, files))
     channels = [c for c in stored_channels(stored[0], "sensor") if all(c.key in keys for keys in tested)]
     placed = {channel: at for channel in channels if (at := channel.position) and is_mni(channel.space)}
     if not placed:

@@ -165,7 +165,7 @@ class Survey:
 
     def _group(self, name: str, test: Test) -> None:
         shapes = {s.label: s.shapes[test.analysis] for s in self.subjects if name in s.cells}
-        self.warnings += [f"tests.{name}: {text}" for text in self.study.circular(test)]
+        self.warnings += [f"tests.{name}: {text}" for text in self.study.cautions(test)]
         if len(shapes) < test.least_subjects() and not self.problems:
             reasons = "; ".join(sorted({s.shapes[test.analysis].left_out for s in self.subjects} - {""})[:3])
             self.problems.append(

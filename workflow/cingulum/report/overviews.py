@@ -17,15 +17,15 @@ from cingulum.report.units import readable
 
 def first_sites(values: xr.DataArray) -> xr.DataArray:
     """A few nodes, so that the report never holds every subject's whole result."""
-    counts = {"node": MOST_PANELS, "source": 3, "target": 3}
-    return (
-        values.reset_coords(drop=True).isel({dim: slice(n) for dim, n in counts.items() if dim in values.dims}).copy()
-    )
+    for dim, count in {"node": MOST_PANELS, "source": 2, "target": 3}.items():
+        if dim in values.dims:
+            values = values.dropna(dim, how="all").isel({dim: slice(count)})
+    return values.reset_coords(drop=True).copy()
 
 
 def group_mean(arrays: list[xr.DataArray]) -> Picture:
     try:
-        grid, whose = Grid.covering(arrays), f"the mean of {len(arrays)} subjects"
+        grid, whose = Grid.covering(arrays), f"each is the mean of the subjects that have it, of {len(arrays)}"
     except CingulumError:
         grid, arrays, whose = Grid.covering(arrays[:1]), arrays[:1], "the first subject's, since sampling rates differ"
     attrs, (mean, error) = arrays[0].attrs, mean_and_error(np.array([grid.maps(array) for array in arrays]))

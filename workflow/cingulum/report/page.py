@@ -49,7 +49,7 @@ def render(study: Study, subjects: list[str], warnings: list[str], recipe: str) 
         subjects=subjects,
         warnings=grouped(warnings),
         tests=[
-            stats_section(name, test, study.circular(test), Path(paths.stats(name)))
+            stats_section(name, test, study.cautions(test), Path(paths.stats(name)))
             for name, test in study.tests.items()
         ],
         maps=[map_section(name, settings, Path(paths.map(name))) for name, settings in study.maps.items()],

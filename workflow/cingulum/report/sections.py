@@ -121,10 +121,12 @@ def _latencies(stats: xr.Dataset) -> list[dict[str, str]]:
     """The nodes that have an onset, the earliest first."""
     if "onset" not in stats:
         return []
-    table = stats[["onset", "duration", "peak_latency"]].to_dataframe().dropna().sort_values("onset", kind="stable")
+    table = stats[["onset", "duration", "peak_latency", "cut_off"]].to_dataframe().dropna()
+    table["cut_off"] = np.where(table["cut_off"], "reaches the edge of the tested times", "")
+    titles = {"peak_latency": f"Peak in {stats['condition'].to_numpy()[0]}", "cut_off": "Note"}
     return [
-        {str(key).replace("_", " ").capitalize(): f"{v:.3f} s" if isinstance(v, float) else v for key, v in row.items()}
-        for row in table.reset_index().head(4 * MOST_FINDINGS).to_dict("records")
+        {titles.get(key, key.capitalize()): f"{v:.3f} s" if isinstance(v, float) else v for key, v in row.items()}
+        for row in table.sort_values("onset", kind="stable").reset_index().head(4 * MOST_FINDINGS).to_dict("records")
     ]
 
 
@@ -143,6 +145,8 @@ def _terms(stats: xr.Dataset) -> list[dict[str, str]]:
 
 def stats_section(name: str, test: Test, cautions: list[str], path: Path) -> Section:
     stats = read_result(path)
+    if stats.attrs["excluded"]:
+        return Section(name, "Not tested, since too few subjects remain.", [], _left_out(stats))
     found, attrs = findings(stats), stats.attrs
     count = f"{len(found) or 'No'} significant finding{'' if len(found) == 1 else 's'}"
     least = float(stats["p"].min())

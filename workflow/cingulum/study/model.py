@@ -13,6 +13,7 @@ from cingulum.analyses.nodes import are_channels
 from cingulum.bids.dataset import Dataset
 from cingulum.errors import CingulumError, suggestion
 from cingulum.inference.base import AnyTest, Test
+from cingulum.inference.individual import IndividualTest
 from cingulum.inference.part import Part
 from cingulum.inference.voxels import BrainMap
 from cingulum.preprocess.chain import SignalSettings
@@ -49,19 +50,30 @@ class Study(Settings):
         needs = {name: [self.tests[t].analysis for t in each.choosing_tests()] for name, each in self.analyses.items()}
         return list(TopologicalSorter(needs).static_order())
 
-    def circular(self, test: Test) -> list[str]:
-        """Warnings, where a test compares the very conditions that chose its channels."""
+    def cautions(self, test: Test) -> list[str]:
+        """What the study's own design gives reason to doubt."""
+        analysis, found = self.analyses[test.analysis], []
 
         def compared(each: Test) -> tuple[set[str], set[str]]:
             conditions = self.epochs[self.analyses[each.analysis].epochs].conditions
             return set(each.compared()), {conditions[name] for name in each.compared()}
 
-        return [
-            f"This test is circular: '{name}' chose its channels with the same conditions. Its p-values and effects "
-            "are inflated, the more so the more the two measures have in common."
-            for name in self.analyses[test.analysis].choosing_tests()
-            if any(len(own & other) > 1 for own, other in zip(compared(test), compared(self.tests[name]), strict=True))
-        ]
+        def shared(name: str) -> int:
+            return max(len(own & other) for own, other in zip(compared(test), compared(self.tests[name]), strict=True))
+
+        if choosers := [name for name in analysis.choosing_tests() if shared(name)]:
+            closest = max(choosers, key=shared)
+            whole = shared(closest) > 1
+            found.append(
+                f"This test is {'circular' if whole else 'partly circular'}: '{closest}' chose its channels with "
+                f"{'the same' if whole else 'one of these'} conditions. Its p-values and effects are inflated, "
+                "the more so the more the two measures have in common."
+            )
+        sites = set(analysis.offered()[test.measure].dims) - {"freq", "time", *test.averaged()}
+        unnamed = are_channels(analysis.nodes) and not isinstance(analysis.nodes, tuple)
+        if self.dataset.datatype == "ieeg" and sites and unnamed and not isinstance(test, IndividualTest):
+            found.append("Contacts meet by name, which need not mean the same place in two patients. Name nodes.")
+        return found
 
 
 def load_study(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Study:

@@ -16,9 +16,20 @@ from cingulum.stats.anova import repeated_measures
 UNEQUAL = 1.25
 
 
+def _by_pair(values: xr.DataArray) -> xr.DataArray:
+    """Source and target are one factor, since not every combination exists."""
+    if not {"source", "target"} <= set(values.dims):
+        return values
+    stacked = values.stack(pair=("source", "target"), create_index=False)
+    names = [
+        f"{source} → {target}" for source, target in zip(stacked["source"].data, stacked["target"].data, strict=True)
+    ]
+    return stacked.reset_coords(drop=True).assign_coords(pair=names)
+
+
 class Anova(Test):
-    """Its factors are the conditions, and the nodes, named bands and named periods that ``select`` and ``average``
-    leave, where there are several. A subject that lacks a level is left out."""
+    """Its factors are the conditions, and the nodes or pairs, named bands and named periods that ``select`` and
+    ``average`` leave, where there are several. A subject that lacks a level is left out."""
 
     conditions: Some[Name]
 
@@ -37,7 +48,10 @@ class Anova(Test):
         found = {s: (values, result["n_trials"].to_numpy()) for s, result, values in self.conditions_of(evidence)}
         evidence.require(self.least_subjects())
         grid = Grid.covering([values for values, _ in found.values()])
-        arrays = {subject: grid.aligned(values) for subject, (values, _) in found.items()}
+        arrays = {subject: _by_pair(grid.aligned(values)) for subject, (values, _) in found.items()}
+        if "pair" in next(iter(arrays.values())).dims:
+            anyone = xr.concat(list(arrays.values()), "subject").dropna("pair", how="all")["pair"]
+            arrays = {subject: array.sel(pair=anyone) for subject, array in arrays.items()}
         for subject, array in arrays.items():
             if array.isnull().any():
                 evidence.left_out[subject] = "no value for some level"

@@ -23,7 +23,7 @@ from cingulum.stats.parametric import student_p, two_sample_t
 
 class Within(IndividualTest):
     """Trials are the observations. Its significant channels can make up nodes and maps. Where ``time`` is the only
-    axis left, it also gives each node's ``onset``, ``duration`` and ``peak_latency``."""
+    axis left, and no clusters are formed, it also gives each node's ``onset``, ``duration`` and ``peak_latency``."""
 
     correction: Correction = "fdr"
     p_values: Literal["welch", "student", "permutation"] = "welch"
@@ -85,7 +85,8 @@ class Within(IndividualTest):
             {"condition": list(self.contrast)},
             of_contrast(attrs["long_name"], self.contrast, sentence, self.correction_cautions()),
         )
-        if grid.continuous("time") and grid.shape[1] == 1 and grid.shape[2] > 1:
+        by_cell = self.correction not in ("cluster", "tfce")  # a cluster's edges are no onsets
+        if by_cell and grid.continuous("time") and grid.shape[1] == 1 and grid.shape[2] > 1:
             stats = stats.assign(_latencies(stats, grid.time_step, self.alpha))
         return stats.assign_attrs(mirror=attrs["mirror"]), None
 
@@ -103,7 +104,8 @@ def _latencies(stats: xr.Dataset, step: float, alpha: float) -> dict[str, xr.Dat
     run = (times >= onset) & ~ended
     peak = (sign * stats["condition_mean"].isel(condition=0, drop=True)).where(run, -np.inf).idxmax("time")
     found = {"onset": onset, "duration": step * run.sum("time"), "peak_latency": peak}
-    return {
-        name: values.where(sign != 0).reset_coords(drop=True).drop_attrs().assign_attrs(units="s", role="latency")
+    cut_off = (run.isel(time=[0, -1]).any("time") & (sign != 0)).reset_coords(drop=True).drop_attrs()
+    return {"cut_off": cut_off.astype(float)} | {
+        name: values.where(sign != 0).reset_coords(drop=True).drop_attrs().assign_attrs(units="s")
         for name, values in found.items()
     }

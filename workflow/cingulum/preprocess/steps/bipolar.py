@@ -1,6 +1,8 @@
 """Differences between pairs of channels."""
 
+import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -8,7 +10,7 @@ import numpy as np
 from pydantic import model_validator
 
 from cingulum.channels import DATA_TYPES, Channel, find, index_by_key
-from cingulum.errors import CingulumError, listing
+from cingulum.errors import CingulumError, listing, warn
 from cingulum.preprocess.chain import Step
 from cingulum.settings import Flag, Label, Several
 from cingulum.signals import Signal
@@ -16,14 +18,15 @@ from cingulum.signals import Signal
 
 class Bipolar(Step):
     """A pair gives the channel ``FCz-Cz``: the first minus the second, at their midpoint, with the columns in which
-    they agree. It is bad if either is. Channels in a pair are removed, and the others stay."""
+    they agree, and ``anode`` and ``cathode``. It is bad if either is. Channels in a pair are removed, and
+    the others stay."""
 
     shorthand = "pairs"
 
     pairs: Several[tuple[Label, Label]] = ()
     neighbours: Flag = False
     """Also pair each intracranial contact with the next on its shaft: ``A1`` with ``A2``, by the numbers that end
-    their names. A dead or missing contact leaves a gap."""
+    their names. A dead or missing contact leaves a gap. On a grid, positions are needed to tell where rows end."""
 
     @model_validator(mode="after")
     def _has_pairs(self) -> Self:
@@ -63,7 +66,19 @@ def _along_shafts(signal: Signal) -> dict[str, list[int]]:
     for (shaft, number), row in sorted(contacts.items()):
         rows = [row, *([contacts[shaft, number + 1]] if (shaft, number + 1) in contacts else [])]
         found["-".join(signal.channels[each].name for each in rows)] = rows
-    return found
+    return _without_jumps(found, signal.channels)
+
+
+def _without_jumps(found: dict[str, list[int]], channels: Sequence[Channel]) -> dict[str, list[int]]:
+    """On a grid, the next number after the end of a row lies at the other side."""
+    places = {name: [at for row in rows if (at := channels[row].position)] for name, rows in found.items()}
+    gaps = {name: math.dist(*ends) for name, ends in places.items() if len(ends) == 2}
+    by_type = {channels[found[name][0]].type: list[float]() for name in gaps}
+    for name, gap in gaps.items():
+        by_type[channels[found[name][0]].type].append(gap)
+    if far := [name for name, gap in gaps.items() if gap > 2.5 * np.median(by_type[channels[found[name][0]].type])]:
+        warn(f"{listing(far)}: the contacts are too far apart to be neighbours, and were not paired.")
+    return {name: rows[:1] if name in far else rows for name, rows in found.items()}
 
 
 def _difference(name: str, first: Channel, second: Channel) -> Channel:
@@ -72,5 +87,9 @@ def _difference(name: str, first: Channel, second: Channel) -> Channel:
     middle = None
     if first.position and second.position:
         middle = tuple(((np.array(first.position) + second.position) / 2).tolist())
-    shared = tuple(cell for cell in first.columns if cell in second.columns)
+    shared = (
+        *(cell for cell in first.columns if cell in second.columns),
+        ("anode", first.name),
+        ("cathode", second.name),
+    )
     return Channel(name, first.type, first.bad or second.bad, middle, first.space, shared, first.own_unit)

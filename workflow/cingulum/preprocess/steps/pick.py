@@ -1,7 +1,9 @@
 """Keeping only some channels."""
 
+from dataclasses import replace
+
 from cingulum.channel_rules import ChannelRule
-from cingulum.errors import CingulumError
+from cingulum.errors import AbsenceWarning, warn
 from cingulum.preprocess.chain import Step
 from cingulum.signals import Signal
 
@@ -12,7 +14,9 @@ class Pick(ChannelRule, Step):
     def apply(self, signal: Signal) -> Signal:
         rows = self.rows(signal.channels, range(len(signal.channels)))
         if not rows:
-            raise CingulumError("no channel is left. Widen the criteria, or exclude the subject.")
+            # One bad channel stands in, so that the subject's trials are counted and its nodes are absent.
+            warn(AbsenceWarning("channel to pick", ""))
+            return replace(signal.picked([0]), channels=(replace(signal.channels[0], bad=True),))
         return signal.picked(sorted(rows))
 
     def describe(self) -> str:

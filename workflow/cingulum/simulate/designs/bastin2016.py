@@ -1,7 +1,7 @@
 """Stereo-EEG patients in a stop-signal task, after the design of Bastin and colleagues (2016).
 
 Planted after an error: broadband gamma in the insula, then the cingulate, then the pre-SMA, with the latencies in
-`GAMMA`; insular beta; a negativity in the insula and cingulate; and a slower heart. A successful stop gives weaker
+`GAMMA`; insular beta; a slow potential in the insula and cingulate; and a slower heart. A successful stop gives weaker
 insular gamma. The insula drives the cingulate and later the pre-SMA after errors, and they drive it after correct
 responses. Patients 2 and 4 have cingulate contacts, and 3 and 4 pre-SMA contacts. The other shafts hold nothing.
 """
@@ -152,8 +152,9 @@ def _record(shafts: list[list[Channel]], times: _Times, strength: float, rng: np
             )
             rows.append((voltage + spikes) * (not contact.bad))
             # Neighbouring contacts differ by one local source, which lies in the region if both do.
+            # Its polarity reverses from one pair to the next, as it does around a real generator.
             region = columns["region"] if number < _DEEP - 1 else "other"
-            voltage = voltage - _local_source(region, drives.get(region), times, strength, rng)
+            voltage = voltage - (-1) ** number * _local_source(region, drives.get(region), times, strength, rng)
     slowing = 0.07 * strength * times.course(np.hanning(round(2.8 * RATE)), times.errors)
     intervals = 0.8 + 0.02 * band_noise(0.05, 0.4, times.samples, RATE, rng) + slowing
     return np.array([*rows, 1000 * electrocardiogram(intervals, RATE) + 20 * rng.standard_normal(times.samples)])
