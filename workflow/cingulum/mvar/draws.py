@@ -30,27 +30,27 @@ class WeightedProducts:
         return float(np.abs(self.data).max())
 
     @cached_property
-    def _per_trial(self) -> tuple[Floats, Integers]:
-        """One triangle of each trial's symmetric products, and where each element lies in it."""
+    def _per_trial(self) -> tuple[Floats, tuple[Integers, Integers], Integers]:
+        """One triangle of each trial's symmetric products, its rows and columns, and each element's place."""
         rows, columns = np.triu_indices(self.size)
         index = np.empty((self.size, self.size), dtype=np.int64)
         index[rows, columns] = index[columns, rows] = np.arange(len(rows))
-        return lagged_products(self.data[:, None], self.order)[:, rows, columns], index
+        return lagged_products(self.data[:, None], self.order)[:, rows, columns], (rows, columns), index
 
     def __call__(self, weights: Floats) -> Floats:
         """(draw, trial) weights, with rows that sum to 1, give (draw, size, size)."""
-        if self._fits and np.count_nonzero(weights) > len(self.data):
-            triangles, index = self._per_trial
-            products = (weights @ triangles).take(index, axis=1)
-        else:
+        if not self._fits or np.count_nonzero(weights) <= len(self.data):
             products = np.stack([self._summed(row) for row in weights])
+            return products - self._of_means(weights) if self.centre else products
+        triangles, upper, index = self._per_trial
         if self.centre and (ratio := self._complements(weights)):
-            evoked = self._of_means(weights[::2])
-            products[::2] -= evoked
-            products[1::2] -= ratio**2 * evoked
-        elif self.centre:
-            products -= self._of_means(weights)
-        return products
+            first, evoked = weights[::2] @ triangles, self._of_means(weights[::2])[:, *upper]
+            sums = np.empty((len(weights), triangles.shape[1]))
+            sums[::2] = first - evoked
+            sums[1::2] = (ratio * weights[0] + weights[1]) @ triangles - ratio * (first + ratio * evoked)
+        else:
+            sums = weights @ triangles - (self._of_means(weights)[:, *upper] if self.centre else 0)
+        return sums.take(index, axis=1)
 
     def _of_means(self, weights: Floats) -> Floats:
         means = weights @ self.data.reshape(len(self.data), -1)
@@ -59,7 +59,7 @@ class WeightedProducts:
     def _complements(self, weights: Floats) -> float | None:
         """The r for which each odd row's mean is −r times the even row's before it, if there is one.
 
-        The two sides of a shuffle share out trials that sum to zero, which halves the work of centring them.
+        The two sides of a shuffle share out trials that sum to zero, so one side gives the other.
         """
         if len(weights) % 2:
             return None

@@ -223,7 +223,7 @@ class _Connectivity(Estimator):
         for window, group, fitter, scales in self.models.each(self.order, self.trials.needed):
             cells = (slice(None),) if len(group) == nodes else np.ix_(group, group)
             each = 8 * max((len(group) * (self.order + 1)) ** 2, 2 * len(group) ** 2 * len(self.freqs))
-            for steps in blocks(-(-count // step), step * each, budget=2**20):  # fits the processor's cache
+            for steps in blocks(-(-count // step), step * each, budget=2**21):  # near the processor's cache
                 draws = slice(step * steps.start, step * steps.stop)
                 batch = _Batch(*fits(fitter, group, draws), scales, self.freqs, self.design.axis.rate)
                 for name, values in result.items():
