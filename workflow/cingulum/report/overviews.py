@@ -82,6 +82,7 @@ def _criteria(results: dict[str, xr.Dataset], figure: Figure) -> str:
             best = int(stored[name].to_numpy().argmin())
             plot.plot(stored["order_tried"], stored[name], color="0.4", linewidth=0.8, marker="o", markevery=[best])
         plot.set_yscale("symlog", linthresh=0.01)
+        plot.yaxis.set_major_formatter("{x:g}")  # the default needs mathtext, which is off so that names stay text
         plot.set(xlabel="Order", ylabel=f"{name.upper()} above its minimum", ylim=(-0.001, None))
     return "The order search. Each line is a subject, and its dot the minimum."
 
