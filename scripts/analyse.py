@@ -11,7 +11,7 @@ from cingulum.jobs import running
 def main(snakemake: Any) -> None:
     with running(snakemake.params.job, snakemake.log[0]) as job:
         analysis = parse_analysis(job.settings["analysis"])
-        material = read_material(analysis, snakemake.input.epochs, snakemake.input.choosing, job.settings["draw"])
+        material = read_material(analysis, snakemake.input, job.settings["draw"])
         job.save(snakemake.output.result, analyse(analysis, material))
 
 

@@ -3,10 +3,15 @@
 from pathlib import Path
 from typing import Any
 
-from cingulum.inference.base import Evidence, conclude, parse_test
+from cingulum.inference.base import Evidence, Loader, conclude, parse_test
+from cingulum.inference.beside import BESIDE
 from cingulum.inference.findings import findings_table
 from cingulum.jobs import running
 from cingulum.storage import read_result, write_table
+
+
+def _loader(files: dict[str, Path], variables: list[str] | None) -> Loader:
+    return lambda subject: read_result(files[subject], variables)
 
 
 def main(snakemake: Any) -> None:
@@ -14,12 +19,17 @@ def main(snakemake: Any) -> None:
         test, subjects = parse_test(job.settings["test"]), job.settings["subjects"]
         results = dict(zip(subjects, map(Path, snakemake.input.results), strict=True))
         parts = dict(zip(subjects, map(Path, snakemake.input.parts), strict=False))
+        others, files = {}, iter(snakemake.input.others)  # score by score, each for all subjects
+        for score in test.other_results():
+            others[score.analysis] = _loader({subject: Path(next(files)) for subject in subjects}, None)
         evidence = Evidence(
             job.settings["name"],
             job.settings["seed"],
             subjects,
-            lambda subject: read_result(results[subject], [test.measure, "near_edge"]),
-            (lambda subject: read_result(parts[subject])) if parts else None,
+            _loader(results, [test.measure, "near_edge", *BESIDE]),
+            _loader(parts, None) if parts else None,
+            job.settings["participants"],
+            others,
         )
         stats = conclude(test, evidence)
         write_table(Path(snakemake.output.table), *findings_table(stats))

@@ -12,7 +12,7 @@ from cingulum.seeds import stream
 def main(snakemake: Any) -> None:
     with running(snakemake.params.job, snakemake.log[0]) as job:
         part, analysis = unpacked(job.settings["part"]), parse_analysis(job.settings["analysis"])
-        material = read_material(analysis, snakemake.input.epochs, snakemake.input.choosing, job.settings["draw"])
+        material = read_material(analysis, snakemake.input, job.settings["draw"])
         result, draws = contribute(part, analysis, material, stream(*job.settings["stream"]), snakemake.threads)
         job.save(snakemake.output.result, result, draws)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from cingulum.jobs import running
 from cingulum.report.derivatives import dataset_description, resolved
-from cingulum.report.page import render, stored_warnings
+from cingulum.report.page import stored_warnings, write_report
 from cingulum.storage import write_text
 from cingulum.study.model import parse_study
 
@@ -14,10 +14,12 @@ def main(snakemake: Any) -> None:
     with running(snakemake.params.job, snakemake.log[0]) as job:
         study = parse_study(job.params["study"])
         warnings = stored_warnings(job.params["titles"], map(Path, snakemake.input.results))
-        page = render(study, job.settings["subjects"], job.settings["warnings"] + warnings, job.params["recipe"])
         write_text(Path(snakemake.output.study), resolved(study))
         write_text(Path(snakemake.output.description), dataset_description())
-        write_text(Path(snakemake.output.result), page)
+        page, folder = Path(snakemake.output.result), Path(snakemake.output.methods).parent
+        write_report(
+            study, job.settings["runs"], job.settings["warnings"] + warnings, job.params["recipe"], page, folder
+        )
 
 
 if __name__ == "__main__":

@@ -108,6 +108,7 @@ def run_here(study):
             table=result.replace("_epochs.nc", "_trials.tsv").replace(".nc", ".tsv"),
             image=result.replace(".nc", ".nii.gz"),
             study=plan.paths.top("resolved_study.yaml"),
+            methods=plan.paths.top("report_files/methods.txt"),
             description=plan.paths.top("dataset_description.json"),
         )
         params = SimpleNamespace(job=json.loads(json.dumps(job.params)))

@@ -86,7 +86,7 @@ analyses:
     baseline: &matched {window: [-4.5, 1.5], mode: percent, trials: matched}
   flow_per_trial: # the paper's own way to fit
     <<: *flow
-    fit: per_trial
+    fit: mean_model
     measures: [dtf]
   hilbert:
     method: synchrony
@@ -142,7 +142,7 @@ tests:
     select: {time: [-3, -1]}
     average: [freq, time]
   control_power_and_speed:
-    kind: correlation
+    kind: trial_correlation
     analysis: power
     measure: power
     conditions: [high, low]

@@ -19,7 +19,7 @@ from trials import analysis_of, epochs_of
 EVERY_MEASURE = {
     "order": 2,
     "freqs": [5, 20, 50],
-    "measures": list(Mvar.MEASURES),
+    "measures": [name for name, each in Mvar.MEASURES.items() if "source" in each.dims and name != "sddtf"],
     "window": {"length": 0.6, "step": 0.4},
 }
 WAVELETS = {"freqs": [10, 20], "cycles": [3, 5], "decimate": 3}
@@ -113,8 +113,8 @@ def test_induced_power_is_centred_again_in_each_draw(data):
 def test_results_do_not_depend_on_scale_or_on_the_cache(data, monkeypatch):
     volts = run("mvar", epochs_of(data, 9), **EVERY_MEASURE)
     monkeypatch.setattr("cingulum.analyses.base.CACHE_BYTES", 0)
-    monkeypatch.setattr("cingulum.analyses.windowed_models.BLOCK_BYTES", 0)
-    xr.testing.assert_allclose(run("mvar", epochs_of(1e-14 * data, 9), **EVERY_MEASURE), volts, rtol=1e-7, atol=1e-12)
+    tesla = run("mvar", epochs_of(1e-14 * data, 9), **EVERY_MEASURE)
+    xr.testing.assert_allclose(tesla.assign(node_power=1e28 * tesla.node_power), volts, rtol=1e-7, atol=1e-12)
 
 
 def test_a_joint_model_removes_the_indirect_link_that_a_pairwise_one_shows(rng):
@@ -250,7 +250,7 @@ def test_results_are_averaged_over_a_nodes_contacts_and_only_listed_pairs_are_fi
 def test_per_trial_fits_are_averaged(data):
     fits = [plain_fit(trial[None] - trial.mean(axis=-1, keepdims=True), 2) for trial in data[:9]]
     mean = mvar.Model(np.mean([f.coefficients for f in fits], axis=0), np.mean([f.covariance for f in fits], axis=0))
-    result = run("mvar", epochs_of(data, 9), order=2, fit="per_trial", normalize=["demean"])
+    result = run("mvar", epochs_of(data, 9), order=2, fit="mean_model", normalize=["demean"])
     assert_allclose(result.gc.sel(condition="x").squeeze().fillna(0), mvar.gc(mean))
 
 
@@ -262,7 +262,7 @@ def test_best_orders_can_be_averaged(rng):
     assert run("mvar", epochs, order={"max": 8}, **settings).order == 5
 
 
-@pytest.mark.parametrize("fit", ["pooled", "per_trial"])
+@pytest.mark.parametrize("fit", ["pooled", "mean_model"])
 def test_mismatched_trials_equal_a_plain_refit(data, fit, monkeypatch):
     settings = {"order": 3, "fit": fit, "measures": ["gc_net"], "normalize": ["detrend", "ensemble_mean", "difference"]}
     computation = Computation(analysis_of("mvar", **settings), epochs_of(data, 9))

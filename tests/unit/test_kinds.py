@@ -82,7 +82,9 @@ def test_trial_correlations_agree_with_scipy_and_ignore_a_difference_between_con
     data[:, :, 0, 0] += np.log(times + 1)
     data[:, :15] += 5
     subjects = [epochs_of(each, 15, rt=own) for each, own in zip(data, times, strict=True)]
-    result = group_stats(subjects, ERP, "erp", kind="correlation", conditions=["x", "y"], value="rt", correction="max")
+    result = group_stats(
+        subjects, ERP, "erp", kind="trial_correlation", conditions=["x", "y"], value="rt", correction="max"
+    )
     rho = [stats.spearmanr(times[3, side], data[3, side, 0, 0]).statistic for side in (slice(15), slice(15, None))]
     assert result.subject_effect[3, 0, 0] == pytest.approx(np.average(rho, weights=[15, 25]))
     assert result.p[0, 0] < 0.01

@@ -10,10 +10,16 @@ from cingulum import mvar
 from cingulum.mvar.checks import collinear_nodes
 from cingulum.mvar.draws import WeightedProducts
 from cingulum.mvar.normalize import FlatError, normalize
+from cingulum.mvar.packed import packed_fit
 from systems import BACCALA, DING_1, DING_INDIRECT, KNOWN, draw, plain_fit, random_system, system
 
 GRID = (np.arange(512) + 0.5) / 1024
 seeds = st.integers(0, 2**32 - 1)
+
+
+def batched(data, order, weights, centre, packed):
+    products, nodes = WeightedProducts(data, order, centre=centre), data.shape[1]
+    return packed_fit(products.packed(weights), nodes, order) if packed else mvar.fit(products(weights), nodes)
 
 
 def fitted(data, order):
@@ -100,13 +106,13 @@ def test_bic_finds_the_true_order():
     assert mvar.information_criteria(mvar.lagged_products(data, 6), 5, 50 * 200)["bic"].argmin() + 1 == 3
 
 
-@given(seeds, st.integers(2, 4), st.integers(1, 6), st.booleans(), st.sampled_from([0, 2**30]))
-def test_a_weighted_draw_equals_a_plain_refit(seed, nodes, order, centre, budget):
+@given(seeds, st.integers(2, 4), st.integers(1, 6), st.booleans(), st.booleans())
+def test_a_weighted_draw_equals_a_plain_refit(seed, nodes, order, centre, packed):
     rng = np.random.default_rng(seed)
     data = rng.standard_normal((12, nodes, 40)).cumsum(axis=-1)
     chosen = rng.integers(12, size=(3, 30))  # with repeats, as in a bootstrap
     weights = np.stack([np.bincount(row, minlength=12) / 30 for row in chosen])
-    batch = mvar.fit(WeightedProducts(data, order, centre=centre, budget=budget)(weights), nodes)
+    batch = batched(data, order, weights, centre, packed)
     for index, row in enumerate(chosen):
         plain = plain_fit(data[row] - centre * data[row].mean(axis=0), order)
         assert_allclose(batch.coefficients[index], plain.coefficients, atol=1e-9)
@@ -120,7 +126,7 @@ def test_the_two_sides_of_a_shuffle_equal_plain_refits(seed, first, sums_to_zero
     data[:11] -= sums_to_zero * data[:11].mean(axis=0)
     sides = [side for _ in range(3) for side in np.split(rng.permutation(11), [first])]
     weights = np.array([np.eye(13)[side].mean(axis=0) for side in sides])
-    batch = mvar.fit(WeightedProducts(data, 3, centre=True, budget=2**30)(weights), 2)
+    batch = batched(data, 3, weights, True, True)
     for index, side in enumerate(sides):
         assert_allclose(batch.coefficients[index], plain_fit(data[side] - data[side].mean(axis=0), 3).coefficients)
 

@@ -23,7 +23,7 @@ def make(data, rate=200.0, names=None, bad=(), joins=()):
 
 
 def apply(signal, *steps):
-    return SignalSettings(steps=steps).for_subject("01", ["01", "02"]).apply(signal)
+    return SignalSettings(steps=steps).for_subject("01", ["01", "02"], []).apply(signal)
 
 
 def wave(freq, rate=200.0, seconds=30):

@@ -1,16 +1,16 @@
 """Choosing channels by name, pattern, column or place."""
 
+import math
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from typing import Self
 
-import numpy as np
 from pydantic import model_validator
 
 from cingulum.channels import Channel, find, is_mni, name_key
 from cingulum.errors import CingulumError, listing, warn
 from cingulum.expressions import Expression, matches
-from cingulum.settings import Label, Number, Positive, Settings, Some, Span
+from cingulum.settings import Label, Number, Positive, Settings, Several, Some, Span
 from cingulum.table import Table
 
 
@@ -35,14 +35,14 @@ class ChannelRule(Settings):
     """Names with the wildcards ``*``, ``?`` and ``[0-3]``."""
     where: Expression | None = None
     """A condition on the columns of channels.tsv and electrodes.tsv."""
-    sphere: Sphere | None = None
-    """In MNI millimetres."""
-    box: Box | None = None
-    """In MNI millimetres."""
+    sphere: Several[Sphere] = ()
+    """In MNI millimetres. Of several, any will do."""
+    box: Several[Box] = ()
+    """Likewise."""
 
     @model_validator(mode="after")
     def _has_a_criterion(self) -> Self:
-        if not any(getattr(self, name) for name in type(self).model_fields if name != "combine"):
+        if not any(getattr(self, name) for name in type(self).model_fields if name not in ("combine", "points")):
             raise ValueError("give channels, pattern, where, sphere or box.")
         return self
 
@@ -61,10 +61,9 @@ class ChannelRule(Settings):
         return rows
 
     def _holds(self, point: list[float]) -> bool:
-        if self.sphere and np.linalg.norm(np.subtract(point, self.sphere.centre)) > self.sphere.radius + 1e-9:
-            return False
-        sides = zip(point, (self.box.x, self.box.y, self.box.z), strict=True) if self.box else ()
-        return all(low <= value <= high for value, (low, high) in sides)
+        spheres = [math.dist(point, each.centre) <= each.radius + 1e-9 for each in self.sphere]
+        boxes = [all(a <= at <= b for at, (a, b) in zip(point, (e.x, e.y, e.z), strict=True)) for e in self.box]
+        return any(spheres or [True]) and any(boxes or [True])
 
 
 def _mni_millimetres(channels: Sequence[Channel], rows: list[int]) -> dict[int, list[float]]:

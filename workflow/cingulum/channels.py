@@ -7,10 +7,12 @@ from cingulum.errors import AbsenceWarning, CingulumError, suggestion, warn
 
 ELECTRIC = ("eeg", "seeg", "ecog", "dbs")
 MAGNETIC = ("mag", "grad")
-DATA_TYPES = {"eeg": ("eeg", "csd"), "ieeg": ("seeg", "ecog", "dbs"), "meg": MAGNETIC}
+DATA_TYPES = {"eeg": ("eeg", "csd", "source"), "ieeg": ("seeg", "ecog", "dbs"), "meg": (*MAGNETIC, "source")}
 """The channel types that "every data channel" means, for each BIDS datatype."""
 BRAIN = (*ELECTRIC, "csd", *MAGNETIC)
 _UNITS = {"csd": "V/m²", "mag": "T", "ref_meg": "T", "grad": "T/m", "misc": "a.u."}
+
+COMPONENT_OF = "component_of"
 
 Position = tuple[float, float, float]
 
@@ -32,6 +34,11 @@ class Channel:
     @property
     def unit(self) -> str:
         return self.own_unit or _UNITS.get(self.type, "V")
+
+    @property
+    def site(self) -> str:
+        """The sensor that it is one component of or, for most channels, its own name."""
+        return dict(self.columns).get(COMPONENT_OF, self.name)
 
     @property
     def key(self) -> str:

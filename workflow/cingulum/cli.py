@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -34,7 +35,9 @@ def _parser() -> argparse.ArgumentParser:
     demo = command("demo", "Simulate a study's data and run it, into results/NAME. Other flags go to Snakemake.")
     demo.add_argument("name", nargs="?", default="demo")
     demo.add_argument("--full", action="store_true", help="simulate as much data as the paper had")
-    for each in (run, demo):
+    calibrate = command("calibrate", "Run a study, and show how often its contrasts reject with shuffled labels.")
+    calibrate.add_argument("study", type=Path)
+    for each in (run, demo, calibrate):
         each.add_argument("-c", "--cores", help="by default, all")
         each.add_argument("--slurm", action="store_true", help="submit the jobs to SLURM")
     init = command("init", "Print a commented first study for a data set.")
@@ -58,8 +61,8 @@ def _demo_study(name: str) -> Path:
     return _demos()[name]
 
 
-def _snakemake(study: Path, arguments: argparse.Namespace, flags: list[str]) -> None:
-    """Become Snakemake, so that signals and the exit status are its own."""
+def _snakemake(study: Path, arguments: argparse.Namespace, flags: list[str]) -> int:
+    """Become Snakemake, so that signals and the exit status are its own. A calibration waits for it instead."""
     home = workflow_home()
     command = [sys.executable, "-P", "-m", "snakemake", *flags, "--snakefile", str(home / "Snakefile")]
     if arguments.cores or not (
@@ -71,8 +74,17 @@ def _snakemake(study: Path, arguments: argparse.Namespace, flags: list[str]) -> 
     if not any(flag.startswith("--workflow-profile") for flag in flags):
         command += ["--workflow-profile", str(home / "profiles" / "default")]
     files = [study.absolute(), *([home / "config" / "full.yaml"] if getattr(arguments, "full", False) else [])]
+    files += [home / "config" / "calibrate.yaml"] * (arguments.command == "calibrate")
     # Snakemake's own reader knows only UTF-8, and takes parts of a study for its templates.
-    os.execve(sys.executable, command, os.environ | {STUDY_VARIABLE: json.dumps(list(map(str, files)))})
+    environment = os.environ | {STUDY_VARIABLE: json.dumps(list(map(str, files)))}
+    if arguments.command != "calibrate":
+        os.execve(sys.executable, command, environment)
+    from cingulum.commands.calibrate import rates
+
+    status = subprocess.run(command, env=environment, check=False).returncode
+    if not status and not {"-n", "--dry-run", "--dryrun"} & set(flags):
+        print(rates(files))
+    return status
 
 
 def _inspect(arguments: argparse.Namespace) -> bool:
@@ -102,12 +114,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # What was taken for the name is the value of one of Snakemake's flags.
         arguments, flags = parser.parse_known_args(["demo", "demo", *argv[1:]])
     try:
-        if arguments.command in ("run", "demo"):
-            _snakemake(
-                arguments.study if arguments.command == "run" else _demo_study(arguments.name),
-                arguments,
-                flags,
-            )
+        if arguments.command in ("run", "demo", "calibrate"):
+            study = _demo_study(arguments.name) if arguments.command == "demo" else arguments.study
+            return _snakemake(study, arguments, flags)
         if flags:
             parser.error(f"unknown arguments: {' '.join(flags)}")
         return 0 if _inspect(arguments) else 1

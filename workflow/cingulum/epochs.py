@@ -1,13 +1,15 @@
 """A subject's trials, and how they are stored."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from cingulum.arrays import Booleans, Floats, Integers
-from cingulum.channels import Channel
+from cingulum.channels import Channel, require
+from cingulum.errors import concerning
+from cingulum.projection import Projection
 from cingulum.signals import SECONDS, channel_coords, common_unit, stored_channels
 from cingulum.table import Table
 from cingulum.timing import TimeAxis
@@ -43,12 +45,28 @@ class Outline:
 
 @dataclass(frozen=True)
 class Epochs:
-    VARIABLES: ClassVar = ("data", "in_condition", "trial_table")
+    VARIABLES: ClassVar = ("data", "in_condition", "trial_table", "trial_run")
     """Those of its file that an analysis needs."""
 
     outline: Outline
     data: Floats
     """(trial, channel, sample), in SI units. Bad channels are zero."""
+    run: Integers
+    """Each trial's index among the subject's runs."""
+    projection: Projection | None = None
+    """With one, the outline's channels are grid points, and ``data`` are the sensors that it takes."""
+
+    def projected(self, stored: "xr.Dataset") -> "Epochs":
+        """The same trials, as seen by a file of sources."""
+        if reason := self.outline.excluded or stored.attrs["excluded"]:
+            return replace(
+                self, outline=replace(self.outline, channels=stored_channels(stored, "point"), excluded=reason)
+            )
+        with concerning("sources"):
+            rows = require(self.outline.channels, stored["sensor"].to_numpy().tolist())
+            projection = Projection.from_dataset(stored, self.run)
+        outline = replace(self.outline, channels=stored_channels(stored, "point"))
+        return Epochs(outline, self.data[:, rows], self.run, projection)
 
     def to_dataset(self) -> "xr.Dataset":
         import xarray as xr
@@ -58,6 +76,7 @@ class Epochs:
             {
                 "data": (("trial", "channel", "time"), self.data, {"units": common_unit(outline.channels)}),
                 "trial_table": ((), json.dumps(asdict(outline.table))),
+                "trial_run": ("trial", self.run),
                 "in_condition": (("condition", "trial"), np.array(list(outline.conditions.values()))),
             },
             {
@@ -86,4 +105,4 @@ class Epochs:
             Table(**json.loads(stored["trial_table"].item())),
             stored.attrs["excluded"],
         )
-        return cls(outline, stored["data"].to_numpy())
+        return cls(outline, stored["data"].to_numpy(), stored["trial_run"].to_numpy())

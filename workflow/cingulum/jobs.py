@@ -3,6 +3,7 @@
 import atexit
 import gc
 import json
+import logging
 import resource
 import sys
 import time
@@ -15,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from cingulum.errors import CingulumError, collected_warnings
 from cingulum.logs import DONE, ERROR, WARNING
+from cingulum.progress import LOGGER
 from cingulum.storage import Streamed, write_result
 
 if TYPE_CHECKING:
@@ -60,6 +62,7 @@ def running(params: Mapping[str, Any], log: str) -> Iterator[Job]:
             collected_warnings() as warnings,
         ):
             print(params["title"])
+            LOGGER.handlers, LOGGER.level, LOGGER.propagate = [logging.StreamHandler(file)], logging.INFO, False
             try:
                 yield Job(params, warnings)
             except Exception as error:
@@ -73,6 +76,7 @@ def running(params: Mapping[str, Any], log: str) -> Iterator[Job]:
             print(*[f"{ERROR}{problem}" for problem in problems] or [DONE], sep="\n")
     except OSError as error:
         problems = problems or (f"{log} could not be written: {error.strerror}. Free some space, then run again.",)
+    LOGGER.handlers = []
     if problems:
         sys.exit("\n".join(f"{params['title']}: {problem}" for problem in problems))
 

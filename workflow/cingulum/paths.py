@@ -20,6 +20,9 @@ class Paths:
     def trials(self, subject: str = "{subject}", name: str = "{name}") -> str:
         return self._subject(subject, f"desc-{name}_trials.tsv")
 
+    def sources(self, subject: str = "{subject}", name: str = "{name}") -> str:
+        return self._subject(subject, f"desc-{name}_sources.nc")
+
     def analysis(self, subject: str = "{subject}", name: str = "{name}", method: str = "{method}") -> str:
         return self._subject(subject, f"desc-{name}_{method}.nc")
 
@@ -31,6 +34,12 @@ class Paths:
 
     def stats(self, name: str = "{name}", extension: str = "nc") -> str:
         return f"{self.results}/group/desc-{name}_stats.{extension}"
+
+    def calibration(self, name: str = "{name}") -> str:
+        return f"{self.results}/group/desc-{name}_calibration.nc"
+
+    def benchmark(self, result: str) -> str:
+        return self.log(result, "benchmark.tsv")
 
     def top(self, name: str) -> str:
         return f"{self.results}/{name}"

@@ -20,11 +20,38 @@ def _centred(points: Floats) -> Floats:
 
 
 @cache
-def _template() -> dict[str, Floats]:
+def mni_electrodes() -> dict[str, Floats]:
+    """The 10-05 system on a template head, in metres, by name key."""
     import mne
 
     positions = mne.channels.make_standard_montage("colin27_1005").get_positions()["ch_pos"]
-    return dict(zip(map(name_key, positions), _centred(np.array(list(positions.values()))), strict=True))
+    return {name_key(name): position for name, position in positions.items()}
+
+
+@cache
+def _template() -> dict[str, Floats]:
+    return dict(zip(mni_electrodes(), _centred(np.array(list(mni_electrodes().values()))), strict=True))
+
+
+def head_centre() -> Floats:
+    """Of the sphere that fits the template's electrodes, in MNI metres."""
+    return mni_electrodes()["cz"] - _template()["cz"]
+
+
+def points_beneath(
+    electrodes: Sequence[str], count: int, channels: Sequence[Channel], rows: Sequence[int]
+) -> dict[str, tuple[int, ...]]:
+    """For each electrode, the rows of the grid points nearest to the one that is nearest to it."""
+    if unknown := [name for name in electrodes if name_key(name) not in mni_electrodes()]:
+        raise CingulumError(f"the 10-05 system has no {listing(unknown)}.")
+    if not rows or channels[rows[0]].type != "source":
+        raise CingulumError("`beneath` needs `sources`.")
+    points, found = np.array([channels[row].position for row in rows]), {}
+    for name in electrodes:
+        nearest = points[np.linalg.norm(points - mni_electrodes()[name_key(name)], axis=1).argmin()]
+        order = np.argsort(np.linalg.norm(points - nearest, axis=1), kind="stable")
+        found[name] = tuple(sorted(rows[index] for index in order[:count]))
+    return found
 
 
 def sensor_positions(channels: Sequence[Channel]) -> Floats:
@@ -68,3 +95,11 @@ def neighbour_pairs(points: Floats) -> Integers:
         lengths = np.linalg.norm(places[:, None] - places, axis=-1)
         linked &= lengths <= 2 * np.median(lengths[linked & (lengths > 0)])
     return np.argwhere(np.triu(linked[np.ix_(place_of, place_of)], k=1))
+
+
+def grid_pairs(points: Floats) -> Integers:
+    """(pair, 2): the points of an even grid that lie within 1.6 times its spacing."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(points)
+    return tree.query_pairs(1.6 * np.median(tree.query(points, 2)[0][:, 1]), output_type="ndarray")

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,18 @@ if TYPE_CHECKING:
     import xarray as xr
 
 LabelledSpan = tuple[float, float, str]
+
+
+@dataclass(frozen=True)
+class Component:
+    """An independent component."""
+
+    reason: str
+    """Why it was removed. Empty if it was kept."""
+    share: float
+    """Of the variance."""
+    pattern: dict[str, float]
+    """By channel."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +47,13 @@ class Signal:
     flat_spans: tuple[LabelledSpan, ...] = ()
     """Where a good data channel was constant as recorded, which filters and references would hide."""
     passband: tuple[float, float] = (0.0, np.inf)
+    name: str = ""
+    """The run's."""
+    components: tuple[Component, ...] = ()
+    grade: int | None = None
+    """Of gradient compensation, where a step has set it."""
+    header: Any = None
+    """A MEG recording's ``mne.Info``. It is not stored."""
 
     def segments(self) -> list[slice]:
         """The continuous stretches. No step reaches from one into the next."""
@@ -61,12 +80,17 @@ class Signal:
         coords = channel_coords(self.channels) | {"time": ("time", np.arange(self.data.shape[1]) / self.rate, SECONDS)}
         spans = {name: json.dumps(getattr(self, name)) for name in ("joins", "bad_spans", "flat_spans")}
         return xr.Dataset(
-            {"data": (("channel", "time"), self.data, {"units": common_unit(self.channels)})},
+            {
+                "data": (("channel", "time"), self.data, {"units": common_unit(self.channels)}),
+                "components": ((), json.dumps(list(map(asdict, self.components)))),
+            },
             coords,
             {
                 "rate": self.rate,
                 "duration": self.data.shape[1] / self.rate,
                 "passband": list(self.passband),
+                "run": self.name,
+                "grade": json.dumps(self.grade),
                 **spans,
             },
         )
@@ -82,6 +106,9 @@ class Signal:
             tuple(map(tuple, json.loads(stored.attrs["bad_spans"]))),
             tuple(map(tuple, json.loads(stored.attrs["flat_spans"]))),
             tuple(stored.attrs["passband"].tolist()),
+            stored.attrs["run"],
+            tuple(Component(**each) for each in json.loads(stored["components"].item())),
+            json.loads(stored.attrs["grade"]),
         )
 
 

@@ -6,6 +6,8 @@ rule analyse:
         result=paths.analysis(),
     log:
         paths.log(paths.analysis()),
+    benchmark:
+        paths.benchmark(paths.analysis())
     group:
         subject_if_short(paths.analysis())
     conda:

@@ -29,8 +29,8 @@ wildcard_constraints:
     subject=r"[A-Za-z0-9+]+",
     run=r"[^/]+?",
     name=r"[A-Za-z0-9_-]+",
-    method=r"(?!(?:epochs|null|stats)\.)[a-z]+",
-    suffix="null|stats",
+    method=r"(?!(?:epochs|sources|null|stats|subsets)\.)[a-z]+",
+    suffix="null|stats|subsets",
 
 
 def inputs(result):

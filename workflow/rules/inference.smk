@@ -6,6 +6,8 @@ rule infer_subject:
         result=paths.part(),
     log:
         paths.log(paths.part()),
+    benchmark:
+        paths.benchmark(paths.part())
     group:
         subject_if_short(paths.part())
     conda:
@@ -31,6 +33,8 @@ rule infer_group:
         table=paths.stats(extension="tsv"),
     log:
         paths.log(paths.stats()),
+    benchmark:
+        paths.benchmark(paths.stats())
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -53,6 +57,8 @@ rule map_contacts:
         image=paths.map(extension="nii.gz"),
     log:
         paths.log(paths.map()),
+    benchmark:
+        paths.benchmark(paths.map())
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -64,3 +70,26 @@ rule map_contacts:
         "{params.job[title]}"
     script:
         "../../scripts/map_contacts.py"
+
+
+rule calibrate:
+    """Rerun one contrast with shuffled labels."""
+    input:
+        inputs(paths.calibration()),
+    output:
+        result=paths.calibration(),
+    log:
+        paths.log(paths.calibration()),
+    benchmark:
+        paths.benchmark(paths.calibration())
+    conda:
+        "../../envs/environment.yaml"
+    resources:
+        mem_mb=memory(paths.calibration()),
+        runtime=minutes(paths.calibration()),
+    params:
+        job=params(paths.calibration()),
+    message:
+        "{params.job[title]}"
+    script:
+        "../../scripts/calibrate.py"

@@ -6,6 +6,8 @@ rule prepare_signal:
         result=paths.signal(),
     log:
         paths.log(paths.signal()),
+    benchmark:
+        paths.benchmark(paths.signal())
     group:
         subject_if_short(paths.signal())
     conda:
@@ -30,6 +32,8 @@ rule cut_epochs:
         table=paths.trials(),
     log:
         paths.log(paths.epochs()),
+    benchmark:
+        paths.benchmark(paths.epochs())
     group:
         subject_if_short(paths.epochs())
     conda:
@@ -43,3 +47,28 @@ rule cut_epochs:
         "{params.job[title]}"
     script:
         "../../scripts/cut_epochs.py"
+
+
+rule localise:
+    """One subject's head model, and its filters from sensors to sources."""
+    input:
+        inputs(paths.sources()),
+    output:
+        result=paths.sources(),
+    log:
+        paths.log(paths.sources()),
+    benchmark:
+        paths.benchmark(paths.sources())
+    group:
+        subject_if_short(paths.sources())
+    conda:
+        "../../envs/environment.yaml"
+    resources:
+        mem_mb=memory(paths.sources()),
+        runtime=minutes(paths.sources()),
+    params:
+        job=params(paths.sources()),
+    message:
+        "{params.job[title]}"
+    script:
+        "../../scripts/localise.py"

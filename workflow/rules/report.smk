@@ -6,8 +6,11 @@ rule report:
         result=paths.top("report.html"),
         description=paths.top("dataset_description.json"),
         study=paths.top("resolved_study.yaml"),
+        methods=paths.top("report_files/methods.txt"),
     log:
         paths.log(paths.top("report.html")),
+    benchmark:
+        paths.benchmark(paths.top("report.html"))
     conda:
         "../../envs/environment.yaml"
     resources:

@@ -1,7 +1,7 @@
 """What a method provides. See docs/development.md for how to add one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
@@ -11,6 +11,8 @@ from pydantic import PlainSerializer, PlainValidator, model_validator
 from cingulum.analyses.baseline import RATIOS, Baseline
 from cingulum.analyses.nodes import Nodes
 from cingulum.arrays import CACHE_BYTES, Booleans, Floats, Integers
+from cingulum.channels import Channel
+from cingulum.epochs import Epochs
 from cingulum.errors import listing, suggestion
 from cingulum.settings import Label, Name, Settings, Some, plugin, plugin_names
 from cingulum.table import Table
@@ -37,6 +39,8 @@ class Measure:
     """Whether it depends markedly on the number of trials. One that single trials have does not."""
     per_trial: bool = False
     """Whether it is a mean over trials, so that a single trial has a value too."""
+    cites: str = ""
+    """Its source, as the report's list of references names it."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,12 @@ class Design:
     """The trials' columns, one condition after another."""
     counts: dict[str, int]
     """Trials in each condition."""
+    datatype: str
+    channels: tuple[Channel, ...]
+    rows: tuple[tuple[int, ...], ...]
+    """The channels behind each time series."""
+    owners: tuple[str, ...]
+    """The node that each time series belongs to."""
 
     @property
     def trials(self) -> int:
@@ -69,6 +79,12 @@ class Trials:
     """Each trial's true condition."""
     needed: Booleans
     """The time series that the caller will look at. Estimates for the others may be left at zero."""
+    freqs: Integers
+    """Which of the analysis's frequencies to estimate. Estimates hold only these."""
+    times: Integers
+    """Likewise."""
+    sensors: Epochs
+    """What the time series were made from, with each trial once."""
 
     def true_weights(self) -> Floats:
         """(condition, trial)."""
@@ -89,6 +105,10 @@ class Estimator(ABC):
         ``orders`` is (draw, node, trial). Each measure is (draw × condition, *dims).
         """
         return None
+
+    def beside(self) -> Mapping[str, tuple[Measure, Floats]]:
+        """Other measures of the true conditions, which help a reader to judge the ones asked for."""
+        return {}
 
     def checks(self) -> Mapping[str, Any]:
         """More variables to store with the true conditions' result, as xarray takes them."""
@@ -113,9 +133,13 @@ class Cache:
 
 class Analysis(Settings):
     MEASURES: ClassVar[dict[str, Measure]]
+    TAKES_SERIES: ClassVar[bool] = True
+    """False for a method that starts from `Trials.sensors`. Its `Trials.data` then hold no samples."""
 
     method: str
     epochs: Name
+    sources: Name | None = None
+    """Analyse these sources. Their grid points take the place of the channels."""
     nodes: Nodes | None = None
     """Named nodes, each the mean of its channels, or a list of channels. By default, every data channel."""
     measures: Some[str]
@@ -133,10 +157,6 @@ class Analysis(Settings):
     def offered(self) -> Mapping[str, Measure]:
         return self.MEASURES
 
-    def node_pairs(self) -> Sequence[tuple[str, str]] | None:
-        """The pairs of nodes to compute, in both directions. None for all."""
-        return None
-
     def choosing_tests(self) -> list[str]:
         """The tests whose significant channels make up nodes here."""
         rules = self.nodes.values() if isinstance(self.nodes, dict) else ()
@@ -145,6 +165,15 @@ class Analysis(Settings):
     def exchangeable(self) -> Self:
         """These settings, less any that would treat the true conditions differently from shuffled ones."""
         return self
+
+    def is_plain_mean(self, measure: str) -> bool:
+        """Whether it stays a symmetric mean over trials after the baseline."""
+        return self.offered()[measure].plain_mean and (not self.baseline or self.baseline.is_linear)
+
+    def tuned_to_counts(self, measure: str) -> str:
+        """What depends on a subject's trial counts in a way that analysing fewer of its trials cannot undo."""
+        matched = self.baseline and self.baseline.trials != "own" and self.offered()[measure].biased
+        return "the shared baseline" if matched else ""
 
     def near_edge(self, axis: TimeAxis) -> Booleans | None:
         """The (freq, time) cells that reach past the epoch."""
@@ -189,9 +218,6 @@ class Pairwise(Analysis):
 
     pairs: Some[tuple[Label, Label]] | None = None
     """Compute only these pairs, in both directions. By default, all."""
-
-    def node_pairs(self) -> Sequence[tuple[str, str]] | None:
-        return self.pairs
 
 
 def parse_analysis(value: Any) -> Analysis:

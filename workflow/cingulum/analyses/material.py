@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from cingulum.analyses.base import Analysis
 from cingulum.analyses.nodes import Significant
@@ -21,13 +22,14 @@ class Material:
     """The seed and names of the analysis's random stream."""
 
 
-def read_material(
-    analysis: Analysis, files: Sequence[str], choosing: Sequence[str], stream: Sequence[int | str] | None
-) -> Material:
-    """``files`` are its epochs and any for its baseline. ``choosing`` are the stats of its choosing tests."""
-    epochs = [Epochs.from_dataset(read_result(Path(path), Epochs.VARIABLES)) for path in files]
+def read_material(analysis: Analysis, inputs: Any, stream: Sequence[int | str] | None) -> Material:
+    """``inputs`` lists files: its ``epochs`` and any for its baseline, ``sources``, and its ``choosing`` tests."""
+    epochs = [Epochs.from_dataset(read_result(Path(path), Epochs.VARIABLES)) for path in inputs.epochs]
+    for path in inputs.sources:
+        stored = read_result(Path(path))
+        epochs = [each.projected(stored) for each in epochs]
     significant = {}
-    for name, path in zip(analysis.choosing_tests(), choosing, strict=True):
+    for name, path in zip(analysis.choosing_tests(), inputs.choosing, strict=True):
         significant[name] = significant_signs(Path(path))
     seed, *names = stream or [0]
     return Material(epochs[0], epochs[1] if len(epochs) > 1 else None, significant, (int(seed), *map(str, names)))

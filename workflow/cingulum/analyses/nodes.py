@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -13,7 +13,8 @@ from cingulum.channel_rules import ChannelRule
 from cingulum.channels import DATA_TYPES, find, index_by_key, name_key
 from cingulum.epochs import Outline
 from cingulum.errors import AbsenceWarning, CingulumError, concerning, listing, warn
-from cingulum.settings import Label, Name, Named, Settings, Several, Some, Span
+from cingulum.scalp import points_beneath
+from cingulum.settings import Count, Label, Name, Named, Settings, Several, Some, Span
 from cingulum.table import column_key
 from cingulum.timing import require_below_nyquist
 
@@ -60,6 +61,10 @@ class NodeRule(ChannelRule):
     significant_in: Several[Name] = ()
     """Tests of the kind ``within``. A channel must be significant in every one, in the same direction."""
     power: ByPower | None = None
+    beneath: Some[Label] | None = None
+    """For sources: 10-05 electrodes. Each gives a node of its name, from the grid points nearest to it."""
+    points: Count = 10
+    """For each electrode in ``beneath``."""
     combine: Literal["signals", "results", "none"] = "signals"
     """Analyse the mean of the channels; analyse each and average the results; or make each a node of its own."""
 
@@ -76,7 +81,7 @@ Nodes = Annotated[
 
 def are_channels(nodes: Nodes | None) -> bool:
     """Whether each node is one channel, under its own name."""
-    return not isinstance(nodes, dict) or all(rule.combine == "none" for rule in nodes.values())
+    return not isinstance(nodes, dict) or all(rule.combine == "none" and not rule.beneath for rule in nodes.values())
 
 
 @dataclass(frozen=True)
@@ -99,19 +104,29 @@ def resolve_nodes(
     channels = outline.channels
     data_rows = [row for row, channel in enumerate(channels) if channel.type in DATA_TYPES[outline.datatype]]
     if not isinstance(nodes, dict):
-        rows = data_rows if nodes is None else find(channels, nodes)
+        sites = defaultdict(list)
+        for row, channel in enumerate(channels):
+            sites[channel.site].append(row)
+        wholes = [replace(channels[rows[0]], name=site) for site, rows in sites.items()]
+        every = [index for index, whole in enumerate(wholes) if whole.type in DATA_TYPES[outline.datatype]]
+        rows = every if nodes is None else find(wholes, nodes)
         if nodes is None and not rows:
             kinds = listing(sorted({channel.type for channel in channels}))
             raise CingulumError(
                 f"no channel has a type of {outline.datatype} data. The types are: {kinds}. Name channels in `nodes`."
             )
-        keys = {channel.key for channel in channels}
+        keys = {whole.key for whole in wholes}
         absent = [Node(name, ()) for name in nodes or () if name_key(name) not in keys]
-        return [Node(channels[row].name, () if channels[row].bad else (row,)) for row in rows] + absent
+        members = {wholes[row].name: () if wholes[row].bad else tuple(sites[wholes[row].name]) for row in rows}
+        return [Node(name, own, len(own) > 1) for name, own in members.items()] + absent
     found = []
     for name, rule in nodes.items():
         with concerning(f"nodes.{name}"):
             rows = _members(name, rule, outline, data_rows, significant, data)
+            if rule.beneath:
+                patches = points_beneath(rule.beneath, rule.points, channels, rows)
+                found += [Node(electrode, own, rule.combine == "results") for electrode, own in patches.items()]
+                continue
         if rule.combine == "none":
             found += [Node(channels[row].name, (row,)) for row in rows]
         else:
@@ -137,6 +152,14 @@ def _members(
     if significant is not None and rule.significant_in:
         tests = [significant[test] for test in rule.significant_in]
         rows = [row for row in rows if set.intersection(*(each.get(channels[row].key, set()) for each in tests))]
+    on_grid = any(channel.type == "source" for channel in channels[:1])
+    if on_grid and (rule.power or rule.significant_in):
+        raise CingulumError("`power` and `significant_in` choose among channels, not grid points.")
+    if on_grid and not rows:
+        raise CingulumError(
+            "no grid point lies in this region. The grid covers the cortex, in MNI millimetres: "
+            "check the coordinates, enlarge the region, or use more points."
+        )
     if rule.power:
         rows = rule.power.rows(rows, outline, data)
     if rule.combine != "none" and len(units := sorted({channels[row].unit for row in rows})) > 1:

@@ -9,23 +9,23 @@ import numpy as np
 from cingulum.analyses.base import Cache, Estimator, Measure, Trials
 from cingulum.analyses.transforms import Transform
 from cingulum.arrays import Complexes, Floats, blocks
+from cingulum.progress import progress
+from cingulum.spectral.fourier import hann_taper, windowed_fourier
+from cingulum.spectral.synchrony import phases
 from cingulum.timing import TimeAxis
 
 _MAP = ("node", "freq", "time")
+NODE_POWER = Measure(_MAP, "{}²", "power of each node", takes_baseline=False)
+"""Stored beside a measure of connectivity, since a difference in power can pass for one in coupling."""
 
 
 def power_measures(units: str) -> dict[str, Measure]:
     return {
-        "power": Measure(_MAP, units, "total power", per_trial=True),
+        "power": Measure(_MAP, units, "total power", per_trial=True, biased=False),
         "evoked_power": Measure(_MAP, units, "evoked power"),
         "induced_power": Measure(_MAP, units, "induced power", biased=False),
         "itc": Measure(_MAP, "1", "inter-trial phase consistency", takes_baseline=False),
     }
-
-
-def phases(z: Complexes) -> Complexes:
-    """z / |z|. A coefficient of exactly zero has no phase, and counts as zero."""
-    return np.divide(z, np.abs(z), out=np.zeros_like(z), where=z != 0)
 
 
 def edge_check(transform: Transform, axis: TimeAxis) -> dict[str, Any]:
@@ -33,22 +33,37 @@ def edge_check(transform: Transform, axis: TimeAxis) -> dict[str, Any]:
     return {} if near is None else {"near_edge": (("freq", "time"), near, {"long_name": "reaches past the epoch"})}
 
 
+def power_in_windows(trials: Trials, windows: Sequence[slice], freqs: Floats) -> tuple[Measure, Floats]:
+    """Each true condition's power before any normalisation: at ``freqs`` or, without any, the variance."""
+    data, weights = trials.data, trials.true_weights()
+    if not len(freqs):
+        variances = np.stack([np.tensordot(weights, data[..., each].var(axis=-1), 1) for each in windows], axis=-1)
+        return Measure(("node", "time"), "{}²", NODE_POWER.title, takes_baseline=False), variances
+    taper = hann_taper(windows[0].stop - windows[0].start)
+    parts = (windowed_fourier(data, trials.design.axis.rate, freqs, [each], taper)[:, :, 0] for each in windows)
+    power = np.concatenate([np.tensordot(weights, z.real**2 + z.imag**2, 1) for z in parts], axis=-1)
+    return Measure(_MAP, "{}²/Hz", NODE_POWER.title, takes_baseline=False), power
+
+
 class Power(Estimator):
     """Works through one node and a few frequencies at a time, so that it never holds the whole transform."""
 
     def __init__(self, transform: Transform, measures: Sequence[str], trials: Trials) -> None:
         self.transform, self.measures, self.trials, self.axis = transform, measures, trials, trials.design.axis
-        self.freqs, self.times = (len(transform.axes(self.axis)[dim]) for dim in ("freq", "time"))
         self.cache = Cache()
+
+    def _coefficients(self, data: Floats, band: slice) -> Complexes:
+        return self.transform.coefficients(data, self.axis, self.trials.freqs[band], self.trials.times)
 
     def _terms(self, node: int, band: slice) -> dict[str, list[Floats]]:
         """What each measure averages over trials, as (trial, taper, term). Complex numbers are pairs of terms."""
-        z = np.ascontiguousarray(self.transform.coefficients(self.trials.data[:, node], self.axis, band))
+        z = np.ascontiguousarray(self._coefficients(self.trials.data[:, node], band))
         z = z.reshape(*z.shape[:2], -1)
         terms: dict[str, list[Floats]] = {}
         for name in self.measures:
             if name == "power":
-                terms[name] = [(z.real**2 + z.imag**2).mean(axis=1, keepdims=True)]
+                squares = z.real**2 + z.imag**2
+                terms[name] = [squares.mean(axis=1, keepdims=True) if z.shape[1] > 1 else squares]
             elif name == "evoked_power":
                 terms[name] = [z.view(float)]
             elif name == "itc":
@@ -60,17 +75,21 @@ class Power(Estimator):
         return terms
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
-        trials, nodes, _ = self.trials.data.shape
-        result: dict[str, Floats] = {m: np.zeros((len(weights), nodes, self.freqs, self.times)) for m in self.measures}
-        terms = sum({"power": 1, "induced_power": 3}.get(name, 2) for name in result)
-        for node in np.flatnonzero(self.trials.needed).tolist():
-            for band in blocks(self.freqs, max(64 * trials * self.times, 64 * self.axis.count)):
-                size = 8 * terms * trials * (band.stop - band.start) * self.times
+        (trials, nodes, _), freqs, times = self.trials.data.shape, len(self.trials.freqs), len(self.trials.times)
+        result: dict[str, Floats] = {m: np.zeros((len(weights), nodes, freqs, times)) for m in self.measures}
+        tapers = self.transform.per_cell(self.axis)
+        if list(result) == ["evoked_power"] and len(weights) < trials:  # the transform is linear
+            means = np.tensordot(weights, self.trials.data, axes=1)
+            for part in blocks(nodes, 64 * len(weights) * tapers * freqs * max(times, self.axis.count // 8)):
+                result["evoked_power"][:, part] = (np.abs(self._coefficients(means[:, part], slice(None))) ** 2).mean(2)
+            return result
+        terms = tapers * sum({"power": 1, "induced_power": 3}.get(name, 2) for name in result)
+        for node in progress(np.flatnonzero(self.trials.needed).tolist(), "nodes"):
+            for band in blocks(freqs, max(64 * trials * times * tapers, 64 * self.axis.count)):
+                size = 8 * terms * trials * (band.stop - band.start) * times
                 for name, parts in self.cache.get((node, band.start), size, partial(self._terms, node, band)).items():
-                    means = [np.tensordot(weights, part, axes=1) for part in parts]
-                    result[name][:, node, band] = (
-                        _finished(name, means).mean(axis=1).reshape(len(weights), -1, self.times)
-                    )
+                    values = _finished(name, [np.tensordot(weights, part, axes=1) for part in parts])
+                    result[name][:, node, band] = values.mean(axis=1).reshape(len(weights), -1, times)
         return result
 
     def checks(self) -> Mapping[str, Any]:

@@ -1,19 +1,19 @@
 """Running any method on one subject: nodes in, baselines and labels out."""
 
 import json
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cingulum.analyses.base import Analysis, Estimator, Trials
+from cingulum.analyses.base import Analysis, Estimator, Measure, Trials
 from cingulum.analyses.material import Material
 from cingulum.analyses.nodes import are_channels
 from cingulum.analyses.shapes import baseline_times, shape_of
-from cingulum.arrays import Booleans, Floats
-from cingulum.channels import DATA_TYPES, name_key, require
+from cingulum.arrays import Booleans, Floats, Integers
+from cingulum.channels import DATA_TYPES, Channel, name_key, require
 from cingulum.epochs import Epochs
 from cingulum.errors import CingulumError, concerning, listing
 from cingulum.seeds import stream
@@ -23,67 +23,86 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def _series(epochs: Epochs, name: str, channel_names: list[str]) -> Floats:
-    channels = epochs.data[:, require(epochs.outline.channels, channel_names)]
-    series = channels.mean(axis=1)
+@dataclass(frozen=True)
+class Focus:
+    """The part of a result that the caller will look at. By default, all."""
+
+    nodes: Collection[str] | None = None
+    """The values of all other nodes are NaN."""
+    cells: Mapping[str, Booleans] = field(default_factory=dict)
+    """Along ``freq`` and ``time``. The others are left out."""
+
+
+def _series(epochs: Epochs, name: str, rows: list[int]) -> Floats:
+    if epochs.projection:
+        return epochs.projection.time_course(rows, epochs.data)
+    channels = epochs.data[:, rows]
+    series = channels.mean(axis=1) if len(rows) > 1 else channels[:, 0]
     # Channels that cancel, as all do under an average reference, leave rounding noise.
     if np.ptp(series, axis=-1).max() <= max(1e-6 * np.ptp(channels, axis=-1).max(), 1e-12 * np.abs(channels).max()):
+        names = listing(epochs.outline.channels[row].name for row in rows)
         raise CingulumError(
-            f"the node '{name}' is flat in every trial (channels: {listing(channel_names)}). "
+            f"the node '{name}' is flat in every trial (channels: {names}). "
             "Mark a dead channel as bad, and do not average channels that the reference makes cancel."
         )
     return series
 
 
 class Computation:
-    """One subject's analysis, ready for any weights. The observed result and every shuffle go through it.
+    """One subject's analysis, ready for any weights. The observed result and every shuffle go through it."""
 
-    With ``wanted``, the values of all other nodes are NaN, and a method may save their work.
-    """
-
-    def __init__(self, analysis: Analysis, material: Material, wanted: Collection[str] | None = None) -> None:
+    def __init__(self, analysis: Analysis, material: Material, focus: Focus | None = None) -> None:
         self.analysis, self.material, self.outline = analysis, material, material.epochs.outline
-        self.shape = shape_of(analysis, self.outline, material.significant, material.epochs.data)
-        if material.baseline and material.baseline.outline.excluded and not self.shape.left_out:
-            self.shape = replace(self.shape, left_out=f"for its baseline {material.baseline.outline.excluded}")
-        keys = None if wanted is None else set(map(name_key, wanted))
-        names = [self.shape.nodes[owner].name for owner in self.shape.owners]
-        self._needed = np.array([keys is None or name_key(name) in keys for name in names], dtype=bool)
+        shape, focus = shape_of(analysis, self.outline, material.significant, material.epochs.data), focus or Focus()
+        if material.baseline and material.baseline.outline.excluded and not shape.left_out:
+            shape = replace(shape, left_out=f"for its baseline {material.baseline.outline.excluded}")
+        keys = None if focus.nodes is None else set(map(name_key, focus.nodes))
+        self._needed = np.array([keys is None or name_key(name) in keys for name in shape.design.owners], dtype=bool)
+        cells = {dim: focus.cells.get(dim, np.ones(len(shape.axes.get(dim, ())), bool)) for dim in ("freq", "time")}
+        if analysis.baseline:
+            self._baseline_times = baseline_times(analysis, (material.baseline or material.epochs).outline)
+            if not material.baseline:
+                cells["time"] = cells["time"] | self._baseline_times
+                self._baseline_times = self._baseline_times[cells["time"]]
+        self._freqs, self._times = map(np.flatnonzero, cells.values())
+        self.shape = replace(shape, axes={dim: values[cells[dim]] for dim, values in shape.axes.items()})
 
-    def _trials_of(self, epochs: Epochs) -> Trials:
+    def _trials_of(self, epochs: Epochs, times: Integers) -> Trials:
         outline, rows = epochs.outline, epochs.outline.stacked()
         design = replace(self.shape.design, axis=outline.axis, counts=outline.counts, table=outline.table.take(rows))
-        data = np.empty((len(rows), len(design.nodes), outline.axis.count))
-        for index, channels in enumerate(series for node in self.shape.nodes for series in node.series):
-            data[:, index] = _series(epochs, design.nodes[index], [self.outline.channels[c].name for c in channels])[
-                rows
-            ]
+        data = np.empty((len(rows), len(design.nodes), outline.axis.count * self.analysis.TAKES_SERIES))
+        if self.analysis.TAKES_SERIES:
+            used = sorted({row for members in design.rows for row in members})
+            there = dict(zip(used, require(outline.channels, [design.channels[r].name for r in used]), strict=True))
+            for index, members in enumerate(design.rows):
+                data[:, index] = _series(epochs, design.nodes[index], [there[row] for row in members])[rows]
         condition = np.repeat(np.arange(len(design.counts)), list(design.counts.values()))
-        return Trials(design, data, condition, self._needed)
+        return Trials(design, data, condition, self._needed, self._freqs, times, epochs)
 
     @cached_property
     def trials(self) -> Trials:
-        return self._trials_of(self.material.epochs)
+        return self._trials_of(self.material.epochs, self._times)
 
     @cached_property
     def estimator(self) -> Estimator:
         return self.analysis.estimator(self.trials)
 
     @cached_property
-    def _baseline_times(self) -> Booleans:
-        return baseline_times(self.analysis, (self.material.baseline or self.material.epochs).outline)
-
-    @cached_property
     def _shared_baseline(self) -> dict[str, Floats]:
         """Over the baseline's times, for all conditions and draws alike."""
-        epochs = self.material.baseline or self.material.epochs
-        rows, counts = epochs.outline.stacked(), epochs.outline.counts
+        other = self.material.baseline
+        outline = (other or self.material.epochs).outline
+        rows = outline.stacked()
         weights = 1 / np.bincount(rows)[rows]  # a trial in two conditions counts once
         if self.analysis.baseline and self.analysis.baseline.trials == "matched":
-            weights *= np.isin(rows, stream(*self.material.stream).choice(np.unique(rows), min(counts.values()), False))
+            drawn = stream(*self.material.stream).choice(np.unique(rows), min(outline.counts.values()), False)
+            weights *= np.isin(rows, drawn)
+        weights = weights[None] / weights.sum()
         with concerning("baseline"):
-            other = self.material.baseline and self.analysis.over_whole_epoch().estimator(self._trials_of(epochs))
-            estimates = (other or self.estimator).estimate(weights[None] / weights.sum())
+            if other:
+                trials = self._trials_of(other, np.flatnonzero(self._baseline_times))
+                return self.analysis.over_whole_epoch().estimator(trials).estimate(weights)
+            estimates = self.estimator.estimate(weights)
         return {name: values[..., self._baseline_times] for name, values in estimates.items()}
 
     def __call__(self, weights: Floats) -> dict[str, "xr.DataArray"]:
@@ -109,7 +128,8 @@ class Computation:
         return self._finished(estimates)
 
     def _finished(self, estimates: dict[str, Floats]) -> dict[str, "xr.DataArray"]:
-        return {name: self._labelled(name, self._relative(name, values)) for name, values in estimates.items()}
+        offered = self.analysis.offered()
+        return {name: self.labelled(name, offered[name], self._relative(name, v)) for name, v in estimates.items()}
 
     def _relative(self, name: str, values: Floats) -> Floats:
         baseline = self.analysis.baseline
@@ -127,13 +147,13 @@ class Computation:
         linked[*np.transpose(self.shape.design.links)] = True
         return (linked | linked.T) & np.outer(self._needed, self._needed)
 
-    def _labelled(self, name: str, values: Floats) -> "xr.DataArray":
+    def labelled(self, name: str, measure: Measure, values: Floats) -> "xr.DataArray":
         import xarray as xr
 
-        measure, design = self.analysis.offered()[name], self.shape.design
+        design = self.shape.design
         computed = self._computed(measure.dims)
-        finite = np.isfinite(values).all(axis=(0, *range(1 + computed.ndim, values.ndim)))
-        if len(broken := np.argwhere(computed & ~finite)):
+        others = (0, *range(1 + computed.ndim, values.ndim))
+        if not np.isfinite(values.sum()) and len(broken := np.argwhere(computed & ~np.isfinite(values).all(others))):
             raise CingulumError(
                 f"{name} is not finite for {listing(design.nodes[index] for index in broken[0])}. "
                 "Look for flat trials, and for a baseline that is zero."
@@ -145,7 +165,8 @@ class Computation:
         units = " or ".join(sorted({_units(measure.units, unit) for unit in design.units or ("",)}))
         if self.analysis.baseline and measure.takes_baseline:
             units = self.analysis.baseline.units(units)
-        attrs = {"units": units, "long_name": measure.title, "mirror": measure.mirror}
+        attrs: dict[str, object] = {"units": units, "long_name": measure.title, "mirror": measure.mirror}
+        attrs |= {"plain_mean": int(name in self.analysis.measures and self.analysis.is_plain_mean(name))}
         return xr.DataArray(values, self.shape.coords(measure.dims), ("draw", *measure.dims), attrs=attrs)
 
     def _by_node(self, values: Floats, computed: Booleans) -> Floats:
@@ -167,21 +188,43 @@ class Computation:
             coords={"condition": list(outline.counts), "n_trials": ("condition", list(outline.counts.values()))},
             attrs={"rate": outline.axis.rate, "excluded": shape.left_out, "nodes": json.dumps(members)},
         )
-        sensors = [channel for channel in outline.channels if channel.type in DATA_TYPES[outline.datatype]]
-        if shape.nodes and sensors and are_channels(self.analysis.nodes):
-            return result.assign_coords(channel_coords(sensors, "sensor"))
-        return result
+        return result.assign_coords(channel_coords(sites, "sensor")) if (sites := self._sites()) else result
+
+    def present(self, name: str) -> "xr.DataArray":
+        """A map of the measure's nodes or pairs, which is NaN for those without a value."""
+        measure = self.analysis.offered()[name]
+        measure = replace(measure, dims=tuple(dim for dim in measure.dims if dim not in self.shape.axes))
+        return self.labelled(name, measure, np.zeros((1, *[len(self._needed)] * len(measure.dims))))
+
+    def result(self) -> "xr.Dataset":
+        """The true conditions' measures. A subject that is left out has none, and ``excluded`` says why."""
+        measures = {} if self.shape.left_out else self(self.trials.true_weights())
+        return self.blank().assign({name: values.rename(draw="condition") for name, values in measures.items()})
+
+    def _sites(self) -> list[Channel]:
+        """Where the nodes lie: every sensor or grid point if they are single ones, or else each region of sources."""
+        channels, nodes = self.outline.channels, self.shape.nodes
+        if nodes and are_channels(self.analysis.nodes):
+            own = (channel for channel in channels if channel.type in DATA_TYPES[self.outline.datatype])
+            return list({channel.site: replace(channel, name=channel.site) for channel in own}.values())
+        middles = {
+            n.name: np.mean([channels[r].position or () for r in n.rows], axis=0)
+            for n in nodes
+            if self.analysis.sources
+        }
+        return [Channel(name, "region", False, tuple(at.tolist()), channels[0].space) for name, at in middles.items()]
 
 
 def _units(template: str, unit: str) -> str:
-    return template.format(f"({unit})" if "/" in unit and template != "{}" else unit)
+    return template.format(f"({unit})" if set("/·") & set(unit) and template != "{}" else unit)
 
 
 def analyse(analysis: Analysis, material: Material) -> "xr.Dataset":
-    """The result file's content. A subject that is left out has no measures, and ``excluded`` says why."""
+    """The result file's content."""
     computation = Computation(analysis, material)
+    result = computation.result()
     if computation.shape.left_out:
-        return computation.blank()
-    measures = computation(computation.trials.true_weights())
-    result = computation.blank().assign({name: values.rename(draw="condition") for name, values in measures.items()})
+        return result
+    for name, (measure, values) in computation.estimator.beside().items():
+        result[name] = computation.labelled(name, measure, values).rename(draw="condition").assign_attrs(role="beside")
     return result.assign(computation.estimator.checks())

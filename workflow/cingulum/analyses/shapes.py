@@ -1,13 +1,13 @@
 """The form of one subject's result, which is known before any estimate."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from cingulum.analyses.base import Analysis, Design
+from cingulum.analyses.base import Analysis, Design, Pairwise
 from cingulum.analyses.nodes import Node, Significant, resolve_nodes
 from cingulum.arrays import Booleans, Floats
 from cingulum.channels import name_key
@@ -49,7 +49,9 @@ def shape_of(
     sited = any(set(SITE_DIMS) & set(analysis.offered()[name].dims) for name in analysis.measures)
     nodes = resolve_nodes(analysis.nodes, outline, significant, data) if sited else []
     series = [(index, node, rows) for index, node in enumerate(nodes) for rows in node.series]
-    owners, linked = [index for index, *_ in series], _linked(analysis, nodes)
+    owners, links = [index for index, *_ in series], np.empty((0, 2), dtype=int)
+    if isinstance(analysis, Pairwise):
+        links = np.argwhere(np.triu(_linked(analysis.pairs, nodes)[np.ix_(owners, owners)]))
     design = Design(
         outline.axis,
         outline.passband,
@@ -57,10 +59,21 @@ def shape_of(
             f"{node.name} ({outline.channels[rows[0]].name})" if node.apart else node.name for _, node, rows in series
         ),
         tuple(outline.channels[rows[0]].unit for *_, rows in series),
-        tuple((a, b) for a, b in combinations(range(len(series)), 2) if linked[owners[a], owners[b]]),
+        tuple(map(tuple, links.tolist())),
         outline.table.take(outline.stacked()),
         outline.counts,
+        outline.datatype,
+        outline.channels,
+        tuple(rows for *_, rows in series),
+        tuple(node.name for _, node, _ in series),
     )
+    signed = [name for name in analysis.measures if analysis.offered()[name].signed]
+    if signed and any(
+        node.apart and outline.channels[node.rows[0]].site != outline.channels[node.rows[0]].name
+        for node in nodes
+        if node.rows
+    ):
+        raise CingulumError(f"the two planar gradients of a sensor have no common sign, so {signed[0]} has no mean.")
     axes = analysis.axes(outline.axis)
     if analysis.baseline and not analysis.baseline.epochs:
         baseline_times(analysis, outline)
@@ -70,8 +83,7 @@ def shape_of(
     return Shape(design, nodes, owners, axes, left_out)
 
 
-def _linked(analysis: Analysis, nodes: list[Node]) -> Booleans:
-    pairs = analysis.node_pairs()
+def _linked(pairs: Sequence[tuple[str, str]] | None, nodes: list[Node]) -> Booleans:
     linked = np.full((len(nodes), len(nodes)), pairs is None)
     index = {name_key(node.name): position for position, node in enumerate(nodes)}
     for pair in pairs or ():
@@ -102,7 +114,7 @@ def baseline_times(analysis: Analysis, outline: Outline) -> Booleans:
         highest = axes["freq"][near[:, times].any(axis=1)].max()
         warn(f"up to {highest:.3g} Hz, the baseline's wavelets reach past the epoch, which shifts every value.")
     measures = {name: analysis.offered()[name] for name in analysis.measures}
-    biased = [name for name, m in measures.items() if m.biased and m.takes_baseline and not m.per_trial]
+    biased = [name for name, m in measures.items() if m.biased and m.takes_baseline]
     if baseline.trials == "all" and biased:
         warn(f"{listing(biased)} depends on the trial count, so a baseline from all trials is too low. Use matched.")
     return times

@@ -1,20 +1,21 @@
 """The ways to turn trials into complex coefficients, which several methods share."""
 
 from abc import abstractmethod
+from functools import lru_cache
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from cingulum.analyses.frequencies import Frequencies, frequency_values
-from cingulum.analyses.windows import Window
-from cingulum.arrays import Booleans, Complexes, Floats
+from cingulum.analyses.windows import Window, cropped
+from cingulum.arrays import Booleans, Complexes, Floats, Integers
 from cingulum.errors import CingulumError, concerning
 from cingulum.settings import Count, Positive, Settings, Span, either
-from cingulum.spectral.fourier import hann_taper, windowed_fourier
+from cingulum.spectral.fourier import fourier_kernel, hann_taper, in_windows, slepian_tapers
 from cingulum.spectral.hilbert import analytic_bands
 from cingulum.spectral.morlet import morlet_transform, morlet_width
-from cingulum.timing import TimeAxis, require_below_nyquist, within
+from cingulum.timing import TimeAxis, require_below_nyquist, to_sample
 
 
 class Transform(Settings):
@@ -23,19 +24,26 @@ class Transform(Settings):
         """``freq`` and ``time``. Refuses settings that do not fit these epochs."""
 
     @abstractmethod
-    def coefficients(self, data: Floats, axis: TimeAxis, band: slice) -> Complexes:
-        """(..., sample) gives (..., taper, freq, time), for a slice of the frequencies."""
+    def coefficients(self, data: Floats, axis: TimeAxis, freqs: Integers, times: Integers) -> Complexes:
+        """(..., sample) gives (..., taper, freq, time), at these indices into `axes`."""
 
     @abstractmethod
     def describe_transform(self) -> str: ...
 
-    def integrated(self, terms: Floats, axis: TimeAxis) -> Floats:
+    def integrated(self, terms: Floats, axis: TimeAxis, times: Integers) -> Floats:
         """Products of coefficients, from the times that they have to the times of the result."""
         return terms
+
+    def per_cell(self, axis: TimeAxis) -> int:
+        """At most how many coefficients of one trial go into one cell of the result."""
+        return 1
 
     def near_edge(self, axis: TimeAxis) -> Booleans | None:
         """The (freq, time) cells that reach past the epoch."""
         return None
+
+    def over_whole_epoch(self) -> Self:
+        return self.model_copy(update={"crop": None}) if "crop" in type(self).model_fields else self
 
 
 class Wavelets(Transform):
@@ -54,13 +62,9 @@ class Wavelets(Transform):
         cycles = np.exp(np.interp(np.log(freqs), np.log(freqs[[0, -1]]), ends))
         return freqs, cycles, np.array(list(map(morlet_width, freqs, cycles)))
 
-    def _kept(self, axis: TimeAxis) -> slice:
+    def _kept(self, axis: TimeAxis) -> Integers:
         """Of the decimated time points."""
-        if self.crop is None:
-            return slice(None)
-        with concerning("crop"):
-            inside = np.flatnonzero(within(axis.times[:: self.decimate], self.crop, axis.rate))
-        return slice(inside[0], inside[-1] + 1)
+        return cropped(axis.times[:: self.decimate], self.crop, axis.rate)
 
     def axes(self, axis: TimeAxis) -> dict[str, Floats]:
         freqs, cycles, widths = self._wavelets(axis.rate)
@@ -72,11 +76,14 @@ class Wavelets(Transform):
             )
         return {"freq": freqs, "time": axis.times[:: self.decimate][self._kept(axis)]}
 
-    def coefficients(self, data: Floats, axis: TimeAxis, band: slice) -> Complexes:
-        freqs, cycles, _ = self._wavelets(axis.rate)
-        return morlet_transform(data, axis.rate, freqs[band], cycles[band], self.decimate)[
-            ..., None, :, self._kept(axis)
-        ]
+    def coefficients(self, data: Floats, axis: TimeAxis, freqs: Integers, times: Integers) -> Complexes:
+        centres, cycles, widths = (each[freqs] for each in self._wavelets(axis.rate))
+        # Samples that no wanted wavelet reaches are left out of the transform.
+        kept, reach = self._kept(axis)[times], int(5 * widths.max() * axis.rate / self.decimate) + 1
+        start, stop = max(kept[0] - reach, 0), kept[-1] + reach + 1
+        part = data[..., start * self.decimate : stop * self.decimate]
+        steps = slice(kept[0] - start, kept[-1] - start + 1) if np.ptp(kept) + 1 == len(kept) else kept - start
+        return morlet_transform(part, axis.rate, centres, cycles, self.decimate)[..., None, :, steps]
 
     def near_edge(self, axis: TimeAxis) -> Booleans:
         reach, times = 3 * self._wavelets(axis.rate)[2][:, None], self.axes(axis)["time"]
@@ -89,20 +96,53 @@ class Wavelets(Transform):
 class Tapers(Transform):
     freqs: Frequencies
     window: Window
+    cycles: Positive | None = None
+    """Shorten each frequency's window to so many cycles, around the same centre."""
+    tapers: Annotated[Count, Field(le=50)] | None = None
+    """The number of Slepian tapers, which smooth over ±(tapers + 1) / 2 cycles per window. By default, one Hann."""
+    crop: Span | None = None
+    """Keep only the windows whose centres lie here."""
+
+    def _windows(self, axis: TimeAxis) -> list[slice]:
+        windows = self.window.over(axis)
+        return [windows[index] for index in cropped(axis.centres(windows), self.crop, axis.rate)]
 
     def axes(self, axis: TimeAxis) -> dict[str, Floats]:
         with concerning("freqs"):
             freqs = frequency_values(self.freqs, axis.rate)
-        if freqs[0] * self.window.length < 1 - 1e-9:
-            raise CingulumError(f"a window of {self.window.length:g} s holds less than one cycle at {freqs[0]:g} Hz.")
-        return {"freq": freqs, "time": axis.centres(self.window.over(axis))}
+        if freqs[0] * self.window.length < max(self.cycles or 1, 1) - 1e-9:
+            cycles = f"{self.cycles:g} cycles" if self.cycles else "one cycle"
+            raise CingulumError(f"a window of {self.window.length:g} s holds less than {cycles} at {freqs[0]:g} Hz.")
+        shortest = to_sample(self.cycles / freqs[-1] if self.cycles else self.window.length, axis.rate)
+        if shortest < 2 * ((self.tapers or 1) + 1):
+            raise CingulumError(f"a window of {shortest} samples is too short for {self.tapers or 1} tapers.")
+        return {"freq": freqs, "time": axis.centres(self._windows(axis))}
 
-    def coefficients(self, data: Floats, axis: TimeAxis, band: slice) -> Complexes:
-        windows, freqs = self.window.over(axis), frequency_values(self.freqs, axis.rate)[band]
-        return windowed_fourier(data, axis.rate, freqs, windows, hann_taper(windows[0].stop - windows[0].start))
+    def coefficients(self, data: Floats, axis: TimeAxis, freqs: Integers, times: Integers) -> Complexes:
+        windows, centres = self._windows(axis), tuple(frequency_values(self.freqs, axis.rate))
+        kernel = _kernel(axis.rate, centres, to_sample(self.window.length, axis.rate), self.cycles, self.tapers)
+        return in_windows(data, [windows[index] for index in times], kernel[..., freqs])
+
+    def per_cell(self, axis: TimeAxis) -> int:
+        return self.tapers or 1
 
     def describe_transform(self) -> str:
-        return f"Fourier transforms of Hann-tapered {self.window.describe()}"
+        tapers = f"{self.tapers} Slepian tapers" if self.tapers else "a Hann taper"
+        shorter = f", shortened to {self.cycles:g} cycles" if self.cycles else ""
+        return f"Fourier transforms with {tapers}, in {self.window.describe()}{shorter}"
+
+
+@lru_cache(maxsize=4)
+def _kernel(rate: float, freqs: tuple[float, ...], samples: int, cycles: float | None, tapers: int | None) -> Complexes:
+    kernel = np.zeros((samples, tapers or 1, len(freqs)), dtype=complex)
+    lengths = np.array([to_sample(cycles / freq, rate) if cycles else samples for freq in freqs])
+    for length in np.unique(lengths).tolist():
+        own, start = lengths == length, (samples - length) // 2
+        shapes = slepian_tapers(length, tapers) if tapers else hann_taper(length)
+        # Every frequency's phase refers to the start of the whole window.
+        turn = np.exp(-2j * np.pi * np.array(freqs)[own] * start / rate)
+        kernel[start : start + length, :, own] = fourier_kernel(rate, np.array(freqs)[own], shapes) * turn
+    return kernel
 
 
 class Hilbert(Transform):
@@ -124,11 +164,15 @@ class Hilbert(Transform):
             require_below_nyquist(self.band[1], axis.rate)
         return {"freq": np.array([sum(self.band) / 2]), "time": axis.centres(self.window.over(axis))}
 
-    def coefficients(self, data: Floats, axis: TimeAxis, band: slice) -> Complexes:
+    def coefficients(self, data: Floats, axis: TimeAxis, freqs: Integers, times: Integers) -> Complexes:
         return next(analytic_bands(data, axis.rate, [self.band]))[..., None, None, :]
 
-    def integrated(self, terms: Floats, axis: TimeAxis) -> Floats:
-        return np.stack([terms[..., window].mean(axis=-1) for window in self.window.over(axis)], axis=-1)
+    def integrated(self, terms: Floats, axis: TimeAxis, times: Integers) -> Floats:
+        windows = self.window.over(axis)
+        return np.stack([terms[..., windows[index]].mean(axis=-1) for index in times], axis=-1)
+
+    def per_cell(self, axis: TimeAxis) -> int:
+        return to_sample(self.window.length, axis.rate)
 
     def describe_transform(self) -> str:
         return f"the Hilbert transform from {self.band[0]:g} to {self.band[1]:g} Hz, in {self.window.describe()}"

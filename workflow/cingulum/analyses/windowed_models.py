@@ -1,18 +1,19 @@
 """The data behind each MVAR model of an analysis: normalised, screened, and checked against its fit."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cingulum.analyses.base import Cache, Trials
-from cingulum.arrays import BLOCK_BYTES, Booleans, Floats
+from cingulum.arrays import Booleans, Floats
 from cingulum.errors import CingulumError, listing, warn
-from cingulum.mvar.checks import collinear_nodes, consistency, spectral_radius, whiteness
-from cingulum.mvar.draws import Fits
+from cingulum.mvar.checks import collinear_nodes, conditioning, consistency, spectral_radius, unstable, whiteness
+from cingulum.mvar.draws import SMALL, Fits
 from cingulum.mvar.model import Model, information_criteria
 from cingulum.mvar.normalize import FlatError, Normalization, normalize, split_steps
+from cingulum.progress import progress
 
 PARAMETERS_PER_POINT = 0.1
 POORLY_CONDITIONED, SINGULAR = 1e-9, 1e-13
@@ -41,15 +42,16 @@ class WindowedModels:
         groups: Sequence[Group],
         windows: list[slice],
         steps: Sequence[Normalization],
+        check_every: int,
         *,
         pooled: bool,
     ) -> None:
         self.trials, self.design, self.groups, self.windows = trials, trials.design, groups, windows
-        self.steps, self.pooled = steps, pooled
+        self.steps, self.check_every, self.pooled = steps, check_every, pooled
         self.centre = "ensemble_mean" in steps
         whole, self._per_window = split_steps(steps)
         self._data = self._normalized(trials.data, whole)
-        self._cache = Cache()
+        self._cache, self._searching = Cache(), False
 
     def _normalized(self, data: Floats, steps: Sequence[Normalization]) -> Floats:
         try:
@@ -60,70 +62,63 @@ class WindowedModels:
                 "undefined. Reject such trials with reject.flat, or mark the channel as bad."
             ) from error
 
-    def _window(self, index: int) -> tuple[Floats, Floats]:
+    def window(self, index: int) -> tuple[Floats, Floats]:
         """The window's normalised trials, with each node at unit variance, and the scales that undo that."""
-        data = self._normalized(self._data[..., self.windows[index]], self._per_window)
-        scales = np.maximum(np.sqrt((data**2).mean(axis=(0, 2))), np.finfo(float).tiny)
-        return data / scales[:, None], scales
 
-    def each(self, order: int, needed: Booleans | None = None) -> Iterator[tuple[int, Group, Fits, Floats]]:
-        """Each model that has at least two of the ``needed`` nodes."""
-        groups = [group for group in self.groups if needed is None or needed[list(group)].sum() > 1]
-        trials, nodes, _ = self._data.shape
-        for index, window in enumerate(self.windows):
-            per_node = 8 * trials * (window.stop - window.start)
-            data, scales = self._cache.get(index, nodes * per_node, partial(self._window, index))
+        def build() -> tuple[Floats, Floats]:
+            data = self._normalized(self._data[..., self.windows[index]], self._per_window)
+            scales = np.maximum(np.sqrt(np.vecdot(data, data).mean(axis=0) / data.shape[-1]), np.finfo(float).tiny)
+            data /= scales[:, None]
+            return data, scales
+
+        return self._cache.get(index, self._data[..., self.windows[index]].nbytes, build)
+
+    def _fits(self, window: int, data: Floats, group: Group, order: int) -> Fits:
+        data = data if len(group) == data.shape[1] else data[:, list(group)]
+        fits = Fits(data, order, self.trials.true_weights(), centre=self.centre, pooled=self.pooled)
+        self._screen(window, group, fits)
+        return fits
+
+    def each(self, order: int, only: Sequence[int] | None = None) -> Iterator[tuple[int, Group, Fits, Floats]]:
+        """The models that the trials ask for, or all of ``only`` these windows. Each comes with its window's slot."""
+        needed, windows = self.trials.needed, only or self.trials.times.tolist()
+        groups = [g for g in self.groups if only or len(g) == len(needed) or needed[list(g)].all()]
+        for slot, window in enumerate(progress(windows, "windows")):
+            data, scales = self.window(window)
             for group in groups:
-                per_trial = 8 * trials * (len(group) * (order + 1)) ** 2
-                size = len(group) * per_node + (per_trial if per_trial <= BLOCK_BYTES else 0)
-                build = partial(
-                    Fits, data[:, list(group)], order, centre=self.centre, pooled=self.pooled, budget=BLOCK_BYTES
-                )
-                yield index, group, self._cache.get((index, group, order), size, build), scales[list(group)]
+                size = len(group) * (order + 1)
+                held = data[:, : len(group)].nbytes + 8 * size * (min(size, SMALL) * len(data) + 2 * size)
+                fits = self._cache.get((window, group, order), held, partial(self._fits, window, data, group, order))
+                yield slot, group, fits, scales[list(group)]
 
-    @cached_property
-    def _constant(self) -> list[Booleans]:
-        """For each window, the (condition, node) that never change within a trial."""
-        parts = (self.trials.data[..., window] for window in self.windows)
-        varies = (np.ptp(part, axis=-1) > 1e-12 * np.abs(part[..., 0]) for part in parts)
-        return [self.trials.true_weights() @ each == 0 for each in varies]
+    def _constant(self, window: int, group: Group) -> Booleans:
+        """The (condition, node) that never change within a trial."""
+        part = self.trials.data[:, list(group), self.windows[window]]
+        return self.trials.true_weights() @ (np.ptp(part, axis=-1) > 1e-12 * np.abs(part[..., 0])) == 0
 
-    def _place(self, window: int, condition: int) -> str:
-        time = self.design.axis.centres([self.windows[window]])[0]
-        return f"'{list(self.design.counts)[condition]}' at {time:g} s"
-
-    def _true_products(self, order: int) -> Iterator[tuple[int, Floats, float]]:
-        """Each model's size, its products for the true conditions, and their worst conditioning."""
-        weights = self.trials.true_weights()
-        for window, group, fits, _ in self.each(order):
-            products, names = fits.products(weights), np.array(self.design.nodes)[list(group)]
-            worst = 1.0
-            for condition, matrix in enumerate(products):
-                constant = self._constant[window][condition, list(group)]
-                if (flat := constant | (np.diag(matrix)[: len(group)] < 1e-12)).any():
-                    raise CingulumError(
-                        f"the node '{names[flat][0]}' is flat, or the same in every trial, in "
-                        f"{self._place(window, condition)}. Mark its channel as bad, or reject those trials."
-                    )
-                if len(dependent := collinear_nodes(matrix[: len(group), : len(group)])):
-                    raise CingulumError(
-                        f"the nodes {listing(names[dependent])} are collinear: one is a sum of the others. Average "
-                        "reference, CSD, ICA and interpolation each cost rank. Leave one node out."
-                    )
-                eigenvalues = np.linalg.eigvalsh(matrix)
-                worst = min(worst, eigenvalues[0] / eigenvalues[-1])
-                if worst < SINGULAR:
-                    raise CingulumError(
-                        f"at order {order}, the past of {listing(names)} predicts them exactly in "
-                        f"{self._place(window, condition)}, so rounding would decide the result. Lower the order, "
-                        "use a gentler low-pass filter, or resample to about three times its edge."
-                    )
-            yield len(group), products, worst
-
-    def screen(self, order: int) -> None:
+    def _screen(self, window: int, group: Group, fits: Fits) -> None:
         """Refuse flat, collinear and exactly predictable nodes."""
-        if min(worst for *_, worst in self._true_products(order)) < POORLY_CONDITIONED:
-            warn("the lagged data are poorly conditioned, as is usual after a low-pass filter. Consider resampling.")
+        names, time = np.array(self.design.nodes)[list(group)], self.design.axis.centres([self.windows[window]])[0]
+        conditions = zip(self.design.counts, fits.true_products, self._constant(window, group), strict=True)
+        for condition, matrix, constant in conditions:
+            if (flat := constant | (np.diag(matrix)[: len(group)] < 1e-12)).any():
+                raise CingulumError(
+                    f"the node '{names[flat][0]}' is flat, or the same in every trial, in '{condition}' at "
+                    f"{time:g} s. Mark its channel as bad, or reject those trials."
+                )
+            if len(dependent := collinear_nodes(matrix[: len(group), : len(group)])):
+                raise CingulumError(
+                    f"the nodes {listing(names[dependent])} are collinear: one is a sum of the others. Average "
+                    "reference, CSD, ICA and interpolation each cost rank. Leave one node out."
+                )
+            if (ratio := conditioning(matrix)) < SINGULAR:
+                raise CingulumError(
+                    f"at order {fits.order}, the past of {listing(names)} predicts them exactly in '{condition}' at "
+                    f"{time:g} s, so rounding would decide the result. Lower the order, use a gentler low-pass "
+                    "filter, or resample to about three times its edge."
+                )
+            if ratio < POORLY_CONDITIONED and not self._searching:
+                warn("the lagged data are poorly conditioned, as is usual after a low-pass filter. Try resampling.")
 
     def _rows(self, order: int) -> list[int]:
         samples = predicted_samples(self.windows[0].stop - self.windows[0].start, order, self.steps)
@@ -131,11 +126,13 @@ class WindowedModels:
 
     def choose_order(self, criterion: str, largest: int, average: str) -> tuple[int, dict[str, Any]]:
         """The best order, and every criterion's curve to store."""
+        self._searching = True
         found = [
-            information_criteria(matrix, nodes, rows)
-            for nodes, products, _ in self._true_products(largest)
-            for matrix, rows in zip(products, self._rows(largest), strict=True)
+            information_criteria(matrix, fits.nodes, rows)
+            for _, _, fits, _ in self.each(largest, range(len(self.windows)))
+            for matrix, rows in zip(fits.true_products, self._rows(largest), strict=True)
         ]
+        self._searching = False
         curves = {name: np.mean([each[name] for each in found], axis=0) for name in found[0]}
         order = int(curves[criterion].argmin()) + 1
         if average == "orders":
@@ -145,16 +142,19 @@ class WindowedModels:
         if len(self.groups[0]) * order / min(self._rows(order)) > PARAMETERS_PER_POINT:
             warn(f"there are over {PARAMETERS_PER_POINT} parameters per data point, so the model may overfit.")
         self._cache = Cache()
-        self.screen(order)
         stored = {name: ("order_tried", curve - curve.min()) for name, curve in curves.items()}
         return order, {"order_tried": np.arange(1, largest + 1), **stored}
 
-    def checks(self, order: int) -> dict[str, Any]:
+    def checks(self, order: int, *, per_trial: bool) -> dict[str, Any]:
         weights, rows = self.trials.true_weights(), self._rows(order)
-        values = np.empty((len(_CHECKS), len(weights), len(self.groups), len(self.windows)))
+        checked, dim = range(0, len(self.windows), self.check_every), "time" if self.check_every == 1 else "checked_time"
+        values = np.empty((len(_CHECKS), len(weights), len(self.groups), len(checked)))
+        shares = np.zeros(values.shape[1:])
         position = {group: index for index, group in enumerate(self.groups)}
-        for window, group, fits, _ in self.each(order):
-            models = fits.fitted(weights)[0]
+        for window, group, fits, _ in self.each(order, checked):
+            models = fits.fitted(weights).model
+            if per_trial:
+                shares[:, position[group], window] = weights @ unstable(fits.each_trial.model)
             for condition, model in enumerate(map(Model, models.coefficients, models.covariance)):
                 data = fits.data[self.trials.condition == condition]
                 data = data - self.centre * data.mean(axis=0)
@@ -162,23 +162,28 @@ class WindowedModels:
                     spectral_radius(model),
                     *whiteness(model, data, centred=self.centre),
                     consistency(model, data),
-                    len(group) * order / rows[condition],
+                    len(group) * order / rows[condition] * (len(data) if per_trial else 1),
                 )
-        if unstable := int((values[0] >= 1).sum()):
+        if count := int((values[0] >= 1).sum()):
             warn(
-                f"{unstable} of {values[0].size} models are unstable, so their measures have no meaning. "
+                f"{count} of {values[0].size} models are unstable, so their measures have no meaning. "
                 "Add detrend to normalize, or a high-pass filter."
             )
+        if shares.mean() > 0.05:
+            warn("over 5% of the single trials' models are unstable. Lengthen the window, or lower the order.")
+        found = dict(zip(_CHECKS.items(), values, strict=True))
+        found |= {("unstable_trials", ("1", "share of unstable single trials")): shares} if per_trial else {}
         labels = [listing((self.design.nodes[node] for node in group), most=4) for group in self.groups]
         return {
             "order": ((), order, {"units": "samples", "long_name": "order", "role": "check"}),
+            **({} if dim == "time" else {dim: self.design.axis.centres(self.windows[:: self.check_every])}),
             "model": np.array(labels, dtype=str),
             **{
                 name: (
-                    ("condition", "model", "time"),
+                    ("condition", "model", dim),
                     value,
                     {"units": units, "long_name": title, "role": "check"},
                 )
-                for (name, (units, title)), value in zip(_CHECKS.items(), values, strict=True)
+                for (name, (units, title)), value in found.items()
             },
         }

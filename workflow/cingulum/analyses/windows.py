@@ -1,8 +1,11 @@
 """Sliding windows."""
 
+import numpy as np
+
+from cingulum.arrays import Floats, Integers
 from cingulum.errors import concerning
-from cingulum.settings import Positive, Settings
-from cingulum.timing import TimeAxis
+from cingulum.settings import Positive, Settings, Span
+from cingulum.timing import TimeAxis, within
 
 
 class Window(Settings):
@@ -17,3 +20,9 @@ class Window(Settings):
 
     def describe(self) -> str:
         return f"windows of {self.length:g} s every {self.step:g} s"
+
+
+def cropped(times: Floats, crop: Span | None, rate: float) -> Integers:
+    """The indices of the times that a ``crop`` setting keeps."""
+    with concerning("crop"):
+        return np.flatnonzero(within(times, crop, rate)) if crop else np.arange(len(times))

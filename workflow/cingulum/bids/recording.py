@@ -1,6 +1,5 @@
 """A run as a `Signal`: its samples, described by its sidecars."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from cingulum.bids.screening import screened
 from cingulum.bids.sidecars import read_metadata
 from cingulum.channels import BRAIN, MAGNETIC, Channel, index_by_key, name_key
 from cingulum.errors import CingulumError, listing, warn
+from cingulum.meg import coil_key
 from cingulum.signals import Signal
 from cingulum.table import to_number
 
@@ -34,16 +34,18 @@ def outline(root: Path, run: Run, *, measure: bool = False) -> tuple[Signal, flo
     metadata = read_metadata(root / path for path in run.metadata)
     rate, duration = _positive(metadata, "SamplingFrequency"), _positive(metadata, "RecordingDuration")
     unmeasured = (measure or (duration is None and _recording_type(metadata) == "epoched")) and _is_whole(root, run)
-    if rate and run.channels and not unmeasured and not _places_its_electrodes(root, run):
+    header = None
+    if rate and run.channels and not unmeasured and not _places_its_sensors(root, run):
         channels = read_channels(root / run.channels)
     else:
         raw = open_raw(root, run, load=False)
         rate, channels = _rate(raw, metadata), list(_channels(raw, root, run).values())
-        duration = raw.n_times / rate
+        duration, header = raw.n_times / rate, raw.info if run.datatype == "meg" else None
     channels = [channel for channel in with_electrodes(channels, root, run) if channel.type != "stim"]
     marks = read_events(root, run)[1]
     marks |= Marks() if any(marks.joins) or duration is None else _joins_from_metadata(metadata, duration)
-    return Signal(np.empty((len(channels), 0)), rate, tuple(channels), marks.joins, marks.bad_spans), duration
+    empty = np.empty((len(channels), 0))
+    return Signal(empty, rate, tuple(channels), marks.joins, marks.bad_spans, name=run.stem, header=header), duration
 
 
 def _is_whole(root: Path, run: Run) -> bool:
@@ -54,8 +56,10 @@ def _is_whole(root: Path, run: Run) -> bool:
     return True
 
 
-def _places_its_electrodes(root: Path, run: Run) -> bool:
-    """Whether EEG positions, which no sidecar gives, may be in the recording's own header."""
+def _places_its_sensors(root: Path, run: Run) -> bool:
+    """Whether positions, which no sidecar gives, may be in the recording's own header."""
+    if run.datatype == "meg":
+        return _is_whole(root, run)
     if run.datatype != "eeg" or run.electrodes or not _is_whole(root, run):
         return False
     path = root / str(run.recording)
@@ -89,9 +93,9 @@ def read_signal(root: Path, run: Run) -> Signal:
             f"{run.stem} has the RecordingType '{kind}', but marks no boundaries, so it counts as continuous. "
             "Mark each join with an 'EDGE boundary' row in events.tsv."
         )
-    data = raw.get_data(picks=list(by_row))
+    data, header = raw.get_data(picks=list(by_row)), raw.info if run.datatype == "meg" else None
     del raw
-    return screened(Signal(data, rate, channels, marks.joins, marks.bad_spans), run.stem)
+    return screened(Signal(data, rate, channels, marks.joins, marks.bad_spans, name=run.stem, header=header), run.stem)
 
 
 def _recording_type(metadata: dict[str, Any]) -> str:
@@ -135,10 +139,7 @@ def _channels(raw: Any, root: Path, run: Run) -> dict[int, Channel]:
 
 
 def _matched(recorded: dict[int, Channel], listed: list[Channel], table: str, run: Run) -> dict[int, Channel]:
-    def key(name: str) -> str:
-        # CTF systems append their serial number, which some converters strip.
-        return name_key(re.sub(r"-\d{3,4}$", "", name) if run.datatype == "meg" else name)
-
+    key = coil_key if run.datatype == "meg" else name_key
     unused = {key(channel.name): channel for channel in listed}
     found, unlisted = {}, []
     for row, channel in recorded.items():

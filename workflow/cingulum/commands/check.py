@@ -19,7 +19,7 @@ from cingulum.study.model import Study
 def check(study: Study, *, read_samples: bool) -> tuple[str, bool]:
     """The text to show, and whether the study is free of problems."""
     survey = Survey(study)
-    graph = Graph(survey)
+    study, graph = survey.study, Graph(survey)
     problems, warnings = [*survey.problems, *graph.oversized()], list(survey.warnings)
     # A copy of a data set without any recordings is still worth checking.
     runs = [run for subject in survey.subjects for run in subject.runs]
@@ -57,7 +57,9 @@ def _look(study: Study, subject: SubjectSurvey) -> Iterator[tuple[str, str]]:
     signals = [read_signal(study.dataset.path, run) for run in subject.runs]
     for name in subject.epochs:
         settings, trials, counts = study.epochs[name], subject.trials[name], Counter[str]()
-        plain = settings.model_copy(update={"reject": Rejection(), "equalize": None, "min_trials": 1})
+        plain = settings.model_copy(
+            update={"reject": Rejection(), "equalize": None, "min_trials": 1, "partial_errors": None}
+        )
         dropped = list(trials.dropped)
         for rate in {signal.rate for signal in signals}:
             ours = [signals[run].rate == rate for run in trials.run]
@@ -80,7 +82,9 @@ def _look(study: Study, subject: SubjectSurvey) -> Iterator[tuple[str, str]]:
     )
     for name, shape in subject.shapes.items():
         epochs = study.analyses[name].epochs
-        channels, steps = subject.epochs[epochs].channels, study.signals[study.epochs[epochs].signal].steps
+        channels, steps = subject.epochs[epochs].channels, study.steps_of(study.epochs[epochs].signal)
+        if study.analyses[name].sources:
+            continue
         flat = [node.name for node in shape.nodes if node.rows and {channels[row].key for row in node.rows} <= dead]
         # A new reference gives life to the channel that was the old one.
         if flat and not {"reference", "csd", "bad_channels"} & {step.name for step in steps}:

@@ -2,7 +2,7 @@
 
 import json
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -15,9 +15,9 @@ from cingulum.arrays import Floats
 from cingulum.epochs import Outline
 from cingulum.errors import CingulumError, listing, warn
 from cingulum.inference.part import Part
-from cingulum.inference.selection import Scope
+from cingulum.inference.selection import Reading
 from cingulum.seeds import stream
-from cingulum.settings import Name, Probability, plugin
+from cingulum.settings import Probability, plugin
 
 Loader = Callable[[str], xr.Dataset]
 
@@ -35,7 +35,14 @@ class Evidence:
     subjects: list[str]
     result_of: Loader
     part_of: Loader | None
+    participants: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """Each subject's cells of participants.tsv, in the columns that the test names."""
+    others: Mapping[str, Loader] = field(default_factory=dict)
+    """By analysis, for the test's other results."""
     left_out: dict[str, str] = field(default_factory=dict)
+
+    def other_of(self, reading: Reading, subject: str) -> xr.Dataset:
+        return self.others[reading.analysis](subject)
 
     def stream(self, purpose: str, *names: str) -> np.random.Generator:
         return stream(self.seed, purpose, self.name, *names)
@@ -43,7 +50,7 @@ class Evidence:
     def included(self, load: Loader | None) -> Iterator[tuple[str, xr.Dataset]]:
         """The subjects that no rule has left out."""
         assert load
-        for subject in self.subjects:
+        for subject in [each for each in self.subjects if each not in self.left_out]:
             stored = load(subject)
             if stored.attrs["excluded"]:
                 self.left_out[subject] = stored.attrs["excluded"]
@@ -58,26 +65,38 @@ class Evidence:
         return remaining
 
 
-class Test(Scope):
+class Test(Reading):
     __test__ = False  # for pytest
 
     kind: str = "contrast"
-    analysis: Name
-    measure: Name
     alpha: Probability = 0.05
     """A finding has a corrected p of at most this."""
-
-    @abstractmethod
-    def compared(self) -> tuple[str, ...]:
-        """The conditions that it uses."""
 
     @abstractmethod
     def conclude(self, evidence: Evidence) -> xr.Dataset:
         """The stats file's content. See `described` for its attributes."""
 
-    def part(self, analysis: Analysis, equalized: bool) -> Part | None:
+    def part(self, analyses: Mapping[str, Analysis], equalized: bool) -> Part | None:
         """Each subject's own job, if the analysis's results are not enough."""
         return None
+
+    def readings(self) -> Sequence[Reading]:
+        """All that it reads of any analysis."""
+        return [self, *self.other_results()]
+
+    def other_results(self) -> Sequence[Reading]:
+        """Single numbers that the group's job reads from other analyses."""
+        return ()
+
+    def columns(self) -> tuple[str, ...]:
+        """Of participants.tsv. Every subject must have a value in each."""
+        return ()
+
+    def check_participants(self, cells: Mapping[str, Mapping[str, str]]) -> None:
+        """Refuse what is wrong with the subjects' cells in those columns."""
+
+    def check_analyses(self, analyses: Mapping[str, Analysis]) -> None:
+        """Refuse what is wrong in the study file alone."""
 
     def check(self, analysis: Analysis, outline: Outline) -> None:
         """Refuse, or warn of, what can be known of a subject before any sample is read."""
@@ -101,16 +120,35 @@ class Test(Scope):
 
 
 def described(
-    measure: str, question: str, effect: str, directions: Sequence[str], method: str, cautions: Sequence[str] = ()
+    measure: str,
+    question: str,
+    effect: str,
+    directions: Mapping[str, str] | Sequence[tuple[str, str]],
+    method: str,
+    cautions: Sequence[str] = (),
 ) -> dict[str, str]:
-    """The attributes from which the report speaks of any test. ``directions`` name a positive and negative effect."""
+    """The attributes from which the report speaks of any test.
+
+    ``directions`` holds a positive and then a negative effect: a label for tables, and what the measure then did.
+    """
+    labels, claims = zip(*(directions.items() if isinstance(directions, Mapping) else directions), strict=True)
     texts = {"measure": measure, "question": question, "effect": effect, "description": method}
-    return texts | {"directions": json.dumps(list(directions)), "cautions": json.dumps(list(cautions))}
+    return texts | {
+        "directions": json.dumps(labels),
+        "claims": json.dumps(claims),
+        "cautions": json.dumps(list(cautions)),
+    }
 
 
 def of_contrast(measure: str, contrast: Sequence[str], method: str, cautions: Sequence[str] = ()) -> dict[str, str]:
-    directions = (" > ".join(contrast), " < ".join(contrast))
+    than = f"for {contrast[0]} than for {contrast[1]}"
+    directions = {" > ".join(contrast): f"was higher {than}", " < ".join(contrast): f"was lower {than}"}
     return described(measure, " against ".join(contrast), " − ".join(contrast), directions, method, cautions)
+
+
+def of_correlation(measure: str, other: str, method: str, cautions: Sequence[str]) -> dict[str, str]:
+    directions = {"positive": f"rose with {other}", "negative": f"fell with {other}"}
+    return described(measure, f"correlated with {other}", "Spearman's ρ", directions, method, cautions)
 
 
 def mean_and_error(values: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,5 @@
 """From statistics to findings, for every kind of test that covers a map."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,23 +10,22 @@ from pydantic import model_validator
 from cingulum.analyses.base import Analysis
 from cingulum.analyses.nodes import are_channels
 from cingulum.arrays import Booleans, Floats, Integers
-from cingulum.channels import Channel
 from cingulum.epochs import Outline
 from cingulum.errors import CingulumError, warn
 from cingulum.inference.base import Test
 from cingulum.inference.grid import Grid, scalp_sensors
 from cingulum.inference.part import Draws
 from cingulum.scalp import sensor_positions
-from cingulum.settings import Flag, Positive, Probability
+from cingulum.settings import Count, Flag, Positive, Probability
 from cingulum.stats.clusters import Neighbourhood
 from cingulum.stats.corrections import PER_CELL, Correction, Tail, adjust, correct, smallest_p
 from cingulum.stats.nulls import Null
 
 _SENTENCES = {
-    "cluster": "Cluster mass was compared with the largest in each draw",
-    "tfce": "Threshold-free cluster enhancement was compared with its largest value in each draw",
-    "max": "Each cell was compared with the largest statistic in each draw",
-    "fdr": "The false discovery rate was controlled after Benjamini and Hochberg",
+    "cluster": "Cluster mass was compared with the largest in each draw (Maris and Oostenveld 2007)",
+    "tfce": "Threshold-free cluster enhancement was compared with each draw's largest (Smith and Nichols 2009)",
+    "max": "Each cell was compared with the largest statistic in each draw (Nichols and Holmes 2002)",
+    "fdr": "The false discovery rate was controlled (Benjamini and Hochberg 1995)",
     "bonferroni": "P-values were Bonferroni-corrected",
     "none": "P-values were not corrected for multiple comparisons",
 }
@@ -63,19 +61,23 @@ class MapTest(Test):
     """For ``fdr`` and ``bonferroni``: correct within each node or pair, and not across them."""
     min_duration: Positive | None = None
     """Significant cells count only in runs of at least so many seconds. The others get p = 1."""
+    min_frequencies: Count | None = None
+    """Likewise, in runs of so many frequencies."""
 
     @model_validator(mode="after")
     def _fits_the_correction(self) -> Self:
         if self.per_node and self.correction not in PER_CELL:
             raise ValueError("per_node needs the correction fdr or bonferroni.")
-        if self.min_duration and self.correction == "cluster":
-            raise ValueError("a cluster is significant only as a whole, so min_duration needs another correction.")
+        if (self.min_duration or self.min_frequencies) and self.correction == "cluster":
+            raise ValueError("a cluster is significant only as a whole, so a least extent needs another correction.")
         if self.min_duration and ("time" in self.average or isinstance(self.select.time, dict)):
             raise ValueError("min_duration needs a time axis that is not averaged.")
+        if self.min_frequencies and ("freq" in self.average or isinstance(self.select.freq, dict)):
+            raise ValueError("min_frequencies needs a frequency axis that is not averaged.")
         return self
 
     @property
-    def _grows(self) -> bool:
+    def grows(self) -> bool:
         return self.neighbours and self.correction in ("cluster", "tfce")
 
     def group_draws(self) -> tuple[int, bool]:
@@ -85,18 +87,27 @@ class MapTest(Test):
         dims = set(analysis.offered()[self.measure].dims) - set(self.average)
         if self.min_duration and "time" not in dims:
             raise CingulumError("min_duration needs a measure with a time axis.")
+        if self.min_frequencies and "freq" not in dims:
+            raise CingulumError("min_frequencies needs a measure with a frequency axis.")
         single = isinstance(named := self.select.node or analysis.nodes, tuple) and len(named) == 1
-        if self._grows and "node" in dims and are_channels(analysis.nodes) and not single and outline.datatype == "eeg":
+        if (
+            self.grows
+            and "node" in dims
+            and are_channels(analysis.nodes)
+            and not single
+            and outline.datatype == "eeg"
+            and not (analysis.sources or self.select.regions)
+        ):
             try:
                 sensor_positions(scalp_sensors(outline.channels))
             except CingulumError as error:
                 raise CingulumError(f"{error} Or set neighbours: false.") from error
 
-    def field(self, grid: Grid, tested: Booleans, mirror: str, montages: Sequence[Sequence[Channel]]) -> Field:
+    def field(self, grid: Grid, tested: Booleans, mirror: str, neighbourhood: Neighbourhood) -> Field:
         if not tested.any():
             raise CingulumError("no two subjects have a node in common. Name nodes that patients share.")
         mirrored = mirror == "equal" or (mirror == "opposite" and self.tail == "two-sided")
-        return Field(grid, tested, grid.repeats(tested) & mirrored, grid.neighbourhood(montages if self._grows else ()))
+        return Field(grid, tested, grid.repeats(tested) & mirrored, neighbourhood)
 
     def by_permutation(self, null: Null, field: Field) -> Verdict:
         counted = (field.tested & ~field.repeats).sum(axis=(1, 2))
@@ -119,15 +130,26 @@ class MapTest(Test):
             return Verdict(statistic, np.array([adjust(site, self.correction) for site in p]))
         return Verdict(statistic, adjust(p, self.correction, field.repeats))
 
+    def extensive(self, verdict: Verdict, field: Field) -> Floats:
+        """p, with 1 for the significant cells that lack the least extent."""
+        p, limits = verdict.p, []
+        if self.min_duration:
+            if not field.grid.time_step:
+                raise CingulumError("min_duration needs more than one time point.")
+            limits.append((Neighbourhood(freq=False), self.min_duration / field.grid.time_step - 1e-6))
+        if self.min_frequencies:
+            limits.append((Neighbourhood(time=False), self.min_frequencies))
+        while limits:  # a cell that goes can shorten another's run
+            sides = [((p <= self.alpha) & (sign * verdict.statistic > 0))[None] for sign in (1, -1)]
+            short = [sum(along.totals(side)[0] for side in sides) < least for along, least in limits]
+            if not (gone := (p <= self.alpha) & np.any(short, axis=0)).any():
+                break
+            p = np.where(gone, 1, p)
+        return p
+
     def variables(self, verdict: Verdict, field: Field, name: str) -> dict[str, xr.DataArray]:
         """``statistic``, ``p``, ``cluster`` and ``finding``."""
-        grid, p, sides = field.grid, verdict.p, [sign * verdict.statistic > 0 for sign in (1, -1)]
-        if self.min_duration:
-            if not grid.time_step:
-                raise CingulumError("min_duration needs more than one time point.")
-            along_time = Neighbourhood(freq=False)
-            run = np.sum([along_time.totals(((p <= self.alpha) & side)[None])[0] for side in sides], axis=0)
-            p = np.where((p <= self.alpha) & (run * grid.time_step < self.min_duration - 1e-9), 1, p)
+        grid, p, sides = field.grid, self.extensive(verdict, field), [sign * verdict.statistic > 0 for sign in (1, -1)]
         significant = (p <= self.alpha) & ~field.repeats
         if verdict.clusters is None:
             positive, negative = (field.neighbourhood.label((significant & side)[None])[0] for side in sides)
@@ -144,7 +166,8 @@ class MapTest(Test):
 
     def correction_sentence(self) -> str:
         text = _SENTENCES[self.correction] + (", within each node or pair" if self.per_node else "")
-        return text + (f", and effects had to last {self.min_duration:g} s." if self.min_duration else ".")
+        text += f", and effects had to last {self.min_duration:g} s" if self.min_duration else ""
+        return text + (f", over at least {self.min_frequencies} frequencies." if self.min_frequencies else ".")
 
     def correction_cautions(self) -> list[str]:
         return ["These p-values are not corrected for multiple comparisons."] if self.correction == "none" else []

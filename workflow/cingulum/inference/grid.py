@@ -13,7 +13,7 @@ from cingulum.analyses.shapes import SITE_DIMS
 from cingulum.arrays import Booleans, Floats, Integers
 from cingulum.channels import MAGNETIC, Channel, name_key
 from cingulum.errors import CingulumError
-from cingulum.scalp import neighbour_pairs, sensor_positions
+from cingulum.scalp import grid_pairs, neighbour_pairs, sensor_positions
 from cingulum.signals import stored_channels
 from cingulum.stats.clusters import Neighbourhood
 
@@ -65,6 +65,8 @@ class Grid:
         for dim in set(SITE_DIMS) & set(self.coords):
             wanted = [name_key(name) for name in self.coords[dim].to_numpy().tolist()]
             keys = [name_key(name) for name in array[dim].to_numpy().tolist()]
+            if array[dim].to_numpy().tolist() == self.coords[dim].to_numpy().tolist():
+                continue
             array = (
                 array.assign_coords({dim: keys})
                 .reindex({dim: wanted}, copy=False)
@@ -112,13 +114,19 @@ def scalp_sensors(montage: Sequence[Channel]) -> list[Channel]:
 def _sensor_pairs(keys: list[str], montages: Iterable[Sequence[Channel]]) -> Integers:
     """Triangulate the whole montage, at its mean positions, so that a selection gains no false neighbours."""
     places: dict[str, list[Floats]] = {}
+    montages = list(dict.fromkeys(map(tuple, montages)))
+    if points := {each.key: each.position for montage in montages for each in montage if each.type == "source"}:
+        return _among(keys, list(points), grid_pairs(np.array(list(points.values()))))
     for sensors in filter(None, map(scalp_sensors, montages)):
         for channel, position in zip(sensors, sensor_positions(sensors), strict=True):
             places.setdefault(channel.key, []).append(position)
     if not places:
         return np.empty((0, 2), dtype=np.int64)
     everywhere = sorted(places)
-    pairs = neighbour_pairs(np.array([np.mean(places[key], axis=0) for key in everywhere]))
+    return _among(keys, everywhere, neighbour_pairs(np.array([np.mean(places[key], axis=0) for key in everywhere])))
+
+
+def _among(keys: list[str], everywhere: list[str], pairs: Integers) -> Integers:
     index = {key: position for position, key in enumerate(keys)}
     chosen = np.array([index.get(key, -1) for key in everywhere])[pairs]
     return chosen[(chosen >= 0).all(axis=1)]

@@ -1,6 +1,7 @@
 """Tests of each subject alone, whose results the group's job only sets side by side."""
 
 import json
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
@@ -13,7 +14,7 @@ from cingulum.inference.grid import Grid
 from cingulum.inference.part import Part
 from cingulum.inference.shuffles import TwoConditions, require_separate
 
-_TEXTS = ("measure", "question", "effect", "description", "directions", "cautions", "mirror")
+_TEXTS = ("measure", "question", "effect", "description", "directions", "claims", "cautions", "mirror")
 
 
 class IndividualTest(MapTest, Part):
@@ -29,7 +30,7 @@ class IndividualTest(MapTest, Part):
     def group_draws(self) -> tuple[int, bool]:
         return 1, False
 
-    def part(self, analysis: Analysis, equalized: bool) -> Part:
+    def part(self, analyses: Mapping[str, Analysis], equalized: bool) -> Part:
         return self
 
     def check(self, analysis: Analysis, outline: Outline) -> None:

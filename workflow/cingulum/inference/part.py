@@ -2,7 +2,7 @@
 
 import importlib
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
@@ -13,8 +13,8 @@ from cingulum.analyses.material import Material
 from cingulum.analyses.running import Computation
 from cingulum.arrays import BLOCK_BYTES, Floats, Integers, blocks
 from cingulum.errors import CingulumError
-from cingulum.inference.selection import Scope
-from cingulum.settings import Count, Name
+from cingulum.inference.selection import Reading
+from cingulum.settings import Count
 from cingulum.storage import Streamed
 
 if TYPE_CHECKING:
@@ -25,16 +25,17 @@ Contribution = tuple["xr.Dataset", Streamed | None]
 DRAWS_PER_BLOCK = 250
 
 
-class Part(Scope):
+class Part(Reading):
     """Holds only the settings that the subject's job depends on."""
 
     SUFFIX: ClassVar[str] = "stats"
 
-    analysis: Name
-    measure: Name
-
     @abstractmethod
     def compute(self, computation: Computation, rng: np.random.Generator, threads: int) -> Contribution: ...
+
+    def plugins(self) -> Sequence[object]:
+        """What its job loads by name."""
+        return [self]
 
     def draws(self, trials: int) -> tuple[int, bool]:
         """How many estimates it takes, and whether it holds them all. They size cluster jobs."""
@@ -49,7 +50,7 @@ class Part(Scope):
 
     def single_trials(self, computation: Computation, rows: Integers) -> Iterator[Floats]:
         """These trials' own values, in blocks. A single trial is one more weighting."""
-        for block in blocks(len(rows), 1, 2 * self.block_size(computation)):
+        for block in blocks(len(rows), 1, 4 * self.block_size(computation)):
             yield self.values(
                 computation, 1.0 * (rows[block, None] == np.arange(len(computation.trials.data)))
             ).to_numpy()
@@ -79,11 +80,12 @@ def contribute(
     part: Part, analysis: Analysis, material: Material, rng: np.random.Generator, threads: int = 1
 ) -> Contribution:
     """The content of the subject's file. If it is left out, ``excluded`` says why."""
-    computation = Computation(analysis.exchangeable(), material, part.select.nodes())
+    axis = material.epochs.outline.axis
+    computation = Computation(analysis.exchangeable(), material, part.focus(analysis.axes(axis), axis.rate))
     blank = computation.blank().drop_dims("condition")
     if computation.shape.left_out:
         return blank, None
-    if part.values(computation, computation.trials.true_weights()[:1]).isnull().all():
+    if part.reduce(computation.present(part.measure), axis.rate).isnull().all():
         return blank.assign_attrs(excluded="none of the selected nodes"), None
     result, streamed = part.compute(computation, rng, threads)
     return result.assign_coords(blank.coords).assign_attrs(blank.attrs), streamed

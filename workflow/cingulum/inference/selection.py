@@ -1,14 +1,17 @@
 """The part of a result that a test covers."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from cingulum.analyses.running import Focus
+from cingulum.analyses.shapes import SITE_DIMS
 from cingulum.arrays import Booleans, Floats
 from cingulum.channels import index_by_key, name_key
 from cingulum.errors import AbsenceWarning, CingulumError, concerning, listing, suggestion, warn
-from cingulum.settings import Label, Named, Settings, Several, Some, Span
+from cingulum.settings import Label, Name, Named, Settings, Several, Some, Span
 from cingulum.timing import within
 
 if TYPE_CHECKING:
@@ -28,6 +31,8 @@ Ranges = Annotated[
 
 
 class Selection(Settings):
+    regions: Named[Some[Label]] | None = None
+    """Average the results of these nodes, or of the pairs between them, first. The regions are then the nodes."""
     node: Some[Label] | None = None
     source: Some[Label] | None = None
     target: Some[Label] | None = None
@@ -42,16 +47,19 @@ class Selection(Settings):
     def _one_way(self) -> Self:
         if self.pairs and (self.source or self.target):
             raise ValueError("give pairs, or source and target, not both.")
+        for name in (name for names in self.sites().values() for name in names if self.regions):
+            if name not in (self.regions or ()):
+                raise ValueError(f"'{name}' is none of the regions. {suggestion(name, self.regions or ())}")
         return self
 
     def nodes(self) -> set[str] | None:
         """All the nodes that are involved, or None if that is every one."""
         sites = self.sites()
-        return (
-            {name for names in sites.values() for name in names}
-            if set(sites) in ({"node"}, {"source", "target"})
-            else None
-        )
+        whole = set(sites) in ({"node"}, {"source", "target"})
+        named = {name for names in sites.values() for name in names} if whole else None
+        if not self.regions:
+            return named
+        return {node for region, nodes in self.regions.items() if not named or region in named for node in nodes}
 
     def sites(self) -> dict[str, tuple[str, ...]]:
         if self.pairs:
@@ -69,7 +77,19 @@ class Scope(Settings):
         dims = [each for dim in self.average for each in (("source", "target") if dim == "pair" else (dim,))]
         return list(dict.fromkeys(dims))
 
+    def focus(self, axes: Mapping[str, Floats], rate: float) -> Focus:
+        """What `reduce` reads of a result with these frequencies and times."""
+        cells = {}
+        for dim in (dim for dim in ("freq", "time") if dim in axes and getattr(self.select, dim)):
+            ranges = getattr(self.select, dim)
+            spans = ranges.values() if isinstance(ranges, dict) else [ranges]
+            with concerning(f"select.{dim}"):
+                cells[dim] = np.any([_inside(axes[dim], dim, span, rate) for span in spans], axis=0)
+        return Focus(self.select.nodes(), cells)
+
     def require_dims(self, dims: tuple[str, ...]) -> None:
+        if self.select.regions and not set(SITE_DIMS) & set(dims):
+            raise CingulumError("the measure has no nodes to form regions from.")
         named = [
             *self.select.sites(),
             *(dim for dim in ("freq", "time") if getattr(self.select, dim)),
@@ -91,6 +111,8 @@ class Scope(Settings):
         sites = {dim: names for dim, names in self.select.sites().items() if dim in values.dims}
         ranges = {dim: span for dim in ("freq", "time") if dim in values.dims and (span := getattr(self.select, dim))}
         attrs = values.attrs
+        if self.select.regions and set(SITE_DIMS) & set(values.dims):
+            values = _by_region(values, self.select.regions)
         for dim, names in sites.items():
             values = _with_sites(values, dim, names)
         if self.select.pairs and "source" in sites:
@@ -104,6 +126,34 @@ class Scope(Settings):
                 raise CingulumError(f"nodes in {attrs['units']} cannot be averaged. Choose one type with `nodes`.")
             values = values.reduce(_mean_of_present, dims)
         return values.assign_attrs(attrs)
+
+
+class Reading(Scope):
+    """A part of one measure of one analysis."""
+
+    analysis: Name
+    measure: Name
+
+    def compared(self) -> tuple[str, ...]:
+        """The conditions that it uses."""
+        return ()
+
+
+def _by_region(values: "xr.DataArray", regions: Mapping[str, tuple[str, ...]]) -> "xr.DataArray":
+    import xarray as xr
+
+    members = {name_key(node): node for nodes in regions.values() for node in nodes}
+    holds = 1.0 * np.array([[key in map(name_key, nodes) for key in members] for nodes in regions.values()])
+    dims = [dim for dim in SITE_DIMS if dim in values.dims]
+    for dim in dims:
+        values = _with_sites(values, dim, tuple(members.values()))
+    sums, counts = np.nan_to_num(values.to_numpy()), 1.0 * values.notnull().to_numpy()
+    for axis in map(values.get_axis_num, dims):
+        sums, counts = (np.moveaxis(np.tensordot(holds, each, (1, axis)), 0, axis) for each in (sums, counts))
+    coords = {name: each for name, each in values.coords.items() if not set(dims) & set(each.dims)}
+    means = xr.DataArray(sums / np.where(counts, counts, np.nan), coords, values.dims)
+    means = means.assign_coords(dict.fromkeys(dims, np.array(list(regions), dtype=str)))
+    return means.where(means["source"] != means["target"]) if len(dims) == 2 else means
 
 
 def _mean_of_present(values: Floats, axis: Any = None, **_: Any) -> Floats:

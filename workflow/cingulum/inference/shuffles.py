@@ -13,6 +13,7 @@ from cingulum.arrays import Booleans, Floats
 from cingulum.epochs import Outline
 from cingulum.errors import CingulumError
 from cingulum.inference.part import Contribution, Draws, Part, rows_of
+from cingulum.progress import progress
 from cingulum.settings import Flag, Name
 from cingulum.stats.arrangements import relabelling_count, relabellings
 from cingulum.stats.nulls import count_below, normal_scores
@@ -61,8 +62,9 @@ class Shuffler:
         """Blocks of (draw, ...). Their bounds do not depend on ``threads``, so neither does any digit."""
         size, labels = self.part.block_size(self.computation), relabellings(*self.sizes, count, rng)
         with ThreadPoolExecutor(threads) as pool:
-            while batches := [batch for _ in range(threads) if (batch := list(islice(labels, size)))]:
-                yield from pool.map(self._differences, batches)
+            for _ in progress(range(-(-count // (size * threads))), "blocks of shuffles"):
+                batches = [batch for _ in range(threads) if (batch := list(islice(labels, size)))]
+                yield from (pool.map if threads > 1 else map)(self._differences, batches)
 
 
 class Shuffles(Part):

@@ -6,11 +6,13 @@ Leading axes are a batch. Measures end in ``(source, target)`` or ``(source, tar
 from cingulum.mvar.checks import consistency, spectral_radius, whiteness
 from cingulum.mvar.granger import gc, gc_dual, gc_net, gc_reversed, gc_spectral
 from cingulum.mvar.model import Model, fit, information_criteria, lagged_products
-from cingulum.mvar.spectrum import Spectrum, coherence, dtf, dtf_raw, gpdc, pdc
+from cingulum.mvar.spectrum import Spectrum, coherence, dtf, dtf_raw, gpdc, pdc, sddtf
+from cingulum.mvar.stationarity import adf, kpss
 
 __all__ = [
     "Model",
     "Spectrum",
+    "adf",
     "coherence",
     "consistency",
     "dtf",
@@ -23,8 +25,10 @@ __all__ = [
     "gc_spectral",
     "gpdc",
     "information_criteria",
+    "kpss",
     "lagged_products",
     "pdc",
+    "sddtf",
     "spectral_radius",
     "whiteness",
 ]

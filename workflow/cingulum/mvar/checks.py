@@ -1,10 +1,10 @@
-"""Whether a fitted model describes its data. Each check takes one model, not a batch."""
+"""Whether a fitted model describes its data. Unless it says so, a check takes one model, not a batch."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cingulum.arrays import Floats, Integers
+from cingulum.arrays import Booleans, Floats, Integers
 from cingulum.mvar.model import Model
 
 EXTRA_LAGS = 10
@@ -22,25 +22,50 @@ class Whiteness(NamedTuple):
 
 
 def _companion(model: Model) -> Floats:
-    matrix = np.eye(model.nodes * model.order, k=-model.nodes)
-    matrix[: model.nodes] = np.concatenate(model.coefficients, axis=1)
+    batch, size = model.coefficients.shape[:-3], model.nodes * model.order
+    matrix = np.tile(np.eye(size, k=-model.nodes), (*batch, 1, 1))
+    matrix[..., : model.nodes, :] = model.coefficients.swapaxes(-3, -2).reshape(*batch, model.nodes, size)
     return matrix
 
 
 def _covariances(data: Floats, lags: int) -> Floats:
     """Mean x[t] x[t − lag]ᵀ within trials, for lags 0 to ``lags``."""
     trials, _, samples = data.shape
-    return np.stack(
-        [
-            (data[..., lag:] @ data[..., : samples - lag].mT).sum(axis=0) / (trials * (samples - lag))
-            for lag in range(lags + 1)
-        ]
-    )
+    # Trials lie end to end, with enough zeros between them.
+    joined = np.pad(data.swapaxes(0, 1), ((0, 0), (0, 0), (0, lags))).reshape(data.shape[1], -1)
+    sums = [joined[:, lag:] @ joined[:, : joined.shape[1] - lag].T for lag in range(lags + 1)]
+    return np.array(sums) / (trials * (samples - np.arange(lags + 1)))[:, None, None]
 
 
 def spectral_radius(model: Model) -> float:
     """The largest modulus of the model's poles. The model is stable below 1."""
     return float(np.abs(np.linalg.eigvals(_companion(model))).max())
+
+
+def unstable(models: Model) -> Booleans:
+    """For a batch: whether a response still grows from lag 512 to lag 1024. It is quicker than finding poles."""
+    power = _companion(models)
+    for _ in range(9):
+        power = (power @ power).clip(-1e100, 1e100)
+    return np.abs(power @ power).max(axis=(-2, -1)) > np.abs(power).max(axis=(-2, -1))
+
+
+def conditioning(products: Floats) -> float:
+    """The smallest eigenvalue over the largest. For a large matrix it is estimated, by inverse iteration."""
+    if len(products) <= 100:
+        values = np.linalg.eigvalsh(products)
+        return float(values[0] / values[-1])
+    from scipy.linalg import cho_factor, cho_solve
+
+    try:
+        factor = cho_factor(products, check_finite=False)
+    except np.linalg.LinAlgError:
+        return 0.0
+    small = large = np.cos(np.arange(len(products)) ** 2)
+    for _ in range(5):
+        small = cho_solve(factor, small / np.linalg.norm(small), check_finite=False)
+        large = products @ (large / np.linalg.norm(large))
+    return float(1 / np.linalg.norm(small) / np.linalg.norm(large))
 
 
 def whiteness(model: Model, data: Floats, *, centred: bool = False) -> Whiteness:

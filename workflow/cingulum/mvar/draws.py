@@ -1,60 +1,87 @@
 """Models for many weightings of the same trials."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cingulum.arrays import Complexes, Floats, Integers
-from cingulum.mvar.model import Model, completed, fit, lagged_products
+from cingulum.mvar.model import Model, completed, first_row, fit, lagged_products
+from cingulum.mvar.packed import packed_fit, packed_products, unpacked
+
+SMALL = 64
+"""Up to this many lagged variables, each trial's products are kept whole."""
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A batch of models."""
+
+    model: Model
+    products: Callable[[], Floats]
+    """Gives the lagged products of the same trials."""
+
+    @classmethod
+    def of(cls, products: Floats, nodes: int) -> "Fitted":
+        return cls(fit(products, nodes), lambda: products)
 
 
 class WeightedProducts:
     """Reduces each trial to its lagged products once; a draw is then one row of a matrix product.
+
+    Weights are (draw, trial), with rows that sum to 1.
 
     Parameters
     ----------
     data : (trial, node, sample)
     centre
         Whether to remove each draw's own mean over trials, as ``ensemble_mean`` does.
-    budget
-        Bytes. Where the per-trial products would take more, each draw is summed from the trials instead.
     """
 
-    def __init__(self, data: Floats, order: int, *, centre: bool, budget: int) -> None:
+    def __init__(self, data: Floats, order: int, *, centre: bool) -> None:
         self.data, self.order, self.centre = np.ascontiguousarray(data), order, centre
         self.size = data.shape[1] * (order + 1)
-        self._fits = 8 * len(data) * self.size**2 <= budget
 
     @cached_property
     def _peak(self) -> float:
         return float(np.abs(self.data).max())
 
     @cached_property
-    def _per_trial(self) -> tuple[Floats, tuple[Integers, Integers], Integers]:
-        """One triangle of each trial's symmetric products, its rows and columns, and each element's place."""
-        rows, columns = np.triu_indices(self.size)
-        index = np.empty((self.size, self.size), dtype=np.int64)
-        index[rows, columns] = index[columns, rows] = np.arange(len(rows))
-        return lagged_products(self.data[:, None], self.order)[:, rows, columns], (rows, columns), index
+    def _triangles(self) -> Floats:
+        return packed_products(self.data, self.order)
+
+    @cached_property
+    def _first_rows(self) -> Floats:
+        return first_row(self.data[:, None], self.order)
+
+    def _means(self, weights: Floats) -> Floats:
+        return (weights @ self.data.reshape(len(self.data), -1)).reshape(-1, *self.data.shape[1:])
 
     def __call__(self, weights: Floats) -> Floats:
-        """(draw, trial) weights, with rows that sum to 1, give (draw, size, size)."""
-        if not self._fits or np.count_nonzero(weights) <= len(self.data):
-            products = np.stack([self._summed(row) for row in weights])
-            return products - self._of_means(weights) if self.centre else products
-        triangles, upper, index = self._per_trial
-        if self.centre and (ratio := self._complements(weights)):
-            first, evoked = weights[::2] @ triangles, self._of_means(weights[::2])[:, *upper]
-            sums = np.empty((len(weights), triangles.shape[1]))
-            sums[::2] = first - evoked
-            sums[1::2] = (ratio * weights[0] + weights[1]) @ triangles - ratio * (first + ratio * evoked)
+        """(draw, size, size)."""
+        scales, order = np.sqrt(len(self.data) * weights)[..., None, None], self.order
+        if np.count_nonzero(weights) <= len(self.data):  # the true conditions: no trial is used twice
+            parts = (self.data[row > 0] * np.sqrt((row > 0).sum() * row[row > 0])[:, None, None] for row in weights)
+            products = np.stack([lagged_products(part, order) for part in parts])
         else:
-            sums = weights @ triangles - (self._of_means(weights)[:, *upper] if self.centre else 0)
-        return sums.take(index, axis=1)
+            top = np.tensordot(len(self.data) * weights, self._first_rows, axes=1)
+            head, tail = scales * self.data[..., :order], scales * self.data[..., -order:]
+            products = completed(top, head, tail, self.data.shape[-1])
+        if self.centre and np.abs(means := self._means(weights)).max() > 1e-13 * self._peak:
+            products -= lagged_products(means[:, None], order)
+        return products
 
-    def _of_means(self, weights: Floats) -> Floats:
-        means = weights @ self.data.reshape(len(self.data), -1)
-        return lagged_products(means.reshape(-1, 1, *self.data.shape[1:]), self.order)
+    def packed(self, weights: Floats) -> Floats:
+        """The same as (element, draw), for small models."""
+        if not self.centre:
+            return self._triangles @ weights.T
+        if not (ratio := self._complements(weights)):
+            return self._triangles @ weights.T - packed_products(self._means(weights), self.order)
+        sums, evoked = self._triangles @ weights.T, packed_products(self._means(weights[::2]), self.order)
+        sums[:, ::2] -= evoked
+        sums[:, 1::2] -= ratio**2 * evoked
+        return sums
 
     def _complements(self, weights: Floats) -> float | None:
         """The r for which each odd row's mean is −r times the even row's before it, if there is one.
@@ -67,44 +94,49 @@ class WeightedProducts:
         together = ratio * weights[::2] + weights[1::2]
         if np.abs(together - together[0]).max() > 1e-14:
             return None
-        return ratio if np.abs(np.tensordot(together[0], self.data, axes=1)).max() < 1e-13 * self._peak else None
-
-    def _summed(self, row: Floats) -> Floats:
-        used = np.flatnonzero(row)
-        return lagged_products(self.data[used] * np.sqrt(len(used) * row[used])[:, None, None], self.order)
-
-
-Fitted = tuple[Model, Floats]
-"""A batch of models, and the pooled lagged products of the same trials. Per-trial fits come without any."""
+        return ratio if np.abs(self._means(together[:1])).max() < 1e-13 * self._peak else None
 
 
 class Fits:
-    """Fits weighted trials in one regression or, unless ``pooled``, averages each trial's own fit."""
+    """Fits weighted trials in one regression or, unless ``pooled``, averages each trial's own fit.
 
-    def __init__(self, data: Floats, order: int, *, centre: bool, pooled: bool, budget: int) -> None:
-        self.data, self.order, self.centre, self.pooled, self.budget = data, order, centre, pooled, budget
+    ``true_weights`` are those of the true conditions, whose products several callers need.
+    """
+
+    def __init__(self, data: Floats, order: int, true_weights: Floats, *, centre: bool, pooled: bool) -> None:
+        self.data, self.order, self.centre, self.pooled = data, order, centre, pooled
+        self.nodes, self._true_weights = data.shape[1], true_weights
+        self._products = WeightedProducts(data, order, centre=centre)
 
     @cached_property
-    def products(self) -> WeightedProducts:
-        return WeightedProducts(self.data, self.order, centre=self.centre, budget=self.budget)
+    def true_products(self) -> Floats:
+        return self._products(self._true_weights)
+
+    def _of_packed(self, triangles: Floats) -> Fitted:
+        return Fitted(packed_fit(triangles, self.nodes, self.order), lambda: unpacked(triangles, self._products.size))
 
     @cached_property
-    def _each_trial(self) -> Model:
-        return fit(lagged_products(self.data[:, None], self.order), self.data.shape[1])
+    def each_trial(self) -> Fitted:
+        if self._products.size <= SMALL:
+            return self._of_packed(packed_products(self.data, self.order))
+        return Fitted.of(lagged_products(self.data[:, None], self.order), self.nodes)
 
     def fitted(self, weights: Floats) -> Fitted:
-        if self.pooled:
-            products = self.products(weights)
-            return fit(products, self.data.shape[1]), products
-        parts = (self._each_trial.coefficients, self._each_trial.covariance)
-        return Model(*(np.tensordot(weights, part, axes=1) for part in parts)), np.empty((len(weights), 0, 0))
+        if not self.pooled:
+            parts = (self.each_trial.model.coefficients, self.each_trial.model.covariance)
+            return Fitted(Model(*(np.tensordot(weights, p, axes=1) for p in parts)), lambda: self._products(weights))
+        if np.array_equal(weights, self._true_weights):
+            return Fitted.of(self.true_products, self.nodes)
+        if self._products.size <= SMALL and len(weights) > 8:
+            return self._of_packed(self._products.packed(weights))
+        return Fitted.of(self._products(weights), self.nodes)
 
     def mismatched(self, conditions: Integers, orders: Integers) -> Fitted:
         """For each (draw, node, trial) order of the trials within their conditions, and then each condition."""
         each = [self._mismatched(np.flatnonzero(conditions == label), orders) for label in np.unique(conditions)]
-        parts = zip(*((model.coefficients, model.covariance, products) for model, products in each), strict=True)
+        parts = zip(*((one.model.coefficients, one.model.covariance, one.products()) for one in each), strict=True)
         coefficients, covariance, products = (np.concatenate(np.stack(part, axis=1)) for part in parts)
-        return Model(coefficients, covariance), products
+        return Fitted(Model(coefficients, covariance), lambda: products)
 
     @cached_property
     def _spectra(self) -> tuple[Complexes, Complexes]:
@@ -118,15 +150,15 @@ class Fits:
         if not self.pooled:
             models = [fit(lagged_products(self.data[each.T, own][:, None], order), nodes) for each in orders]
             means = np.array([m.coefficients.mean(axis=0) for m in models]), [m.covariance.mean(axis=0) for m in models]
-            return Model(means[0], np.array(means[1])), np.empty((len(orders), 0, 0))
+            return Fitted(Model(means[0], np.array(means[1])), lambda: np.empty((len(orders), 0, 0)))
         # A cross-correlation is a product of spectra, which makes each new pairing of trials cheap.
         present, past = self._spectra
         cross = np.empty((len(orders), nodes, nodes, present.shape[-1]), dtype=complex)
         for i, j in np.ndindex(nodes, nodes):
             pairings = orders[: 1 if i == j else None]
             cross[:, i, j] = [np.einsum("tk,tk->k", present[i, each[i]], past[j, each[j]]) for each in pairings]
-        first_row = np.fft.irfft(cross, samples)[..., : order + 1].mT.reshape(len(orders), nodes, -1)
+        top = np.fft.irfft(cross, samples)[..., : order + 1].mT.reshape(len(orders), nodes, -1)
         head, tail = (edge[orders.mT, own] for edge in (self.data[..., :order], self.data[..., -order:]))
-        products = completed(first_row, head, tail, samples)
+        products = completed(top, head, tail, samples)
         products -= self.centre * lagged_products(self.data[rows].mean(axis=0, keepdims=True), order)
-        return fit(products, nodes), products
+        return Fitted.of(products, nodes)

@@ -115,11 +115,11 @@ def gc_spectral(spectrum: Spectrum) -> Floats:
 
 def _bivariate(spectrum: Spectrum, source: int, target: int) -> Floats:
     """The closed form for two nodes, written with A, since the determinant in H cancels."""
-    a, covariance = spectrum.inverse_transfer, spectrum.model.covariance[..., None]
+    a, covariance = spectrum.polynomials, spectrum.model.covariance[..., None]
     shared = covariance[..., source, target, :] / covariance[..., target, target, :]
     unshared = covariance[..., source, source, :] / covariance[..., target, target, :] - shared**2
-    link = a[..., target, source, :]
-    return np.log1p(unshared * squared(link) / squared(a[..., source, source, :] - shared * link))
+    link = a[target, source]
+    return np.log1p(spectrum.gain(np.sqrt(unshared) * link) / spectrum.gain(a[source, source] - shared * link))
 
 
 def _conditional(spectrum: Spectrum, source: int) -> Floats:

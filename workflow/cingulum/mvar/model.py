@@ -53,28 +53,36 @@ def lagged_products(data: Floats, order: int) -> Floats:
     -------
     (..., size, size), with size = node × (order + 1), indexed by lag × nodes + node.
     """
-    *batch, _, nodes, samples = data.shape
+    samples = data.shape[-1]
     if not 0 < order < samples:
         raise ValueError(f"The order must lie between 1 and {samples - 1} for {samples} samples.")
-    present = data[..., order:]
+    return completed(first_row(data, order), data[..., :order], data[..., -order:], samples)
+
+
+def first_row(data: Floats, order: int) -> Floats:
+    """The sums of x[t] zᵀ, as (..., node, size), from which the other lagged products follow."""
+    *batch, _, nodes, samples = data.shape
     if nodes <= 3:  # so small a matrix product costs more to set up than to do
         past = sliding_window_view(data, samples - order, axis=-1)[..., ::-1, :].swapaxes(-3, -2)
-        first_row = np.vecdot(present[..., :, None, None, :], past[..., None, :, :, :]).sum(axis=-4)
-    else:
-        lags = [(present @ data[..., order - lag : samples - lag].mT).sum(axis=-3) for lag in range(order + 1)]
-        first_row = np.stack(lags, axis=-2)
-    return completed(first_row.reshape(*batch, nodes, -1), data[..., :order], data[..., -order:], samples)
+        sums = np.vecdot(data[..., :, None, None, order:], past[..., None, :, :, :]).sum(axis=-4)
+        return sums.reshape(*batch, nodes, -1)
+    # Trials lie end to end. Their first samples are not predicted, so no lag reaches into the trial before.
+    joined = data.swapaxes(-3, -2)
+    present = (joined * (np.arange(samples) >= order)).reshape(*batch, nodes, -1)[..., order:]
+    joined = joined.reshape(*batch, nodes, -1)
+    lags = [present @ joined[..., order - lag : joined.shape[-1] - lag].mT for lag in range(order + 1)]
+    return np.concatenate(lags, axis=-1)
 
 
-def completed(first_row: Floats, head: Floats, tail: Floats, samples: int) -> Floats:
-    """`lagged_products` from the sums of x[t] zᵀ, and each trial's first and last ``order`` samples.
+def completed(top: Floats, head: Floats, tail: Floats, samples: int) -> Floats:
+    """`lagged_products` from their `first_row`, and each trial's first and last ``order`` samples.
 
     Raising both lags by one shifts a sum by a sample: one term enters at the start, and one leaves at the end.
     """
-    (*batch, trials, nodes, order), size = head.shape, first_row.shape[-1]
+    (*batch, trials, nodes, order), size = head.shape, top.shape[-1]
     products = np.empty((*batch, size, size))
-    products[..., :nodes, :] = first_row
-    products[..., nodes:, :nodes] = first_row[..., nodes:].mT
+    products[..., :nodes, :] = top
+    products[..., nodes:, :nodes] = top[..., nodes:].mT
     enters, leaves = (edge[..., ::-1].mT.reshape(*batch, trials, size - nodes) for edge in (head, tail))
     change = np.concatenate([enters, leaves], axis=-2).mT @ np.concatenate([enters, -leaves], axis=-2)
     for row in range(0, size - nodes, nodes):

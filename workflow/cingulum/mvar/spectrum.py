@@ -26,17 +26,35 @@ class Spectrum:
         return 2 * np.pi * np.asarray(self.freqs, dtype=float) / self.rate
 
     @cached_property
+    def polynomials(self) -> Floats:
+        """The coefficients of A in exp(−iω), as (row, column, ..., lag), from lag 0."""
+        by_lag = np.moveaxis(self.model.coefficients, (-2, -1), (0, 1))
+        result = np.zeros((*by_lag.shape[:-1], self.model.order + 1))
+        np.negative(by_lag, out=result[..., 1:])
+        result[range(self.model.nodes), range(self.model.nodes), ..., 0] = 1
+        return result
+
+    @cached_property
+    def _waves(self) -> Complexes:
+        return np.exp(-1j * np.outer(np.arange(self.model.order + 1), self.angles))
+
+    def value(self, polynomial: Floats) -> Complexes:
+        """(..., lag) gives (..., freq). One real matrix product gives the real and imaginary parts side by side."""
+        flat = polynomial.reshape(-1, polynomial.shape[-1]) @ self._waves.view(np.float64)
+        return flat.view(np.complex128).reshape(*polynomial.shape[:-1], -1)
+
+    def gain(self, polynomial: Floats) -> Floats:
+        """The squared magnitude of `value`."""
+        flat = polynomial.reshape(-1, polynomial.shape[-1])
+        real, imaginary = (flat @ np.ascontiguousarray(part) for part in (self._waves.real, self._waves.imag))
+        real *= real
+        real += np.square(imaginary, out=imaginary)
+        return real.reshape(*polynomial.shape[:-1], -1)
+
+    @cached_property
     def inverse_transfer(self) -> Complexes:
         """A(f) = I − Σₖ Aₖ exp(−iωk)."""
-        order, nodes = self.model.order, self.model.nodes
-        waves = -np.exp(-1j * np.outer(np.arange(1, order + 1), self.angles))
-        by_lag = np.moveaxis(self.model.coefficients, -3, -1)
-        # One real matrix product gives the real and imaginary parts side by side.
-        flat = (by_lag.reshape(-1, order) @ waves.view(np.float64)).view(np.complex128)
-        matrix = flat.reshape(*by_lag.shape[:-1], -1)
-        for node in range(nodes):
-            matrix[..., node, node, :] += 1
-        return matrix
+        return np.moveaxis(self.value(self.polynomials), (0, 1), (-3, -2))
 
     @cached_property
     def transfer(self) -> Complexes:
@@ -70,6 +88,9 @@ def dtf(spectrum: Spectrum) -> Floats:
 
     Returns (..., source, target, freq). It sums to 1 over a target's sources, itself included.
     """
+    if spectrum.model.nodes == 2:  # H is A's adjugate over a determinant, which cancels
+        gains = spectrum.gain(spectrum.polynomials)[::-1, ::-1]
+        return np.moveaxis(gains / (gains[0] + gains[1]), (0, 1), (-3, -2))
     flow = dtf_raw(spectrum)
     return flow / flow.sum(axis=-3, keepdims=True)
 
@@ -95,22 +116,38 @@ def coherence(spectrum: Spectrum) -> Floats:
     Returns (..., node, node, freq), symmetric, from 0 to 1.
     """
     if spectrum.model.nodes == 2:
-        return _bivariate_coherence(spectrum.inverse_transfer, spectrum.model.covariance[..., None])
+        return _bivariate_coherence(spectrum)
     h = np.moveaxis(spectrum.transfer, -1, -3)
     cross = np.moveaxis(h @ spectrum.model.covariance[..., None, :, :] @ h.conj().mT, -3, -1)
     amplitude = np.sqrt(np.einsum("...iif->...if", cross.real))
     return np.sqrt(squared(cross)) / (amplitude[..., :, None, :] * amplitude[..., None, :, :])
 
 
-def _bivariate_coherence(a: Complexes, covariance: Floats) -> Floats:
+def _bivariate_coherence(spectrum: Spectrum) -> Floats:
     """For two nodes, S⁻¹ = Aᴴ Σ⁻¹ A has the coherence of S, and needs no inverse of A."""
+    a, covariance = spectrum.polynomials, spectrum.model.covariance[..., None]
     shared = covariance[..., 0, 1, :] / covariance[..., 0, 0, :]
     ratio = np.sqrt(covariance[..., 0, 0, :] / (covariance[..., 1, 1, :] - shared * covariance[..., 0, 1, :]))
     # The rows of A, recombined so that their noises are white.
-    first = a[..., 0, :, :]
-    second = ratio[..., None, :] * (a[..., 1, :, :] - shared[..., None, :] * first)
-    power = squared(first) + squared(second)
-    cross = first[..., 0, :] * first[..., 1, :].conj() + second[..., 0, :] * second[..., 1, :].conj()
-    result = np.ones(a.shape)
-    result[..., 0, 1, :] = result[..., 1, 0, :] = np.sqrt(squared(cross) / (power[..., 0, :] * power[..., 1, :]))
-    return result
+    rows = np.array([a[0], ratio * (a[1] - shared * a[0])])
+    power, values = spectrum.gain(rows), spectrum.value(rows)
+    cross = values[0, 0] * values[0, 1].conj()
+    cross += values[1, 0] * values[1, 1].conj()
+    result = np.ones(power.shape)
+    result[0, 1] = result[1, 0] = np.sqrt(squared(cross) / ((power[0, 0] + power[1, 0]) * (power[0, 1] + power[1, 1])))
+    return np.moveaxis(result, (0, 1), (-3, -2))
+
+
+def sddtf(spectrum: Spectrum) -> Floats:
+    """The short-time direct DTF (Korzeniewska et al. 2008): |H| times the magnitude of partial coherency.
+
+    Returns (..., source, target, freq), 0 on the diagonal. Its squares sum to 1 over all pairs and frequencies.
+    """
+    a = np.ascontiguousarray(np.moveaxis(spectrum.inverse_transfer, -1, -3))
+    whitener = np.linalg.inv(np.linalg.cholesky(spectrum.model.covariance))
+    white = (whitener[..., None, :, :] @ a.view(np.float64)).view(np.complex128)
+    precision = white.conj().mT @ white  # S⁻¹
+    own = 1 / np.diagonal(precision, axis1=-2, axis2=-1).real
+    flow = squared(np.linalg.inv(a)) * squared(precision) * own[..., :, None] * own[..., None, :]
+    flow *= 1 - np.eye(spectrum.model.nodes)
+    return np.sqrt(flow / flow.sum(axis=(-3, -2, -1), keepdims=True)).swapaxes(-3, -1)

@@ -1,9 +1,11 @@
 """Every job of a study: its files, its own slice of the settings, its recipe and its needs."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from cingulum.bids.run import Run
+from cingulum.inference.calibration import calibrates
 from cingulum.paths import Paths
 from cingulum.plan import resources
 from cingulum.plan.handoff import PlannedJob
@@ -26,11 +28,15 @@ class Graph:
         """By their main result."""
         for subject in survey.subjects:
             self._preprocessing(subject)
+            self._sources(subject)
             self._analyses(subject)
         for name in self.study.tests:
             self._group(name)
         for name in self.study.maps:
             self._map(name)
+        for name, test in survey.written.tests.items() if self.study.calibration else ():
+            if calibrates(test):
+                self._calibration(name)
         self._report()
 
     def oversized(self) -> list[str]:
@@ -51,7 +57,7 @@ class Graph:
         inputs: dict[str, list[str]],
         *,
         plugins: tuple[object, ...] = (),
-        raw: tuple[str, ...] = (),
+        raw: Mapping[str, Path] | None = None,
         context: dict[str, Any] | None = None,
     ) -> None:
         """``settings`` decide the result. ``context`` does not, or only through them and the inputs."""
@@ -59,7 +65,7 @@ class Graph:
         if self.scripts:
             modules = tuple(sorted({type(plugin).__module__ for plugin in plugins}))
             upstream = {name: [self.jobs[path].params["recipe"] for path in paths] for name, paths in inputs.items()}
-            files = {path: fingerprint(self.root / path) for path in raw}
+            files = {name: fingerprint(path) for name, path in (raw or {}).items()}
             recipe = digest(code_hash(self.scripts / f"{rule}.py", modules), settings, upstream, files)
         params = {"title": title, "recipe": recipe, "settings": settings} | (context or {})
         short = needs.seconds < resources.SHORT_SECONDS
@@ -88,9 +94,9 @@ class Graph:
                     f"sub-{label}, signals.{name}",
                     resources.for_signal(size * max(1, after.rate / before.rate), len(steps.steps)),
                     {"signal": steps.plain(), "run": run.plain()},
-                    {},
+                    {"signals": [self._signal_path(run, steps.after)] if steps.after else []},
                     plugins=steps.steps,
-                    raw=tuple(run.files),
+                    raw={} if steps.after else {path: self.root / path for path in run.files},
                     context=root,
                 )
         for name, outline in subject.epochs.items():
@@ -106,17 +112,41 @@ class Graph:
                 context=root | {"runs": [run.plain() for run in subject.runs]},
             )
 
+    def _sources(self, subject: SubjectSurvey) -> None:
+        for name, anatomy in subject.anatomies.items():
+            settings = self.study.sources[name]
+            signal, runs = self.study.epochs[settings.epochs].signal, [run.plain() for run in subject.runs]
+            self._add(
+                "localise",
+                self.paths.sources(subject.label, name),
+                f"sub-{subject.label}, sources.{name}",
+                resources.for_sources(subject.epochs[settings.epochs], settings.points, len(runs), anatomy.layers),
+                {"sources": settings.plain() | {"freesurfer": None}},
+                {
+                    "epochs": [self.paths.epochs(subject.label, settings.epochs)],
+                    "signals": [self._signal_path(run, signal) for run in subject.runs],
+                },
+                raw={path.name: path for path in anatomy.files},
+                context={"root": str(self.root), "runs": runs, "freesurfer": settings.freesurfer},
+            )
+
+    def _material(self, label: str, name: str) -> tuple[dict[str, list[str]], list[int | str] | None]:
+        """An analysis's input files, and its random stream if it has one."""
+        analysis = self.study.analyses[name]
+        baseline = analysis.baseline
+        epochs = [analysis.epochs, *([baseline.epochs] if baseline and baseline.epochs else [])]
+        inputs = {
+            "epochs": [self.paths.epochs(label, each) for each in epochs],
+            "sources": [self.paths.sources(label, analysis.sources)] if analysis.sources else [],
+            "choosing": [self._part_path(label, test) for test in analysis.choosing_tests()],
+        }
+        return inputs, [self.study.seed, "baseline", name, label] if baseline and baseline.trials == "matched" else None
+
     def _analyses(self, subject: SubjectSurvey) -> None:
         label, study = subject.label, self.study
         for name in (name for name in study.analysis_order() if name in subject.shapes):
             analysis, shape = study.analyses[name], subject.shapes[name]
-            baseline, outline = analysis.baseline, subject.epochs[analysis.epochs]
-            sources = [analysis.epochs, *([baseline.epochs] if baseline and baseline.epochs else [])]
-            inputs = {
-                "epochs": [self.paths.epochs(label, each) for each in sources],
-                "choosing": [self._part_path(label, test) for test in analysis.choosing_tests()],
-            }
-            draw = [study.seed, "baseline", name, label] if baseline and baseline.trials == "matched" else None
+            outline, (inputs, draw) = subject.epochs[analysis.epochs], self._material(label, name)
             self._add(
                 "analyse",
                 self.paths.analysis(label, name, analysis.method),
@@ -137,7 +167,7 @@ class Graph:
                         resources.for_part(part, narrowed, outline, shape, subject.cells.get(title, 0)),
                         {"part": part.packed(), "analysis": narrowed.plain(), "draw": draw, "stream": stream},
                         inputs,
-                        plugins=(analysis, part),
+                        plugins=(analysis, *part.plugins()),
                     )
 
     def _part_path(self, subject: str, test: str) -> str:
@@ -157,12 +187,61 @@ class Graph:
             self.paths.stats(name),
             f"tests.{name}",
             resources.for_group(len(shapes), self._cells(name), *test.group_draws(), largest),
-            {"name": name, "test": test.plain(), "seed": self.study.seed, "subjects": list(shapes)},
+            {
+                "name": name,
+                "test": test.plain(),
+                "seed": self.study.seed,
+                "subjects": list(shapes),
+                "participants": self.survey.participants.get(name, {}),
+            },
             {
                 "results": [self.paths.analysis(label, test.analysis, analysis.method) for label in shapes],
                 "parts": [path for label in shapes if (path := self._part_path(label, name))],
+                "others": [
+                    self.paths.analysis(label, score.analysis, self.study.analyses[score.analysis].method)
+                    for score in test.other_results()
+                    for label in shapes
+                    if all(score.analysis in subject.shapes for subject in self.survey.subjects)
+                ],
             },
             plugins=(test,),
+        )
+
+    def _calibration(self, name: str) -> None:
+        test, settings = self.study.tests[name], self.study.calibration
+        analysis, subjects = self.study.analyses[test.analysis], self.survey.subjects
+        materials = {each.label: self._material(each.label, test.analysis) for each in subjects if name in each.cells}
+        if not settings or not materials:
+            return
+        jobs = [
+            self.jobs[path]
+            for label in materials
+            for path in (self.paths.analysis(label, test.analysis, analysis.method), self._part_path(label, name))
+            if path
+        ]
+        held = 8.0 * settings.relabellings * len(materials) * self._cells(name)
+        draws, holds = test.group_draws()
+        needs = Needs(
+            1e6 * max(job.mem_mb for job in jobs) + held * (20 + 3 * holds * min(draws, settings.permutations)),
+            settings.relabellings * sum(12.0 * (job.minutes - 2) for job in jobs),
+        )
+        self._add(
+            "calibrate",
+            self.paths.calibration(name),
+            f"calibration.{name}",
+            needs,
+            {
+                "name": name,
+                "test": test.plain(),
+                "analysis": analysis.plain(),
+                "equalized": bool(self.study.epochs[analysis.epochs].equalize),
+                "seed": self.study.seed,
+                "calibration": settings.plain(),
+                "draws": {label: draw for label, (_, draw) in materials.items()},
+            },
+            {"files": [path for inputs, _ in materials.values() for paths in inputs.values() for path in paths]},
+            plugins=(analysis, test),
+            context={"files": {label: inputs for label, (inputs, _) in materials.items()}},
         )
 
     def _map(self, name: str) -> None:
@@ -177,16 +256,15 @@ class Graph:
         )
 
     def _report(self) -> None:
-        study, subjects = self.study, [subject.label for subject in self.survey.subjects]
+        study, subjects = self.survey.written, [subject.label for subject in self.survey.subjects]
         cells = len(subjects) * max(map(self._cells, study.tests), default=0)
-        # Where the data and the results lie is no part of any recipe.
-        placeless = study.model_dump(mode="json", exclude={"results": True, "dataset": {"root"}})
+        runs = {s.label: [run.stem.removeprefix(f"sub-{s.label}_") for run in s.runs] for s in self.survey.subjects}
         self._add(
             "report",
             self.paths.top("report.html"),
             "report",
             resources.for_report(len(self.jobs), cells),
-            {"study": placeless, "subjects": subjects, "warnings": self.survey.dataset_warnings},
+            {"study": study.placeless(), "runs": runs, "warnings": self.survey.dataset_warnings},
             {"results": list(self.jobs)},
             plugins=(
                 *study.analyses.values(),

@@ -44,9 +44,17 @@ def for_epochs(outline: Outline, run_values: list[float]) -> Needs:
     return Needs(3 * _epoch_bytes(outline) + 2 * 8 * max(run_values), 1e-7 * sum(run_values))
 
 
+def for_sources(outline: Outline, points: int, runs: int, layers: int) -> Needs:
+    matrix = 24.0 * points * len(outline.channels)
+    return Needs(
+        2 * _epoch_bytes(outline) + (20 + 6 * runs) * matrix + 2e9 * (layers > 1),
+        runs * (10 + 1e-6 * matrix) + 100 * (layers > 1),
+    )
+
+
 def _held(analysis: Analysis, outline: Outline, shape: Shape) -> float:
     design = shape.design
-    trials = 8.0 * design.trials * len(design.nodes) * design.axis.count
+    trials = 8.0 * design.trials * len(design.nodes) * design.axis.count * analysis.TAKES_SERIES
     cache = min(CACHE_BYTES, analysis.work(design)[0])
     return 2 * _epoch_bytes(outline) + 4 * trials + cache + 4 * BLOCK_BYTES + analysis.working_bytes(design)
 

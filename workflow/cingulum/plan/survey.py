@@ -9,18 +9,22 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
+from cingulum.analyses.base import Analysis
 from cingulum.analyses.shapes import Shape, baseline_times, shape_of
 from cingulum.bids.dataset import find_runs
 from cingulum.bids.formats import require_whole
+from cingulum.bids.participants import participant_cells
 from cingulum.bids.recording import outline
 from cingulum.bids.run import Run
 from cingulum.bids.trials import TrialTable, trial_table
 from cingulum.epochs import Outline
 from cingulum.errors import AbsenceWarning, CingulumError, collected_warnings, listing
 from cingulum.inference.base import Test
+from cingulum.inference.selection import Reading
 from cingulum.preprocess.chain import SignalSettings
 from cingulum.preprocess.epoching import outline_epochs, with_marks
 from cingulum.signals import Signal
+from cingulum.source.anatomy import Anatomy
 from cingulum.study.model import Study
 
 
@@ -36,6 +40,8 @@ class SubjectSurvey:
     signals: dict[str, list[Signal]] = field(default_factory=dict)
     trials: dict[str, TrialTable] = field(default_factory=dict)
     epochs: dict[str, Outline] = field(default_factory=dict)
+    anatomies: dict[str, Anatomy] = field(default_factory=dict)
+    """By sources."""
     shapes: dict[str, Shape] = field(default_factory=dict)
     cells: dict[str, int] = field(default_factory=dict)
     """In each test, after selection."""
@@ -43,7 +49,10 @@ class SubjectSurvey:
 
 class Survey:
     def __init__(self, study: Study) -> None:
+        self.written, study = study, study.swept()
         self.study = study
+        self.participants: dict[str, dict[str, dict[str, str]]] = {}
+        """For each test, the cells of participants.tsv that it uses."""
         self.problems: list[str] = []
         self.unreadable: list[str] = []
         """Problems with the recordings themselves, which do not stop the rest of the survey."""
@@ -66,6 +75,7 @@ class Survey:
             self._recordings(subject)
             self._signals(subject, [*labels, *(set(study.dataset.exclude) - set(labels))])
             self._epochs(subject)
+            self._sources(subject)
             self._analyses(subject)
         self._settle_absences()
         for name in study.epochs:
@@ -109,11 +119,13 @@ class Survey:
                 subject.durations.append(duration)
 
     def _signals(self, subject: SubjectSurvey, labels: list[str]) -> None:
-        used = {epochs.signal for epochs in self.study.epochs.values()}
-        for name in sorted(used) if len(subject.recorded) == len(subject.runs) else ():
+        used = dict.fromkeys(name for each in self.study.epochs.values() for name in self.study.lineage(each.signal))
+        for name in used if len(subject.recorded) == len(subject.runs) else ():
+            settings, runs = self.study.signals[name], [run.stem for run in subject.runs]
             with self._checking(subject, f"signals.{name}"):
-                subject.steps[name] = self.study.signals[name].for_subject(subject.label, labels)
-                subject.signals[name] = [subject.steps[name].apply(signal) for signal in subject.recorded]
+                if start := subject.signals.get(settings.after) if settings.after else subject.recorded:
+                    subject.steps[name] = settings.for_subject(subject.label, labels, runs)
+                    subject.signals[name] = [subject.steps[name].apply(signal) for signal in start]
 
     def _epochs(self, subject: SubjectSurvey) -> None:
         dataset = self.study.dataset
@@ -136,32 +148,50 @@ class Survey:
         elif reasons:
             self.warnings += [f"sub-{label}, epochs.{name}: left out by min_trials." for label in reasons]
 
+    def _sources(self, subject: SubjectSurvey) -> None:
+        for name, settings in self.study.sources.items():
+            if epochs := subject.epochs.get(settings.epochs):
+                with self._checking(subject, f"sources.{name}"):
+                    anatomy = Anatomy.of(settings.freesurfer, subject.label, epochs.datatype)
+                    settings.check(epochs, anatomy, subject.recorded)
+                    subject.anatomies[name] = anatomy
+
+    def _outline(self, subject: SubjectSurvey, analysis: Analysis) -> Outline:
+        epochs = subject.epochs[analysis.epochs]
+        return self.study.sources[analysis.sources].on_grid(epochs) if analysis.sources else epochs
+
     def _analyses(self, subject: SubjectSurvey) -> None:
         for name, analysis in self.study.analyses.items():
             other = analysis.baseline and analysis.baseline.epochs
-            if (epochs := subject.epochs.get(analysis.epochs)) and (not other or other in subject.epochs):
+            has_sources = not analysis.sources or analysis.sources in subject.anatomies
+            if analysis.epochs in subject.epochs and (not other or other in subject.epochs) and has_sources:
                 with self._checking(subject, f"analyses.{name}"):
                     if other:
                         baseline_times(analysis, subject.epochs[other])
-                    subject.shapes[name] = shape_of(analysis, epochs)
+                    subject.shapes[name] = shape_of(analysis, self._outline(subject, analysis))
         for name, test in self.study.tests.items():
             if (shape := subject.shapes.get(test.analysis)) and not shape.left_out:
                 with self._checking(subject, f"tests.{name}"):
-                    self._test(subject, name, test, shape)
+                    self._test(subject, name, test)
 
-    def _test(self, subject: SubjectSurvey, name: str, test: Test, shape: Shape) -> None:
+    def _test(self, subject: SubjectSurvey, name: str, test: Test) -> None:
         analysis = self.study.analyses[test.analysis]
-        epochs, dims = subject.epochs[analysis.epochs], analysis.offered()[test.measure].dims
-        test.require_dims(dims)
-        test.check(analysis, epochs)
+        test.require_dims(analysis.offered()[test.measure].dims)
+        test.check(analysis, self._outline(subject, analysis))
+        for score in test.other_results():
+            if self._cells(subject, score) > 1:
+                raise CingulumError(f"a score is one number. Select or average the cells of {score.measure}.")
+        subject.cells[name] = max(self._cells(subject, reading) for reading in test.readings())
+
+    def _cells(self, subject: SubjectSurvey, reading: Reading) -> int:
+        dims = self.study.analyses[reading.analysis].offered()[reading.measure].dims
+        reading.require_dims(dims)
+        if not (shape := subject.shapes.get(reading.analysis)) or shape.left_out:
+            return 0
         # Each axis is tried alone, so that checking a huge result needs no huge array.
-        sites = tuple(dim for dim in dims if dim not in shape.axes)
-        subject.cells[name] = math.prod(
-            test.reduce(
-                xr.DataArray(np.zeros(list(map(shape.size, part))), shape.coords(part), part), epochs.axis.rate
-            ).size
-            for part in (sites, *((dim,) for dim in dims if dim in shape.axes))
-        )
+        parts = (tuple(dim for dim in dims if dim not in shape.axes), *((dim,) for dim in dims if dim in shape.axes))
+        arrays = (xr.DataArray(np.zeros(list(map(shape.size, part))), shape.coords(part), part) for part in parts)
+        return math.prod(reading.reduce(each, shape.design.axis.rate).size for each in arrays)
 
     def _group(self, name: str, test: Test) -> None:
         shapes = {s.label: s.shapes[test.analysis] for s in self.subjects if name in s.cells}
@@ -172,6 +202,12 @@ class Survey:
                 f"tests.{name}: {len(shapes)} subjects can take part, and the test needs {test.least_subjects()}. "
                 + (f"The others have: {reasons}." if reasons else "For one subject, use scheme: trials.")
             )
+        try:
+            labels = [subject.label for subject in self.subjects]
+            self.participants[name] = participant_cells(self.study.dataset.path, labels, test.columns())
+            test.check_participants(self.participants[name])
+        except CingulumError as error:
+            self.problems.append(f"tests.{name}: {error}")
         by_rate = defaultdict(list)
         for label, shape in shapes.items():
             by_rate[shape.design.axis.rate].append(f"sub-{label}")

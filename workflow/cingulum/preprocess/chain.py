@@ -2,16 +2,19 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import PlainSerializer, PlainValidator
 
 from cingulum.errors import concerning
-from cingulum.settings import Settings, plugin
+from cingulum.settings import Name, Settings, plugin
 from cingulum.signals import Signal
 
 
 class Step(Settings):
+    MIXES: ClassVar[bool] = True
+    """False for a step that changes only how each channel runs over time, and all channels alike."""
+
     @abstractmethod
     def apply(self, signal: Signal) -> Signal:
         """Give a new signal. It must work, and check its settings, on a signal without samples too."""
@@ -20,7 +23,7 @@ class Step(Settings):
     def describe(self) -> str:
         """A sentence for the report."""
 
-    def for_subject(self, subject: str, subjects: Sequence[str]) -> Self:
+    def for_subject(self, subject: str, subjects: Sequence[str], runs: Sequence[str]) -> Self:
         """The settings that concern one subject, so that a change for another reruns nothing here."""
         return self
 
@@ -42,11 +45,15 @@ def _parse(value: Any) -> Step:
 
 
 class SignalSettings(Settings):
+    after: Name | None = None
+    """Start from this other signal, in place of the recording."""
     steps: tuple[Annotated[Step, PlainValidator(_parse), PlainSerializer(lambda s: {s.name: s.plain()})], ...] = ()
     """They run in order, on each run."""
 
-    def for_subject(self, subject: str, subjects: Sequence[str]) -> Self:
-        return self.model_copy(update={"steps": tuple(step.for_subject(subject, subjects) for step in self.steps)})
+    def for_subject(self, subject: str, subjects: Sequence[str], runs: Sequence[str]) -> Self:
+        return self.model_copy(
+            update={"steps": tuple(step.for_subject(subject, subjects, runs) for step in self.steps)}
+        )
 
     def apply(self, signal: Signal) -> Signal:
         for step in self.steps:

@@ -3,18 +3,21 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
-from cingulum.arrays import Booleans
+from cingulum.arrays import Booleans, Floats
 from cingulum.bids.trials import TrialSettings, TrialTable
-from cingulum.channels import Channel, index_by_key
+from cingulum.channels import DATA_TYPES, Channel, index_by_key
 from cingulum.epochs import Epochs, Outline
 from cingulum.errors import CingulumError, concerning, listing, warn
+from cingulum.preprocess.partial_errors import PartialErrors
 from cingulum.preprocess.rejection import Inspector, Rejection, constant_channels
 from cingulum.settings import Count, Name, Span
 from cingulum.signals import Signal
+from cingulum.spectral.fourier import hann_taper
 from cingulum.table import Table
 from cingulum.timing import TimeAxis, to_sample
 
@@ -34,6 +37,16 @@ class EpochSettings(TrialSettings):
     """Leave out a subject with fewer in any condition. By default, an empty condition is an error."""
     equalize: Literal["random", "spread"] | None = None
     """Keep as many trials in each condition as the smallest has: at random, or evenly over the recording."""
+    max_trials: Count | None = None
+    """With ``equalize``: keep no more than so many."""
+    partial_errors: PartialErrors | None = None
+    """Drop the trials in which the wrong hand was active."""
+
+    @model_validator(mode="after")
+    def _says_which_trials(self) -> Self:
+        if self.max_trials and not self.equalize:
+            raise ValueError("max_trials needs `equalize`, which says how to choose them.")
+        return self
 
     def describe(self) -> str:
         zero = f"events with {self.lock}" if self.lock else f"a point every {self.every:g} s"
@@ -41,7 +54,9 @@ class EpochSettings(TrialSettings):
         if self.reject.amplitude or self.reject.flat:
             text += " Trials outside the peak-to-peak limits were rejected."
         if self.equalize:
-            text += " Trial counts were equalised."
+            text += f" Trial counts were equalised{f', at {self.max_trials} at most' * bool(self.max_trials)}."
+        if self.partial_errors:
+            text += " Partial errors were found in the EMG, and dropped."
         if self.min_trials:
             text += f" Subjects needed {self.min_trials} trials in each condition."
         return text
@@ -66,7 +81,22 @@ class Cut:
         """``trial`` holds the numbers of the events that were kept."""
         events = {"event_drop_reason": np.array(self.trials.dropped, str), "event_doubt": np.array(self.doubts, str)}
         stored = self.epochs.to_dataset().assign({name: ("event", each) for name, each in events.items()})
-        return stored.assign_coords(trial=np.flatnonzero(self.trials.kept))
+        freqs, power, unit = self._spectrum()
+        stored["spectrum"] = ("freq", power, {"long_name": "median power of the good data channels", "of": unit})
+        return stored.assign_coords(trial=np.flatnonzero(self.trials.kept), freq=("freq", freqs, {"units": "Hz"}))
+
+    def _spectrum(self) -> tuple[Floats, Floats, str]:
+        """For a look at the quality: of up to 30 trials, and of the first type of data channel."""
+        outline, data = self.epochs.outline, self.epochs.data
+        good = [row for row, c in enumerate(outline.channels) if not c.bad and c.type in DATA_TYPES[outline.datatype]]
+        rows = [row for row in good if outline.channels[row].unit == outline.channels[good[0]].unit]
+        samples = min(outline.axis.count, max(round(2 * outline.axis.rate), 2))
+        if not rows or not len(data):
+            return np.empty(0), np.empty(0), ""
+        some, taper = data[:: -(-len(data) // 30), rows, :samples], hann_taper(samples)
+        power = np.abs(np.fft.rfft((some - some.mean(axis=-1, keepdims=True)) * taper)[..., 1:]) ** 2
+        freqs = np.fft.rfftfreq(samples, 1 / outline.axis.rate)[1:]
+        return freqs, 2 / outline.axis.rate * np.median(power.mean(axis=0), axis=0), outline.channels[rows[0]].unit
 
 
 def outline_epochs(settings: EpochSettings, datatype: str, trials: TrialTable, signals: Sequence[Signal]) -> Outline:
@@ -85,6 +115,9 @@ def outline_epochs(settings: EpochSettings, datatype: str, trials: TrialTable, s
     outline = _counted(Outline(datatype, _pooled_channels(used), axis, passband, {}, trials.table), settings, trials)
     with concerning("reject"):
         Inspector(settings.reject, outline)
+    for run in np.unique(trials.run[trials.kept]).tolist() if settings.partial_errors else ():
+        assert settings.partial_errors
+        settings.partial_errors.among(trials, run, replace(signals[run], data=signals[run].data[:, :0]))
     return outline
 
 
@@ -177,16 +210,22 @@ def cut_epochs(
             seconds = (start + np.arange(axis.count)[inspector.samples]) / axis.rate
             constant[slot] = constant_channels(signal.flat_spans, seconds[0], seconds[-1], axis.rate)
             dropped[candidates[slot]] = inspector.verdict(ranges[slot], constant[slot])
+        for row in settings.partial_errors.among(trials, int(run), signal) if settings.partial_errors else ():
+            dropped[row] = dropped[row] or "partial error"
     trials = replace(trials, dropped=dropped)
     outline = _counted(outline, settings, trials)
     if settings.equalize and not outline.excluded:
-        trials = _equalized(trials, settings.equalize, rng)
+        trials = _equalized(trials, settings.equalize, settings.max_trials, rng)
         outline = _counted(outline, settings, trials)
     if outline.excluded:
         warn("left out by min_trials.")
     slots = np.flatnonzero(trials.kept[candidates])
     doubts = dict(zip(candidates[slots], inspector.doubts(ranges[slots], [constant[s] for s in slots]), strict=True))
-    return Cut(Epochs(outline, data[slots]), trials, [doubts.get(row, "") for row in range(len(dropped))])
+    return Cut(
+        Epochs(outline, data[slots], trials.run[candidates[slots]]),
+        trials,
+        [doubts.get(row, "") for row in range(len(dropped))],
+    )
 
 
 def _warn_of_late_events(trials: TrialTable, run: int, signal: Signal) -> None:
@@ -198,8 +237,8 @@ def _warn_of_late_events(trials: TrialTable, run: int, signal: Signal) -> None:
         )
 
 
-def _equalized(trials: TrialTable, method: str, rng: np.random.Generator) -> TrialTable:
-    least = min(trials.counts().values())
+def _equalized(trials: TrialTable, method: str, most: int | None, rng: np.random.Generator) -> TrialTable:
+    least = min(*trials.counts().values(), most or len(trials.run))
     chosen: Booleans = np.zeros(len(trials.run), dtype=bool)
     for members in trials.conditions.values():
         rows = np.flatnonzero(members & trials.kept)

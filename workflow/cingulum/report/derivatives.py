@@ -29,6 +29,12 @@ _Dumper.add_representer(
 )
 
 
-def resolved(study: Study) -> str:
-    """The study with every default written out. It runs as a study file."""
-    return yaml.dump(study.plain(), Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None)
+def resolved(study: Study, *, placeless: bool = False) -> str:
+    """The study with every default written out. With its folders, it runs as a study file."""
+    return yaml.dump(
+        study.placeless() if placeless else study.plain(),
+        Dumper=_Dumper,
+        sort_keys=False,
+        allow_unicode=True,
+        default_flow_style=None,
+    )

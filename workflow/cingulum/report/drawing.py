@@ -24,6 +24,8 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.prop_cycle": f"cycler(color={COLOURS})",
     "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "cingulum",
 }
 
 
@@ -31,16 +33,28 @@ _STYLE: Any = {
 class Picture:
     png: str
     """In base 64."""
+    svg: str
+    size: tuple[int, int]
     caption: str
 
 
 def picture(draw: Callable[[Figure], str], height: float, width: float = 10.5, *, arrange: bool = True) -> Picture:
     """``draw`` fills the figure, and returns its caption. Sizes are in inches."""
     with mpl.rc_context(_STYLE):
-        figure = Figure(figsize=(width, height), layout="constrained" if arrange else None)
-        caption, buffer = draw(figure), io.BytesIO()
-        figure.savefig(buffer, format="png", dpi=100, metadata={"Software": None})
-    return Picture(base64.b64encode(buffer.getvalue()).decode(), caption)
+        figure = Figure(figsize=(width, height), dpi=100, layout="constrained" if arrange else None)
+        caption, png, svg = draw(figure), io.BytesIO(), io.StringIO()
+        if engine := figure.get_layout_engine():  # once, and not for each format
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(png, format="png", dpi=100, metadata={"Software": None})
+        figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    size = (round(100 * width), round(100 * height))
+    return Picture(base64.b64encode(png.getvalue()).decode(), svg.getvalue(), size, caption)
+
+
+def colour_scale(values: Floats, *, signed: bool) -> dict[str, Any]:
+    top = float(np.nanmax(np.abs(values))) or 1.0
+    return {"cmap": "RdBu_r", "vmin": -top, "vmax": top} if signed else {"vmin": np.nanmin(values), "vmax": top}
 
 
 def labelled(name: str, unit: str) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from cingulum.report.drawing import AXIS_LABELS, Picture, edges, labelled, outline, picture
+from cingulum.report.drawing import AXIS_LABELS, Picture, colour_scale, edges, labelled, outline, picture
 from cingulum.report.units import readable
 
 MOST_PANELS = 4
@@ -18,11 +18,22 @@ def draw_result(stats: xr.Dataset, alpha: float = 0) -> Picture:
     if "level_value" in stats:
         return picture(lambda figure: _levels(figure, stats["level_value"]), 3, 7)
     cells = stats["p"] if "p" in stats else stats["condition_mean"].isel(condition=0, drop=True)
-    axes = [str(dim) for dim in cells.dims if stats[dim].dtype.kind == "f" and stats.sizes[dim] > 1]
+    axes = _axes(cells)
     panels, total = _panels(stats, cells, axes, MOST_PANELS * (1 if axes else 6), alpha)
     rest = f" Shown are {len(panels)} of {total}, those with the strongest evidence." * (total > len(panels))
-    kind, height = (_dots, _lines, _maps)[len(axes)], 0.3 + 2.1 * len(panels) if axes else 1.2 + 0.2 * len(panels)
+    kind, height = (_dots, _lines, _maps)[len(axes)], 0.3 + 2.1 * len(panels) if axes else 1.2 + 0.3 * len(panels)
     return picture(lambda figure: kind(figure, panels, axes, alpha) + rest, height)
+
+
+def _axes(cells: xr.DataArray) -> list[str]:
+    """Named bands and periods make a map only together."""
+    long = [dim for dim in ("freq", "time") if cells.sizes.get(dim, 0) > 1]
+    return long if len(long) == 2 else [dim for dim in long if cells[dim].dtype.kind == "f"]
+
+
+def shows_subjects(stats: xr.Dataset) -> bool:
+    """Whether `draw_result` gives each subject one mark."""
+    return "level_value" in stats or ("subject_effect" in stats and not _axes(stats["p"]))
 
 
 def _panels(stats: xr.Dataset, cells: xr.DataArray, axes: list[str], most: int, alpha: float) -> tuple[Panels, int]:
@@ -77,26 +88,49 @@ def _levels(figure: Figure, values: xr.DataArray) -> str:
 
 
 def _dots(figure: Figure, panels: Panels, _: list[str], alpha: float) -> str:
-    plot, first = figure.subplots(), next(iter(panels.values()))
-    for row, panel in enumerate(panels.values()):
-        if "subject_effect" in panel:
-            values = _shown(panel, "subject_effect")[0]
-            plot.plot(values, row + np.linspace(-0.2, 0.2, len(values)), "o", color="0.6", markersize=3)
-        if "effect" in panel:
-            fill = "black" if panel["p"] <= alpha else "white"
-            plot.plot(_shown(panel, "effect")[0], row, "D", color="black", markerfacecolor=fill)
-        else:
-            plot.set_prop_cycle(None)
-            marks = plot.plot(_shown(panel, "condition_mean")[0][None], [row], "o")
-            plot.legend(marks, panel["condition"].to_numpy())
-    plot.set_yticks(range(len(panels)), list(panels))
-    plot.set_ylim(len(panels) - 0.5, -0.5)
-    if "effect" not in first:
-        plot.set_xlabel(_shown(first, "condition_mean")[1])
-        return "The means over subjects."
-    plot.axvline(0, color="0.3", linewidth=0.6)
-    plot.set_xlabel(labelled(first.attrs["effect"], _shown(first, "effect")[1]))
-    return "The effect, filled where it is significant." + " Grey dots are subjects." * ("subject_effect" in first)
+    first, rows = next(iter(panels.values())), np.arange(len(panels))
+    columns = [name for name in ("condition_mean", "effect") if name in first]
+    plots = dict(zip(columns, figure.subplots(1, len(columns), squeeze=False, sharey=True)[0], strict=True))
+
+    def stacked(name: str) -> np.ndarray:
+        return np.array([_shown(panel, name)[0] for panel in panels.values()])
+
+    if plot := plots.get("condition_mean"):
+        names = first["condition"].to_numpy().tolist()
+        for index in range(len(names)):
+            errors = stacked("condition_sem")[:, index] if "condition_sem" in first else None
+            at = rows + 0.7 * ((index + 0.5) / len(names) - 0.5)
+            plot.barh(at, stacked("condition_mean")[:, index], 0.7 / len(names), xerr=errors)
+        plot.legend(
+            [each for each in plot.containers if hasattr(each, "patches")],
+            names,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=4,
+        )
+        plot.set_xlabel(labelled("Mean", _shown(first, "condition_mean")[1]))
+    if plot := plots.get("effect"):
+        if "subject_effect" in first:
+            values = stacked("subject_effect")
+            plot.plot(
+                values.ravel(),
+                (rows[:, None] + np.linspace(-0.2, 0.2, values.shape[1])).ravel(),
+                "o",
+                color="0.6",
+                markersize=3,
+            )
+        fills = np.where(stacked("p") <= alpha, "black", "white").tolist()
+        plot.scatter(stacked("effect"), rows, marker="D", c=fills, edgecolors="black", zorder=3)
+        plot.axvline(0, color="0.3", linewidth=0.6)
+        plot.set_xlabel(labelled(first.attrs["effect"], _shown(first, "effect")[1]))
+    plots[columns[0]].set_yticks(rows, list(panels))
+    plots[columns[0]].set_ylim(len(panels) - 0.5, -0.5)
+    parts = {
+        "condition_sem": "Bars are means, with their standard errors.",
+        "effect": "The effect is filled where it is significant.",
+        "subject_effect": "Grey dots are subjects.",
+    }
+    return " ".join(text for name, text in parts.items() if name in first)
 
 
 def _lines(figure: Figure, panels: Panels, axes: list[str], alpha: float) -> str:
@@ -133,40 +167,51 @@ def _lines(figure: Figure, panels: Panels, axes: list[str], alpha: float) -> str
     return " ".join(text for name, text in parts.items() if name in first)
 
 
-def _colours(values: np.ndarray, *, signed: bool) -> dict[str, Any]:
-    top = np.abs(values).max()
-    return {"cmap": "RdBu_r", "vmin": -top, "vmax": top} if signed else {"vmin": values.min(), "vmax": top}
+def _axis(labels: np.ndarray, *, evenly: bool) -> tuple[np.ndarray, np.ndarray | None, list[str] | None]:
+    """The cells' edges and, unless they lie at their own numbers, the places and texts of the ticks."""
+    if labels.dtype.kind == "f" and not evenly:
+        return edges(labels), None, None
+    most = 6 if labels.dtype.kind == "f" else 12
+    ticks = np.unique(np.linspace(0, len(labels) - 1, most).round().astype(int))
+    return (
+        np.arange(len(labels) + 1) - 0.5,
+        ticks,
+        [f"{e:.3g}" if isinstance(e, float) else e for e in labels[ticks].tolist()],
+    )
 
 
 def _maps(figure: Figure, panels: Panels, _: list[str], alpha: float) -> str:
     first = next(iter(panels.values()))
     conditions = first["condition"].to_numpy().tolist() if "condition_mean" in first else []
     grid = figure.subplots(len(panels), len(conditions) + ("effect" in first), squeeze=False, sharex=True, sharey=True)
-    freqs = first["freq"].to_numpy()
-    times, rows = edges(first["time"].to_numpy()), np.arange(len(freqs) + 1) - 0.5
-    ticks = np.unique(np.linspace(0, len(freqs) - 1, 6).round().astype(int))
+    times, time_ticks, periods = _axis(first["time"].to_numpy(), evenly=False)
+    rows, ticks, bands = _axis(first["freq"].to_numpy(), evenly=True)
     near_edge = "near_edge" in first and bool(first["near_edge"].any())
     scales = {}
     for name in {"condition_mean", "effect"} & set(map(str, first)):
         values = np.array([_shown(panel, name)[0] for panel in panels.values()])
-        scales[name] = _colours(values, signed=name == "effect" or values.min() < 0)
+        scales[name] = colour_scale(values, signed=name == "effect" or values.min() < 0)
     for plots, (title, panel) in zip(grid, panels.items(), strict=True):
         for index, condition in enumerate(conditions):
             values, unit = _shown(panel, "condition_mean")
-            mesh = plots[index].pcolormesh(times, rows, values[index], **scales["condition_mean"])
+            mesh = plots[index].pcolormesh(times, rows, values[index], rasterized=True, **scales["condition_mean"])
             plots[index].set_title(condition if index else f"{title}: {condition}")
             if index == len(conditions) - 1:
                 figure.colorbar(mesh, ax=plots[index], label=unit)
         if "effect" in panel:
             values, unit = _shown(panel, "effect")
-            figure.colorbar(plots[-1].pcolormesh(times, rows, values, **scales["effect"]), ax=plots[-1], label=unit)
+            figure.colorbar(
+                plots[-1].pcolormesh(times, rows, values, rasterized=True, **scales["effect"]), ax=plots[-1], label=unit
+            )
             plots[-1].set_title(first.attrs["effect"] if conditions else f"{title}: {first.attrs['effect']}")
             outline(plots[-1], times, rows, (panel["p"] <= alpha).to_numpy(), "black", "-")
         for plot in plots if near_edge else ():
             outline(plot, times, rows, ~first["near_edge"].to_numpy(), "0.5", ":")
-        plots[0].set_yticks(ticks, [f"{freq:.3g}" for freq in freqs[ticks]])
-        plots[0].set_ylabel(AXIS_LABELS["freq"])
+        plots[0].set_yticks(np.asarray(ticks), bands)
+        plots[0].set_ylabel(AXIS_LABELS["freq"] if first["freq"].dtype.kind == "f" else "Band")
     for plot in grid[-1]:
-        plot.set_xlabel(AXIS_LABELS["time"])
+        plot.set_xlabel("Period" if periods else AXIS_LABELS["time"])
+        if time_ticks is not None:
+            plot.set_xticks(time_ticks, periods)
     notes = ["Significant cells are outlined."] * ("p" in first)
     return " ".join(notes + ["Outside the dotted line, wavelets reach past the epoch."] * near_edge)

@@ -1,6 +1,7 @@
 """Figures of an analysis itself: its group mean, its single trials and its order search."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -37,7 +38,7 @@ def group_mean(arrays: list[xr.DataArray]) -> Picture:
     )
     drawn = draw_result(summary)
     caption = drawn.caption.partition(" Shown are")[0]
-    return Picture(drawn.png, f"The {attrs['long_name']} of the first nodes: {whose}. {caption}")
+    return replace(drawn, caption=f"The {attrs['long_name']} of the first nodes: {whose}. {caption}")
 
 
 def _split(stored: xr.Dataset, name: str) -> Iterator[tuple[str, np.ndarray]]:
@@ -77,7 +78,7 @@ def _images(results: dict[str, xr.Dataset], name: str, figure: Figure) -> str:
 
 
 def _criteria(results: dict[str, xr.Dataset], figure: Figure) -> str:
-    for plot, name in zip(figure.subplots(1, 2, sharex=True), ("bic", "aic"), strict=True):
+    for plot, name in zip(figure.subplots(1, 3, sharex=True), ("bic", "aic", "fpe"), strict=True):
         for stored in results.values():
             best = int(stored[name].to_numpy().argmin())
             plot.plot(stored["order_tried"], stored[name], color="0.4", linewidth=0.8, marker="o", markevery=[best])

@@ -9,10 +9,14 @@ _READABLE = {
     "T²": (1e30, "fT²"),
     "T/m": (1e13, "fT/cm"),
     "(T/m)²": (1e26, "(fT/cm)²"),
+    "A·m": (1e9, "nA·m"),
+    "(A·m)²": (1e18, "(nA·m)²"),
+    "m": (1e3, "mm"),
     "1": (1.0, ""),
 }
 
 
 def readable(units: str) -> tuple[float, str]:
     """The factor to apply, and the unit to show."""
-    return _READABLE.get(units, (1.0, units))
+    factor, unit = _READABLE.get(units.removesuffix("/Hz"), (1.0, units.removesuffix("/Hz")))
+    return factor, unit + "/Hz" * units.endswith("/Hz")

@@ -67,3 +67,19 @@ def electrocardiogram(intervals: Floats, rate: float) -> Floats:
     waves = ((-0.15, 0.02, 0.12), (-0.025, 0.008, -0.12), (0, 0.01, 1), (0.025, 0.008, -0.2), (0.25, 0.04, 0.3))
     shape = sum(size * np.exp(-(((times - at) / width) ** 2) / 2) for at, width, size in waves)
     return at_events(np.asarray(shape), beats[beats > 0.2] - 0.2, len(intervals), rate)
+
+
+def rhythm(freq: float, bandwidth: float, samples: int, rate: float, rng: np.random.Generator) -> Floats:
+    """A peak on a falling background, both from one drive, with unit variance."""
+    drive = rng.standard_normal(samples)
+    return unit(unit(resonate(drive, freq, bandwidth, rate)) + 0.5 * unit(background(drive, 8, rate)))
+
+
+def bump(peak: float, width: float, rate: float) -> Floats:
+    """From time zero: a Gaussian of height 1, with ``width`` as its standard deviation."""
+    return np.exp(-(((np.arange(round((peak + 4 * width) * rate)) / rate - peak) / width) ** 2) / 2)
+
+
+def spread_evenly(index: int) -> float:
+    """From 0 to 1, such that any few subjects in a row cover that range."""
+    return (0.1 + index * (5**0.5 - 1) / 2) % 1

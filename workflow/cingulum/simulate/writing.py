@@ -45,11 +45,19 @@ def _write_run(simulation: Simulation, run: SimulatedRun, subject: str, root: Pa
     from mne_bids import BIDSPath, write_raw_bids
 
     channels = run.signal.channels
-    info = mne.create_info([each.name for each in channels], run.signal.rate, [each.type for each in channels])
+    names, types = [each.name for each in channels], [each.type for each in channels]
+    info = run.signal.header or mne.create_info(names, run.signal.rate, types)
     info["line_freq"], info["bads"] = 50, [each.name for each in channels if each.bad]
     path = BIDSPath(subject=subject, task=simulation.TASK, datatype=simulation.DATATYPE, root=root, **run.entities)
     raw = mne.io.RawArray(run.signal.data, info, verbose="error")
-    write_raw_bids(raw, path, format="BrainVision", allow_preload=True, overwrite=True, verbose="error")
+    write_raw_bids(
+        raw,
+        path,
+        format="FIF" if run.signal.header else "BrainVision",
+        allow_preload=True,
+        overwrite=True,
+        verbose="error",
+    )
     if simulation.DATATYPE == "ieeg":
         _write_electrodes(channels, path.directory, subject)
     header = ["onset", "duration", "trial_type", *simulation.COLUMNS]

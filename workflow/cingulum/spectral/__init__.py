@@ -1,7 +1,24 @@
-"""Time-frequency transforms, on plain arrays."""
+"""Time-frequency transforms and the measures that need no model, on plain arrays."""
 
-from cingulum.spectral.fourier import hann_taper, windowed_fourier
+from cingulum.spectral.coupling import coupling_z
+from cingulum.spectral.fourier import hann_taper, slepian_tapers, windowed_fourier
 from cingulum.spectral.hilbert import analytic_bands
 from cingulum.spectral.morlet import morlet_transform, morlet_wavelet
+from cingulum.spectral.synchrony import lagged_coherence, pairwise_phase_consistency, phase_slope
+from cingulum.spectral.wilson import Factor, factorise, nonparametric_gc
 
-__all__ = ["analytic_bands", "hann_taper", "morlet_transform", "morlet_wavelet", "windowed_fourier"]
+__all__ = [
+    "Factor",
+    "analytic_bands",
+    "coupling_z",
+    "factorise",
+    "hann_taper",
+    "lagged_coherence",
+    "morlet_transform",
+    "morlet_wavelet",
+    "nonparametric_gc",
+    "pairwise_phase_consistency",
+    "phase_slope",
+    "slepian_tapers",
+    "windowed_fourier",
+]

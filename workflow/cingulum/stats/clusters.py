@@ -38,12 +38,9 @@ class Neighbourhood:
         labels = labels.reshape(masks.shape)
         if not len(self.sites) or not count:
             return labels
-        ends = [
-            (labels[:, first][both], labels[:, second][both])
-            for first, second in self.sites
-            for both in [masks[:, first] & masks[:, second]]
-        ]
-        rows, columns = (np.concatenate(side) for side in zip(*ends, strict=True))
+        first, second = self.sites.T
+        draw, pair, *cell = np.nonzero(masks[:, first] & masks[:, second])
+        rows, columns = labels[draw, first[pair], *cell], labels[draw, second[pair], *cell]
         graph = sparse.coo_array((np.ones(len(rows), bool), (rows, columns)), shape=(count + 1, count + 1))
         # Label 0 touches nothing and is visited first, so it stays 0.
         return sparse.csgraph.connected_components(graph, directed=False)[1][labels]

@@ -20,6 +20,27 @@ def _ranks(values: Floats) -> Floats:
     return np.nan_to_num(rankdata(np.where(values == 0, np.nan, np.abs(values)), axis=0, nan_policy="omit"))
 
 
+def signed_ranks(values: Floats) -> Floats:
+    return _ranks(values) * np.sign(values)
+
+
+def rank_scores(values: Floats) -> Floats:
+    """Φ⁻¹((rank − ½) / n) along the last axis."""
+    from scipy.special import ndtri
+    from scipy.stats import rankdata
+
+    return ndtri((rankdata(values, axis=-1) - 0.5) / values.shape[-1])
+
+
+def normality_p(values: Floats) -> Floats:
+    """Shapiro and Wilk's test of each cell of (subject, ...). NaN for one with under three different values."""
+    from scipy.stats import shapiro
+
+    cells = (cell[np.isfinite(cell)] for cell in values.reshape(len(values), -1).T)
+    p = [shapiro(cell / np.ptp(cell)).pvalue if len(np.unique(cell)) > 2 else np.nan for cell in cells]
+    return np.reshape(p, values.shape[1:])
+
+
 def signed_rank_z(values: Floats) -> Floats:
     """Wilcoxon's statistic in standard deviations of its null. With an outlier, its sign can differ from t's."""
     ranks = _ranks(values)

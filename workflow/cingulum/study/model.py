@@ -11,16 +11,19 @@ from pydantic_core import ErrorDetails
 from cingulum.analyses.base import AnyAnalysis
 from cingulum.analyses.nodes import are_channels
 from cingulum.bids.dataset import Dataset
-from cingulum.errors import CingulumError, suggestion
+from cingulum.errors import CingulumError, concerning, suggestion
 from cingulum.inference.base import AnyTest, Test
+from cingulum.inference.calibration import Calibration
 from cingulum.inference.individual import IndividualTest
 from cingulum.inference.part import Part
 from cingulum.inference.voxels import BrainMap
-from cingulum.preprocess.chain import SignalSettings
+from cingulum.preprocess.chain import SignalSettings, Step
 from cingulum.preprocess.epoching import EpochSettings
 from cingulum.settings import Label, Named, Settings, UnknownKey
 from cingulum.simulate.base import AnySimulation
+from cingulum.source.localising import Sources
 from cingulum.study.document import merged, read_document, typed
+from cingulum.study.sweeps import Sweep
 
 
 class Study(Settings):
@@ -33,9 +36,36 @@ class Study(Settings):
     signals: Named[SignalSettings] = Field(min_length=1)
     """Ways of preparing the continuous data."""
     epochs: Named[EpochSettings] = Field(min_length=1)
+    sources: Named[Sources] = Field(default_factory=dict)
     analyses: Named[AnyAnalysis] = Field(default_factory=dict)
     tests: Named[AnyTest] = Field(default_factory=dict)
     maps: Named[BrainMap] = Field(default_factory=dict)
+    sweeps: Named[Sweep] = Field(default_factory=dict)
+    calibration: Calibration | None = None
+
+    def placeless(self) -> dict[str, Any]:
+        """Without its folders, which are no part of any recipe."""
+        folders: Any = {"results": True, "dataset": {"root"}, "sources": {"__all__": {"freesurfer"}}}
+        return self.model_dump(mode="json", exclude=folders)
+
+    def swept(self) -> "Study":
+        """With the analyses and tests that its sweeps add, in place of them."""
+        written: dict[str, Any] = self.plain() | {"sweeps": {}}
+        content = written
+        for name, sweep in self.sweeps.items():
+            with concerning(f"sweeps.{name}"):
+                content = merged(content, sweep.additions(name, written))
+        return parse_study(content) if self.sweeps else self
+
+    def lineage(self, signal: str) -> list[str]:
+        """The signal, after those that it starts from. It stops at a name that is unknown, or that comes again."""
+        names = [signal]
+        while (earlier := self.signals[names[0]].after) in self.signals and earlier not in names:
+            names.insert(0, str(earlier))
+        return names
+
+    def steps_of(self, signal: str) -> list[Step]:
+        return [step for name in self.lineage(signal) for step in self.signals[name].steps]
 
     @property
     def folder(self) -> Path:
@@ -43,7 +73,7 @@ class Study(Settings):
 
     def part_of(self, test: Test) -> Part | None:
         analysis = self.analyses[test.analysis]
-        return test.part(analysis, bool(self.epochs[analysis.epochs].equalize))
+        return test.part(self.analyses, bool(self.epochs[analysis.epochs].equalize))
 
     def analysis_order(self) -> list[str]:
         """Each analysis after those whose tests choose its channels."""
@@ -88,8 +118,12 @@ def parse_study(content: Mapping[str, Any]) -> Study:
         study = Study.model_validate(content)
     except ValidationError as error:
         raise CingulumError(*dict.fromkeys(map(_explained, error.errors()))) from error
-    if problems := [*(list(_broken_references(study)) or _unfit_choices(study)), *_misplaced_results(study)]:
+    if problems := [
+        *(list(dict.fromkeys(_broken_references(study))) or [*_unfit_choices(study), *_unfit_parts(study)]),
+        *_misplaced_results(study),
+    ]:
         raise CingulumError(*problems)
+    study.swept()
     return study
 
 
@@ -117,15 +151,23 @@ def _broken_references(study: Study) -> Iterator[str]:
         if name not in known:
             yield f"{place}: '{name}' is not defined. {suggestion(name, known)}"
 
+    for name, signal in ((name, each) for name, each in study.signals.items() if each.after):
+        yield from unknown(f"signals.{name}.after", str(signal.after), study.signals)
+        if study.signals[study.lineage(name)[0]].after in study.signals:
+            yield f"signals.{name}.after: these signals start from each other, in a circle."
     for name, epochs in study.epochs.items():
         yield from unknown(f"epochs.{name}.signal", epochs.signal, study.signals)
+    for name, sources in study.sources.items():
+        yield from unknown(f"sources.{name}.epochs", sources.epochs, study.epochs)
     for name, analysis in study.analyses.items():
         yield from unknown(f"analyses.{name}.epochs", analysis.epochs, study.epochs)
+        if analysis.sources:
+            yield from unknown(f"analyses.{name}.sources", analysis.sources, study.sources)
         if other := analysis.baseline and analysis.baseline.epochs:
             yield from unknown(f"analyses.{name}.baseline.epochs", other, study.epochs)
             if len({study.epochs[each].signal for each in (other, analysis.epochs) if each in study.epochs}) > 1:
                 yield f"analyses.{name}.baseline.epochs: '{other}' must be cut from the same signal."
-    for name, test in study.tests.items():
+    for name, test in ((name, each) for name, whole in study.tests.items() for each in whole.readings()):
         yield from unknown(f"tests.{name}.analysis", test.analysis, study.analyses)
         if source := study.analyses.get(test.analysis):
             if test.measure in source.offered() and test.measure not in source.measures:
@@ -152,6 +194,19 @@ def _unfit_choices(study: Study) -> Iterator[str]:
         study.analysis_order()
     except CycleError as error:
         yield f"analyses: these choose each other's channels, in a circle: {', '.join(error.args[1])}."
+
+
+def _unfit_parts(study: Study) -> Iterator[str]:
+    for name, test in study.tests.items():
+        try:
+            test.check_analyses(study.analyses)
+        except CingulumError as error:
+            yield f"tests.{name}: {error}"
+    for name, analysis in study.analyses.items():
+        used = (analysis.epochs, study.sources[analysis.sources].epochs if analysis.sources else analysis.epochs)
+        own, theirs = ([step for step in study.steps_of(study.epochs[each].signal) if step.MIXES] for each in used)
+        if own != theirs:
+            yield f"analyses.{name}: its signal mixes the sensors in another way than that of its sources."
 
 
 def _misplaced_results(study: Study) -> Iterator[str]:

@@ -29,13 +29,14 @@ class Behaviour(Analysis):
     values: Named[Value] = Field(min_length=1)
     """Each becomes a measure of that name."""
     measures: Some[str] = ("each value",)
+    """Add ``trial_count`` for the number of trials."""
 
     @model_validator(mode="before")
     @classmethod
     def _named_by_the_values(cls, settings: Any) -> Any:
         if not isinstance(settings, dict) or not isinstance(settings.get("values"), dict):
             return settings
-        if taken := {"condition", "n_trials", "trial"} & set(settings["values"]):
+        if taken := {"condition", "n_trials", "trial", "trial_count"} & set(settings["values"]):
             raise ValueError(f"result files use the name '{taken.pop()}' already. Choose another.")
         if settings.get("nodes"):
             raise ValueError("behaviour has no nodes.")
@@ -43,20 +44,23 @@ class Behaviour(Analysis):
 
     def offered(self) -> Mapping[str, Measure]:
         return {
-            name: Measure((), value.units.translate({123: "(", 125: ")"}), name, signed=True, per_trial=True)
+            name: Measure(
+                (), value.units.translate({123: "(", 125: ")"}), name, signed=True, biased=False, per_trial=True
+            )
             for name, value in self.values.items()
-        }
+        } | {"trial_count": Measure((), "1", "number of trials", plain_mean=True, biased=False)}
 
     def axes(self, axis: TimeAxis) -> dict[str, Floats]:
         return {}
 
     def check(self, design: Design) -> None:
-        for name in self.measures:
+        for name in set(self.measures) & set(self.values):
             with concerning(f"values.{name}"):
                 quantities(self.values[name].of, design.table)
 
     def estimator(self, trials: Trials) -> Estimator:
-        return _Means({name: quantities(self.values[name].of, trials.design.table) for name in self.measures}, self)
+        names = [name for name in self.measures if name in self.values]
+        return _Means({name: quantities(self.values[name].of, trials.design.table) for name in names}, self)
 
     def describe(self) -> str:
         return "Means over trials: " + "; ".join(f"{name} is {value.of}" for name, value in self.values.items()) + "."
@@ -67,7 +71,8 @@ class _Means(Estimator):
         self.values, self.settings = values, settings
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
-        return {name: weights @ values for name, values in self.values.items()}
+        counts = {"trial_count": 1.0 * (weights > 0).sum(axis=1)} if "trial_count" in self.settings.measures else {}
+        return {name: weights @ values for name, values in self.values.items()} | counts
 
     def checks(self) -> Mapping[str, Any]:
         return {

@@ -14,7 +14,11 @@ from cingulum.timing import TimeAxis
 
 
 class Erp(Analysis):
-    MEASURES = {"erp": Measure(("node", "time"), "{}", "mean response", signed=True, plain_mean=True, per_trial=True)}
+    MEASURES = {
+        "erp": Measure(
+            ("node", "time"), "{}", "mean response", signed=True, plain_mean=True, biased=False, per_trial=True
+        )
+    }
 
     measures: Some[str] = ("erp",)
     sort_by: Quantity | None = None
@@ -39,7 +43,7 @@ class _Mean(Estimator):
         self.trials, self.sort_by = trials, sort_by
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
-        return {"erp": np.tensordot(weights, self.trials.data, axes=1)}
+        return {"erp": np.tensordot(weights, self.trials.data, axes=1)[..., self.trials.times]}
 
     def checks(self) -> Mapping[str, Any]:
         if self.sort_by is None:

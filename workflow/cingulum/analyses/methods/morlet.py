@@ -1,7 +1,5 @@
 """Power and phase consistency from Morlet wavelets."""
 
-from typing import Self
-
 from cingulum.analyses.base import Analysis, Design, Estimator, Trials
 from cingulum.analyses.power import Power, power_measures
 from cingulum.analyses.transforms import Wavelets
@@ -12,9 +10,6 @@ class Morlet(Wavelets, Analysis):
     MEASURES = power_measures("{}²")
 
     measures: Some[str] = tuple(MEASURES)
-
-    def over_whole_epoch(self) -> Self:
-        return self.model_copy(update={"crop": None})
 
     def estimator(self, trials: Trials) -> Estimator:
         return Power(self, self.measures, trials)

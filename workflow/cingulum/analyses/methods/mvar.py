@@ -1,8 +1,7 @@
 """Directed connectivity from one MVAR model for each window and condition."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -10,70 +9,28 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from cingulum.analyses.base import Design, Estimator, Measure, Pairwise, Trials
 from cingulum.analyses.frequencies import Frequencies, frequency_values
-from cingulum.analyses.windowed_models import PARAMETERS_PER_POINT, Group, WindowedModels, predicted_samples
+from cingulum.analyses.model_estimates import MeanOfModels, ModelEstimates
+from cingulum.analyses.model_measures import JOINT_ONLY, OF_MODELS, OF_TRIALS, UNIT_DEPENDENT
+from cingulum.analyses.windowed_models import PARAMETERS_PER_POINT, WindowedModels, predicted_samples
 from cingulum.analyses.windows import Window
-from cingulum.arrays import Floats, Integers, blocks
+from cingulum.arrays import Floats
 from cingulum.errors import CingulumError, concerning, listing, warn
-from cingulum.mvar import granger, spectrum
-from cingulum.mvar.draws import Fits, Fitted
-from cingulum.mvar.model import Model
 from cingulum.mvar.normalize import PER_WINDOW, Normalization, split_steps
-from cingulum.mvar.spectrum import Spectrum
-from cingulum.settings import Count, Settings, Several, Some
-from cingulum.timing import TimeAxis
+from cingulum.settings import Count, Positive, Settings, Several, Some
+from cingulum.timing import TimeAxis, to_sample
 
 _Order = Annotated[Count, Field(le=500)]
-_BY_TIME, _BY_FREQ = ("source", "target", "time"), ("source", "target", "freq", "time")
-
-
-@dataclass(frozen=True)
-class _Batch:
-    """Draws of one model, of nodes at unit variance. ``scales`` undoes that."""
-
-    model: Model
-    products: Floats
-    scales: Floats
-    freqs: Floats
-    rate: float
-
-    @cached_property
-    def spectrum(self) -> Spectrum:
-        return Spectrum(self.model, self.freqs, self.rate)
-
-    @cached_property
-    def in_data_units(self) -> Spectrum:
-        """For the measures that depend on the nodes' relative sizes."""
-        return Spectrum(self.model.rescaled(self.scales / self.scales.max()), self.freqs, self.rate)
-
-
-_MEASURES: dict[str, tuple[Measure, Callable[[_Batch], Floats]]] = {
-    "gc": (Measure(_BY_TIME, "nats", "Granger causality"), lambda b: granger.gc(b.model)),
-    "gc_dual": (
-        Measure(_BY_TIME, "nats", "Granger causality from two regressions"),
-        lambda b: granger.gc_dual(b.products, b.model.nodes),
-    ),
-    "gc_net": (
-        Measure(_BY_TIME, "nats", "net Granger causality", signed=True, mirror="opposite"),
-        lambda b: granger.gc_net(b.model),
-    ),
-    "gc_reversed": (
-        Measure(_BY_TIME, "nats", "time-reversed Granger causality", signed=True, mirror="opposite"),
-        lambda b: granger.gc_reversed(b.products, len(b.scales)),
-    ),
-    "gc_spectral": (
-        Measure(_BY_FREQ, "nats", "spectral Granger causality"),
-        lambda b: granger.gc_spectral(b.spectrum),
-    ),
-    "dtf": (Measure(_BY_FREQ, "1", "directed transfer function"), lambda b: spectrum.dtf(b.in_data_units)),
-    "dtf_raw": (Measure(_BY_FREQ, "1", "non-normalised DTF"), lambda b: spectrum.dtf_raw(b.in_data_units)),
-    "pdc": (Measure(_BY_FREQ, "1", "partial directed coherence"), lambda b: spectrum.pdc(b.in_data_units)),
-    "gpdc": (Measure(_BY_FREQ, "1", "generalised PDC"), lambda b: spectrum.gpdc(b.spectrum)),
-    "coherence": (
-        Measure(_BY_FREQ, "1", "model coherence", mirror="equal"),
-        lambda b: spectrum.coherence(b.spectrum),
-    ),
+_FITS = {
+    "pooled": "pooled over each condition's trials",
+    "mean_model": "for single trials, whose coefficients were averaged",
+    "per_trial": "for single trials, whose measures were averaged",
 }
-_UNIT_DEPENDENT = {"dtf", "dtf_raw", "pdc"}
+
+
+class ShorterModel(Settings):
+    length: Positive
+    """Of its windows, in seconds. They have the same centres as ``window``, and are no longer."""
+    order: _Order
 
 
 class OrderSearch(Settings):
@@ -86,13 +43,14 @@ class OrderSearch(Settings):
 
 
 class Mvar(Pairwise):
-    MEASURES = {name: measure for name, (measure, _) in _MEASURES.items()}
+    MEASURES = {name: each[0] for table in (OF_MODELS, OF_TRIALS) for name, each in table.items()}
 
     measures: Some[str] = ("gc",)
     model: Literal["joint", "pairwise"] = "joint"
     """One model of all nodes, or one for each pair."""
-    fit: Literal["pooled", "per_trial"] = "pooled"
-    """One regression over all trials, or the mean of each trial's own coefficients and noise covariance."""
+    fit: Literal["pooled", "mean_model", "per_trial"] = "pooled"
+    """One regression over all trials; the mean of each trial's own coefficients and noise covariance; or the mean of
+    each trial's own measures."""
     window: Window | None = None
     """By default, the whole epoch."""
     order: Annotated[
@@ -104,6 +62,10 @@ class Mvar(Pairwise):
     """In order. The model has no intercept, so the mean should go."""
     freqs: Frequencies | None = None
     """For the spectral measures."""
+    averaged_with: Several[ShorterModel] = ()
+    """More models, whose measures are averaged with this one's."""
+    check_every: Count = 1
+    """Store the model checks of every so-manyth window only. For many nodes they take far longer than the fit."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -112,8 +74,12 @@ class Mvar(Pairwise):
             raise ValueError(f"{listing(spectral)} needs `freqs`.")
         if self.pairs and self.model == "joint":
             raise ValueError("`pairs` needs model: pairwise. A test can select pairs of a joint model.")
-        if self.fit == "per_trial" and (names := {"gc_dual", "gc_reversed"} & set(self.measures)):
-            raise ValueError(f"{listing(sorted(names))} needs fit: pooled.")
+        if self.fit == "mean_model" and (names := {"gc_dual", "gc_reversed"} & set(self.measures)):
+            raise ValueError(f"{listing(sorted(names))} needs fit: pooled or per_trial.")
+        if self.model != "joint" and (names := JOINT_ONLY & set(self.measures)):
+            raise ValueError(f"{listing(sorted(names))} needs model: joint.")
+        if any(not self.window or each.length > self.window.length for each in self.averaged_with):
+            raise ValueError("`window` must be at least as long as those in averaged_with.")
         if early := [step for step in split_steps(self.normalize)[0] if step in PER_WINDOW]:
             raise ValueError(f"trial_zscore sees the whole trial, so it must come before {listing(early)}.")
         return self
@@ -124,6 +90,24 @@ class Mvar(Pairwise):
 
     def windows(self, axis: TimeAxis) -> list[slice]:
         return self.window.over(axis) if self.window else [slice(0, axis.count)]
+
+    def variants(self, axis: TimeAxis) -> list[tuple[list[slice], int]]:
+        """The windows and the largest order of this model, and of those that it is averaged with."""
+        windows = self.windows(axis)
+        found = [(windows, self.largest_order)]
+        for each in self.averaged_with:
+            size = to_sample(each.length, axis.rate)
+            starts = [(window.start + window.stop - size) // 2 for window in windows]
+            found.append(([slice(start, start + size) for start in starts], each.order))
+        return found
+
+    def offered(self) -> Mapping[str, Measure]:
+        if self.fit != "per_trial":
+            return self.MEASURES
+        return {name: replace(each, per_trial=True, biased=False) for name, each in self.MEASURES.items()}
+
+    def tuned_to_counts(self, measure: str) -> str:
+        return super().tuned_to_counts(measure) if isinstance(self.order, int) else "the order search"
 
     def model_size(self, design: Design) -> int:
         return len(design.nodes) if self.model == "joint" else 2
@@ -144,21 +128,28 @@ class Mvar(Pairwise):
             return f"no {listing(absent)}, and a joint model needs every node"
         return super().left_out(design, absent)
 
-    def check(self, design: Design) -> None:
-        order, nodes, window = self.largest_order, self.model_size(design), self.windows(design.axis)[0]
+    def _require_enough_data(self, design: Design, window: slice, order: int) -> None:
+        nodes = self.model_size(design)
         condition = min(design.counts, key=design.counts.__getitem__)
         trials, samples = design.counts[condition], window.stop - window.start
         per_trial = predicted_samples(samples, order, self.normalize)
         rows = max(per_trial, 0) * (trials - ("ensemble_mean" in self.normalize))
-        rows = min(rows, per_trial) if self.fit == "per_trial" else rows
+        rows = min(rows, per_trial) if self.fit != "pooled" else rows
         if per_trial < 2 or rows <= nodes * (order + 1):
             raise CingulumError(
                 f"too little data for order {order}: {trials} '{condition}' trials of {samples} samples give "
                 f"{rows} equations for {nodes * order} coefficients a node. "
                 "Lower the order, lengthen the window, or use fewer nodes."
             )
-        if isinstance(self.order, int) and nodes * order / (trials * per_trial) > PARAMETERS_PER_POINT:
+        points = per_trial * (1 if self.fit == "per_trial" else trials)
+        if isinstance(self.order, int) and nodes * order / points > PARAMETERS_PER_POINT:
             warn(f"there are over {PARAMETERS_PER_POINT} parameters per data point, so the model may overfit.")
+        if set(OF_TRIALS) & set(self.measures) and samples < 20:
+            raise CingulumError(f"kpss and adf need windows of 20 samples, and these have {samples}.")
+
+    def check(self, design: Design) -> None:
+        for windows, order in self.variants(design.axis):
+            self._require_enough_data(design, windows[0], order)
         nyquist = design.axis.rate / 2
         low, high = design.passband[0], min(design.passband[1], nyquist)
         if high - low < nyquist / 4 or high < 2.5 * low:
@@ -167,13 +158,22 @@ class Mvar(Pairwise):
                 "fit. Filter less, or resample, and choose the band with `freqs`."
             )
         standardised = {"zscore", "trial_zscore", "ensemble_std", "pooled_std"} & set(self.normalize)
-        if len(set(design.units)) > 1 and not standardised and (names := _UNIT_DEPENDENT & set(self.measures)):
+        if len(set(design.units)) > 1 and not standardised and (names := UNIT_DEPENDENT & set(self.measures)):
             raise CingulumError(f"the nodes differ in unit, so {listing(sorted(names))} needs zscore in normalize.")
         if not {"demean", "detrend", "zscore", "trial_zscore"} & set(self.normalize) and not low:
             warn("nothing removes each trial's offset, and the model has no intercept. Add demean to normalize.")
 
     def estimator(self, trials: Trials) -> Estimator:
-        return _Connectivity(self, trials)
+        design, parts = trials.design, list[ModelEstimates]()
+        groups = [tuple(range(len(design.nodes)))] if self.model == "joint" else design.links
+        freqs, per_trial = self.axes(design.axis)["freq"], self.fit == "per_trial"
+        for windows, order in self.variants(design.axis):
+            models = WindowedModels(trials, groups, windows, self.normalize, self.check_every, pooled=self.fit == "pooled")
+            stored: dict[str, Any] = {}
+            if not parts and isinstance(self.order, OrderSearch):
+                order, stored = models.choose_order(self.order.criterion, self.order.max, self.order.average)
+            parts.append(ModelEstimates(models, order, self.measures, freqs, stored, per_trial=per_trial))
+        return MeanOfModels(parts) if self.averaged_with else parts[0]
 
     def work(self, design: Design) -> tuple[float, float]:
         nodes, windows, axes = self.model_size(design), self.windows(design.axis), self.axes(design.axis)
@@ -181,6 +181,8 @@ class Mvar(Pairwise):
         size, samples = nodes * (self.largest_order + 1), windows[0].stop - windows[0].start
         spectra = 100 * nodes * len(axes["freq"]) * (nodes**2 + (nodes > 2) * self.largest_order**3 / 10)
         per_draw = fits * (2 * design.trials * nodes * size * samples / (1 if size > 200 else 10) + size**3 + spectra)
+        if self.fit == "per_trial":
+            return design.trials * fits * (20 * size**3 + size * nodes * samples + spectra), per_draw / 10
         return fits * len(design.counts) * (2e7 + 100 * size**3) + 10 * per_draw, per_draw
 
     def working_bytes(self, design: Design) -> float:
@@ -190,58 +192,11 @@ class Mvar(Pairwise):
         order = (
             self.order if isinstance(self.order, int) else f"by {self.order.criterion.upper()}, up to {self.order.max}"
         )
-        pooling = "pooled over" if self.fit == "pooled" else "for single trials, and averaged over"
         span = self.window.describe() if self.window else "whole epochs"
+        others = listing(f"order {each.order} in {each.length:g} s" for each in self.averaged_with)
         return (
             f"{self.model.capitalize()} MVAR models (order {order}) were fitted to {span}, by least squares "
-            f"{pooling} each condition's trials. Normalisation: {listing(self.normalize)}."
-        ) + " Tests with shuffles used pooled_std in place of ensemble_std." * ("ensemble_std" in self.normalize)
-
-
-class _Connectivity(Estimator):
-    def __init__(self, settings: Mvar, trials: Trials) -> None:
-        self.settings, self.trials, self.design = settings, trials, trials.design
-        self.freqs = settings.axes(self.design.axis)["freq"]
-        groups = [tuple(range(len(self.design.nodes)))] if settings.model == "joint" else self.design.links
-        windows, search = settings.windows(self.design.axis), settings.order
-        self.models = WindowedModels(trials, groups, windows, settings.normalize, pooled=settings.fit == "pooled")
-        if isinstance(search, int):
-            self.order, self.search = search, dict[str, Any]()
-            self.models.screen(self.order)
-        else:
-            self.order, self.search = self.models.choose_order(search.criterion, search.max, search.average)
-
-    def _measured(self, count: int, step: int, fits: Callable[[Fits, Group, slice], Fitted]) -> dict[str, Floats]:
-        """Every measure for ``count`` draws, which ``fits`` gives in multiples of ``step``."""
-        nodes, windows = len(self.design.nodes), len(self.models.windows)
-        sizes = {"source": nodes, "target": nodes, "freq": len(self.freqs)}
-        # Time comes first while the windows are filled in, so that each write is contiguous.
-        result = {
-            name: np.zeros((windows, count, *(sizes[dim] for dim in Mvar.MEASURES[name].dims[:-1])))
-            for name in self.settings.measures
-        }
-        for window, group, fitter, scales in self.models.each(self.order, self.trials.needed):
-            cells = (slice(None),) if len(group) == nodes else np.ix_(group, group)
-            each = 8 * max((len(group) * (self.order + 1)) ** 2, 2 * len(group) ** 2 * len(self.freqs))
-            for steps in blocks(-(-count // step), step * each, budget=2**21):  # near the processor's cache
-                draws = slice(step * steps.start, step * steps.stop)
-                batch = _Batch(*fits(fitter, group, draws), scales, self.freqs, self.design.axis.rate)
-                for name, values in result.items():
-                    values[window, draws][:, *cells] = _MEASURES[name][1](batch)
-        return {name: np.moveaxis(values, 0, -1) for name, values in result.items()}
-
-    def estimate(self, weights: Floats) -> dict[str, Floats]:
-        # Steps of two keep the sides of a shuffle together.
-        return self._measured(len(weights), 2, lambda fitter, _, draws: fitter.fitted(weights[draws]))
-
-    def mismatched(self, orders: Integers) -> dict[str, Floats]:
-        step = len(self.design.counts)
-
-        def fits(fitter: Fits, group: Group, draws: slice) -> Fitted:
-            chosen = orders[draws.start // step : draws.stop // step, list(group)]
-            return fitter.mismatched(self.trials.condition, chosen)
-
-        return self._measured(len(orders) * step, step, fits)
-
-    def checks(self) -> Mapping[str, Any]:
-        return self.models.checks(self.order) | self.search
+            f"{_FITS[self.fit]}. Normalisation: {listing(self.normalize)}."
+            + f" The measures were averaged with those of {others}." * bool(self.averaged_with)
+            + " Tests with shuffles used pooled_std in place of ensemble_std." * ("ensemble_std" in self.normalize)
+        )

@@ -1,45 +1,82 @@
 """Coherence and phase synchrony between pairs of nodes, without a model."""
 
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from cingulum.analyses.base import Cache, Design, Estimator, Measure, Pairwise, Trials
-from cingulum.analyses.power import edge_check, phases
-from cingulum.analyses.transforms import Hilbert, Tapers, Transform, Wavelets
-from cingulum.arrays import Booleans, Complexes, Floats, Integers, blocks
+from cingulum.analyses.base import Design, Estimator, Measure, Trials
+from cingulum.analyses.cross_spectra import CrossSpectra, Product, Transformed
+from cingulum.analyses.power import NODE_POWER, edge_check
+from cingulum.arrays import Booleans, Floats
 from cingulum.errors import CingulumError
-from cingulum.settings import Some
+from cingulum.progress import progress
+from cingulum.settings import Number, Some
+from cingulum.spectral.synchrony import lagged_coherence, pairwise_phase_consistency
 from cingulum.timing import TimeAxis
 
 _MAP = ("source", "target", "freq", "time")
+_Means = Mapping[str, np.ndarray]
+_MEASURES: dict[str, tuple[Measure, tuple[Product, ...], Callable[[_Means], Floats]]] = {
+    "coherence": (Measure(_MAP, "1", "coherence", mirror="equal"), ("cross",), lambda m: np.abs(m["coherency"])),
+    "imcoh": (
+        Measure(_MAP, "1", "imaginary coherency", signed=True, mirror="opposite", cites="Nolte et al. 2004"),
+        ("cross",),
+        lambda m: m["coherency"].imag,
+    ),
+    "lagged_coherence": (
+        Measure(_MAP, "1", "lagged coherence", mirror="equal", cites="Pascual-Marqui 2007b"),
+        ("cross",),
+        lambda m: lagged_coherence(m["coherency"]),
+    ),
+    "plv": (
+        Measure(_MAP, "1", "phase clustering", mirror="equal", cites="Lachaux et al. 1999"),
+        ("phase",),
+        lambda m: np.abs(m["phase"]),
+    ),
+    "ppc": (
+        Measure(_MAP, "1", "pairwise phase consistency", signed=True, mirror="equal", cites="Vinck et al. 2010"),
+        ("phase",),
+        lambda m: pairwise_phase_consistency(m["phase"], m["trials"]),
+    ),
+    "lagged_phase": (
+        Measure(_MAP, "1", "lagged phase synchronisation", mirror="equal", cites="Pascual-Marqui 2007b"),
+        ("phase",),
+        lambda m: lagged_coherence(m["phase"]),
+    ),
+    "wpli": (
+        Measure(_MAP, "1", "weighted phase lag index", mirror="equal", cites="Vinck et al. 2011"),
+        ("cross", "spread"),
+        lambda m: np.abs(m["cross"].imag) / np.maximum(m["spread"], np.finfo(float).tiny),
+    ),
+    "degree": (
+        Measure(("node", "freq", "time"), "1", "synchronisation degree", cites="Cohen and van Gaal 2013"),
+        ("phase",),
+        lambda m: 1.0 * (np.abs(m["phase"]) > m["threshold"]),
+    ),
+}
 
 
-class Synchrony(Pairwise):
+class Synchrony(Transformed):
     """Give one of ``morlet``, ``fourier`` and ``hilbert``."""
 
-    MEASURES = {
-        "coherence": Measure(_MAP, "1", "coherence", mirror="equal"),
-        "plv": Measure(_MAP, "1", "phase clustering", mirror="equal"),
-    }
+    MEASURES = {name: measure for name, (measure, *_) in _MEASURES.items()}
 
     measures: Some[str] = ("coherence",)
-    morlet: Wavelets | None = None
-    fourier: Tapers | None = None
-    hilbert: Hilbert | None = None
+    threshold: Number = 1.0
+    """``degree`` counts a node's links whose ``plv`` lies so many standard deviations above the median. Both are
+    taken for each subject and frequency, over all pairs, times and conditions."""
 
     @model_validator(mode="after")
-    def _one_transform(self) -> Self:
-        if sum(each is not None for each in (self.morlet, self.fourier, self.hilbert)) != 1:
-            raise ValueError("give one of morlet, fourier and hilbert.")
+    def _consistent(self) -> Self:
+        if self.hilbert and "ppc" in self.measures:
+            raise ValueError("ppc needs independent phases, which the samples of a Hilbert window are not.")
+        if self.pairs and "degree" in self.measures:
+            raise ValueError("degree needs all pairs. Remove `pairs`.")
         return self
-
-    @property
-    def transform(self) -> Transform:
-        return next(each for each in (self.morlet, self.fourier, self.hilbert) if each)
 
     def axes(self, axis: TimeAxis) -> dict[str, Floats]:
         return self.transform.axes(axis)
@@ -47,71 +84,71 @@ class Synchrony(Pairwise):
     def near_edge(self, axis: TimeAxis) -> Booleans | None:
         return self.transform.near_edge(axis)
 
-    def over_whole_epoch(self) -> Self:
-        return self.model_copy(update={"morlet": self.morlet and self.morlet.model_copy(update={"crop": None})})
+    def left_out(self, design: Design, absent: list[str]) -> str:
+        return super().left_out(design, absent) or ("" if design.links else "no pair of nodes")
 
     def check(self, design: Design) -> None:
         if not self.hilbert and min(design.counts.values()) < 2:
             raise CingulumError("synchrony over a single trial is always 1. Leave such subjects out with min_trials.")
 
+    def tuned_to_counts(self, measure: str) -> str:
+        return "the threshold of degree" if measure == "degree" else super().tuned_to_counts(measure)
+
     def estimator(self, trials: Trials) -> Estimator:
-        return _CrossSpectra(self, trials)
-
-    def work(self, design: Design) -> tuple[float, float]:
-        axes = self.axes(design.axis)
-        terms = design.trials * len(design.links) * len(axes["freq"]) * len(axes["time"]) * len(self.measures)
-        return 100.0 * design.trials * len(design.nodes) * len(
-            axes["freq"]
-        ) * design.axis.count + 50 * terms, 4.0 * terms
-
-    def working_bytes(self, design: Design) -> float:
-        return 16.0 * 4 * design.trials * len(design.nodes) * design.axis.count
+        return _Synchrony(self, trials)
 
     def describe(self) -> str:
         return f"Cross-spectra came from {self.transform.describe_transform()}, and were averaged over trials."
 
 
-class _CrossSpectra(Estimator):
-    """Works through one frequency and a block of pairs at a time."""
-
+class _Synchrony(Estimator):
     def __init__(self, settings: Synchrony, trials: Trials) -> None:
-        self.measures, self.transform, self.axis = settings.measures, settings.transform, trials.design.axis
-        self.trials, self.series = trials, np.flatnonzero(trials.needed)
-        links = np.array(trials.design.links).reshape(-1, 2)
-        self.links = np.searchsorted(self.series, links[trials.needed[links].all(axis=1)])
-        self.freqs, self.times = (len(settings.axes(self.axis)[dim]) for dim in ("freq", "time"))
-        self.cache = Cache()
+        self.settings, self.trials = settings, trials
+        self.spectra = CrossSpectra(settings.transform, trials, trials.needed | ("degree" in settings.measures))
+        self.products = dict.fromkeys(each for name in settings.measures for each in _MEASURES[name][1])
+        self.thresholds: dict[int, float] = {}
 
-    def _over_time(self, terms: Any) -> Any:
-        """From (trial, series or pair, taper, time)."""
-        return np.ascontiguousarray(self.transform.integrated(terms.mean(axis=2), self.axis))
+    @cached_property
+    def _at_all_times(self) -> CrossSpectra:
+        every = np.arange(len(self.settings.axes(self.trials.design.axis)["time"]))
+        if len(every) == len(self.trials.times):
+            return self.spectra
+        return CrossSpectra(self.settings.transform, replace(self.trials, times=every), self.trials.needed | True)
 
-    def _terms(self, z: Complexes, links: Integers) -> dict[str, Floats]:
-        cross = z[:, links[:, 0]] * z[:, links[:, 1]].conj()
-        return {name: self._over_time(phases(cross) if name == "plv" else cross).view(float) for name in self.measures}
-
-    def _at(self, freq: int) -> tuple[Floats, list[tuple[Integers, dict[str, Floats]]]]:
-        z = self.transform.coefficients(self.trials.data[:, self.series], self.axis, slice(freq, freq + 1))[..., 0, :]
-        parts = [self.links[block] for block in blocks(len(self.links), 2 * z[:, 0].nbytes)]
-        return self._over_time(z.real**2 + z.imag**2), [(links, self._terms(z, links)) for links in parts]
+    def _threshold(self, freq: int) -> float:
+        if freq not in self.thresholds:
+            values = np.abs(self._at_all_times.mean(freq, "phase", self.trials.true_weights()))
+            self.thresholds[freq] = float(np.median(values) + self.settings.threshold * values.std())
+        return self.thresholds[freq]
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
-        nodes = len(self.trials.needed)
-        shape = (len(weights), nodes, nodes, self.freqs, self.times)
-        result: dict[str, Floats] = {name: np.zeros(shape) for name in self.measures}
-        size = 16 * len(self.trials.data) * self.times * (len(self.links) * len(self.measures) + len(self.series))
-        for freq in range(self.freqs if len(self.links) else 0):
-            powers, parts = self.cache.get(freq, size, partial(self._at, freq))
-            power = np.tensordot(weights, powers, axes=1)
-            for links, terms in parts:
-                first, second = self.series[links.T]
-                for name, values in result.items():
-                    found = np.abs(np.tensordot(weights, terms[name], axes=1).view(complex))
-                    if name == "coherence":
-                        with np.errstate(invalid="ignore"):  # the caller refuses what is not finite
-                            found /= np.sqrt(power[:, links[:, 0]] * power[:, links[:, 1]])
-                    values[:, first, second, freq] = values[:, second, first, freq] = found
+        (first, second), nodes = self.spectra.links.T, len(self.trials.needed)
+        cells = (len(self.trials.freqs), len(self.trials.times))
+        result: dict[str, Floats] = {
+            name: np.zeros((len(weights), *[nodes] * (1 if name == "degree" else 2), *cells))
+            for name in self.settings.measures
+        }
+        for freq in progress(range(cells[0] if len(first) else 0), "frequencies"):
+            means = self.spectra.means(freq, self.products, weights)
+            means["trials"] = 1 / (weights**2).sum(axis=1)[:, None, None]
+            means["threshold"] = np.array(self._threshold(freq) if "degree" in result else 0)
+            for name, values in result.items():
+                measure, _, formula = _MEASURES[name]
+                found = formula(means)
+                if name == "degree":
+                    ends = np.arange(nodes)[:, None]
+                    values[:, :, freq] = (1.0 * (first == ends) + (second == ends)) @ found
+                else:
+                    values[:, first, second, freq] = found
+                    values[:, second, first, freq] = -found if measure.mirror == "opposite" else found
         return result
 
+    def beside(self) -> Mapping[str, tuple[Measure, Floats]]:
+        weights, freqs = self.trials.true_weights(), range(len(self.trials.freqs))
+        power = [np.tensordot(weights, self.spectra.powers(freq), axes=1) for freq in freqs]
+        units = "{}²/Hz" if self.settings.fourier else "{}²"
+        return {"node_power": (replace(NODE_POWER, units=units), np.stack(power, axis=2))}
+
     def checks(self) -> Mapping[str, Any]:
-        return edge_check(self.transform, self.axis)
+        found = {"degree_threshold": ("freq", list(self.thresholds.values()))} if self.thresholds else {}
+        return edge_check(self.settings.transform, self.trials.design.axis) | found

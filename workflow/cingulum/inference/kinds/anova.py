@@ -69,7 +69,12 @@ class Anova(Test):
             )
         sentence = "A repeated-measures ANOVA was used, with the Greenhouse–Geisser correction."
         texts = described(
-            values.attrs["long_name"], "by " + " and ".join(factors), "partial η²", ("", ""), sentence, cautions
+            values.attrs["long_name"],
+            "by " + " and ".join(factors),
+            "partial η²",
+            [("", "depended on")] * 2,
+            sentence,
+            cautions,
         )
         variables = {
             "effect": ("term", [term.partial_eta_squared for term in terms], {"units": "1"}),

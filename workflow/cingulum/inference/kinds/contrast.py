@@ -1,5 +1,6 @@
 """The difference between two conditions, in a group."""
 
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,19 +13,17 @@ from pydantic import model_validator
 from cingulum.analyses.base import Analysis
 from cingulum.arrays import Floats
 from cingulum.epochs import Outline
-from cingulum.inference.base import Evidence, Loader, mean_and_error, of_contrast
-from cingulum.inference.correcting import MapTest
-from cingulum.inference.grid import Grid, montage_of
+from cingulum.inference.base import Evidence, of_contrast
+from cingulum.inference.beside import with_beside
+from cingulum.inference.group import AgainstZero, Judgement, Sample
 from cingulum.inference.part import Draws, Part
 from cingulum.inference.shuffles import Shuffles, TwoConditions, require_separate
-from cingulum.stats.corrections import PER_CELL
-from cingulum.stats.nulls import shuffle_null, sign_flip_null
-from cingulum.stats.parametric import signed_rank_z, student_p, wilcoxon_p
+from cingulum.stats.nulls import shuffle_null
 
 _ONLY_THESE = "This test shuffles trials, so it speaks only about these subjects, not about the population."
 
 
-class Contrast(MapTest):
+class Contrast(AgainstZero):
     """The default kind. ``permutations`` are sign flips or, under the scheme ``trials``, shuffles."""
 
     contrast: TwoConditions
@@ -33,16 +32,14 @@ class Contrast(MapTest):
     """``subjects`` speaks about the population. ``trials`` speaks only about the subjects recorded."""
     shuffles: Draws = 199
     """For each subject's normal scores, under the scheme ``subjects``."""
-    p_values: Literal["permutation", "student", "wilcoxon"] = "permutation"
-    """For ``fdr``, ``bonferroni`` and ``none`` under the scheme ``subjects``."""
     weights: Literal["subjects", "nodes"] = "subjects"
     """Under the scheme ``trials``, ``nodes`` weights each subject by how many nodes or pairs ``average`` took
     from it. That gives the mean over hemispheres, which still share their subject's shuffles."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.p_values != "permutation" and (self.correction not in PER_CELL or self.scheme != "subjects"):
-            raise ValueError(f"p_values: {self.p_values} needs scheme subjects, and fdr, bonferroni or none.")
+        if (self.p_values != "permutation" or self.ranks) and self.scheme != "subjects":
+            raise ValueError("`p_values` and `ranks` need scheme subjects.")
         if self.scheme == "trials" and self.shuffles != Contrast.model_fields["shuffles"].default:
             raise ValueError("under scheme trials, `permutations` is the number of shuffles. Remove `shuffles`.")
         if self.weights == "nodes" and self.scheme != "trials":
@@ -62,108 +59,83 @@ class Contrast(MapTest):
         super().check(analysis, outline)
         require_separate(self.contrast, outline)
 
-    def part(self, analysis: Analysis, equalized: bool) -> Part | None:
+    def part(self, analyses: Mapping[str, Analysis], equalized: bool) -> Part | None:
         """None where a subject's difference is symmetric about zero without a true effect."""
-        plain = analysis.offered()[self.measure].plain_mean and (not analysis.baseline or analysis.baseline.is_linear)
-        if self.scheme == "subjects" and (plain or equalized):
+        if self.scheme == "subjects" and (analyses[self.analysis].is_plain_mean(self.measure) or equalized):
             return None
         shared = self.model_dump(include={*Part.model_fields, "contrast"})
         keep = self.scheme == "trials"
         return Shuffles(**shared, count=self.permutations if keep else self.shuffles, keep=keep)
 
-    def conclude(self, evidence: Evidence) -> xr.Dataset:
-        arrays, trials, montages, shares, near_edge = {}, [], [], {}, None
-        for subject, result, values in self.conditions_of(evidence):
-            arrays[subject], near_edge = values, result.get("near_edge")
-            trials.append(result["n_trials"].to_numpy())
-            montages.append(montage_of(result))
-            if self.weights == "nodes":
-                shares[subject] = self.averaged_sites(result[self.measure][0], result.attrs["rate"])
-        subjects = evidence.require(self.least_subjects())
-        grid, attrs = Grid.covering(list(arrays.values())), arrays[subjects[0]].attrs
-        conditions = np.array([grid.maps(values) for values in arrays.values()])
-        weights = {s: grid.maps(shares[s]) if shares else np.ones(grid.shape) for s in subjects}
-        effects = scores = conditions[:, 0] - conditions[:, 1]
-        if evidence.part_of and self.scheme == "trials":
-            draws, effects, exact = self._mean_shuffles(grid, weights, evidence.part_of, evidence)
-            null = replace(shuffle_null(draws), mirrored=exact and all(first == second for first, second in trials))
-            del draws
-        else:
-            if evidence.part_of:
-                files = map(evidence.part_of, subjects)
-                stored = np.array(
-                    [[grid.maps(f["score"]), grid.maps(f["difference"] - f["shuffle_mean"])] for f in files]
-                )
-                scores, effects = stored[:, 0], stored[:, 1]
-            null = sign_flip_null(scores, self.permutations, evidence.stream("signs"), 1.0 if evidence.part_of else 0.0)
+    def sample(self, evidence: Evidence) -> Sample:
+        sample, load = self.of_results(evidence), evidence.part_of
+        grid, subjects = sample.grid, sample.subjects.tolist()
+        if load is None:
+            differences = sample.conditions[:, 0] - sample.conditions[:, 1]
+            return replace(sample, effects=differences, scores=differences)
+        if self.scheme == "subjects":
+            files = map(load, subjects)
+            stored = np.array([[grid.maps(f["score"]), grid.maps(f["difference"] - f["shuffle_mean"])] for f in files])
+            return replace(sample, scores=stored[:, 0], effects=stored[:, 1], floor=1.0)
 
-        field, counts = self.field(grid, null.tested, attrs["mirror"], montages), np.isfinite(effects).sum(axis=0)
-        if self.p_values == "permutation":
-            verdict = self.by_permutation(null, field)
-        elif self.p_values == "student":
-            verdict = self.by_formula(null.observed, student_p(null.observed, counts - 1.0, self.tail), field)
-        else:
-            verdict = self.by_formula(signed_rank_z(scores), wilcoxon_p(scores, self.tail), field)
-        share = np.array(list(weights.values())) + 0 * effects
-        share /= mean_and_error(share)[0]
-        effect, units = np.where(null.tested, mean_and_error(share * effects)[0], np.nan), attrs["units"]
-        cautions = [*self.correction_cautions(), *([_ONLY_THESE] if self.scheme == "trials" else [])]
-        stats = xr.Dataset(
-            {
-                "effect": grid.variable(effect, units=units),
-                **self.variables(
-                    verdict, field, "z" if self.scheme == "trials" or self.p_values == "wilcoxon" else "t"
-                ),
-                "n_subjects": grid.variable(counts.astype(np.int32)),
-                "condition_mean": grid.variable(
-                    mean_and_error(share[:, None] * conditions)[0], "condition", units=units
-                ),
-                "condition_sem": grid.variable(mean_and_error(conditions)[1], "condition", units=units),
-                "subject_effect": grid.variable(effects, "subject", units=units),
-                "n_trials": (("subject", "condition"), trials),
-            },
-            {"subject": subjects, "condition": list(self.contrast)},
-            of_contrast(attrs["long_name"], self.contrast, self._sentence(bool(evidence.part_of)), cautions),
-        )
-        if near_edge is not None and grid.continuous("freq") and grid.continuous("time"):
-            stats["near_edge"] = near_edge.sel(freq=stats["freq"], time=stats["time"])
-        return stats.assign_attrs(mirror=attrs["mirror"])
+        def shuffles(subject: str) -> tuple[Floats, bool]:
+            file = load(subject)
+            draws = np.concatenate([grid.maps(file["difference"])[None], grid.maps(file["shuffled"])])
+            return draws, bool(file.attrs["enumerated"])
 
-    def _mean_shuffles(
-        self, grid: Grid, weights: Mapping[str, Floats], load: Loader, evidence: Evidence
-    ) -> tuple[Floats, Floats, bool]:
-        """The subjects' mean difference, observed and then by draw; each one's effect; and if it is exact."""
+        effects = np.array([draws[0] - draws[1:].mean(axis=0) for draws, _ in map(shuffles, subjects)])
+        weights = None
+        if self.weights == "nodes":
+            results = map(evidence.result_of, subjects)
+            weights = np.array([grid.maps(self.averaged_sites(r[self.measure][0], r.attrs["rate"])) for r in results])
+        return replace(sample, effects=effects, scores=effects, weights=weights, shuffles=shuffles)
+
+    def judge(self, sample: Sample, rng: np.random.Generator) -> Judgement:
+        if self.scheme == "subjects":
+            return super().judge(sample, rng)
+        draws, exact = self._mean_shuffles(sample, rng)
+        null = replace(shuffle_null(draws), mirrored=exact and not np.ptp(sample.trials, axis=1).any())
+        del draws
+        field = self.field(sample.grid, null.tested, sample.attrs["mirror"], sample.neighbourhood)
+        return Judgement(field, self.by_permutation(null, field), "z")
+
+    def _mean_shuffles(self, sample: Sample, rng: np.random.Generator) -> tuple[Floats, bool]:
+        """The subjects' mean difference, observed and then by draw, and whether these are all arrangements."""
+        assert sample.shuffles
         # A subject with few trials has stored all its arrangements. If all have, the group's may be few as well.
-        sizes = {s: int(attrs["shuffles"]) + 1 for s in weights if (attrs := load(s).attrs)["enumerated"]}
-        exact = len(sizes) == len(weights) and math.prod(sizes.values()) <= self.permutations
-        every = dict(zip(sizes, np.indices(list(sizes.values())).reshape(len(sizes), -1), strict=True)) if exact else {}
-        total = np.zeros((math.prod(sizes.values()) if exact else self.permutations + 1, *grid.shape))
-        counts, effects = np.zeros(grid.shape), []
-        for subject, weight in weights.items():
-            stored = load(subject)
-            own = np.concatenate([grid.maps(stored["difference"])[None], grid.maps(stored["shuffled"])])
-            del stored
-            effects.append(own[0] - own[1:].mean(axis=0))
-            if exact:
-                own = own[every[subject]]
-            elif subject in sizes:
-                own = own[np.append(0, evidence.stream("draws", subject).integers(len(own), size=self.permutations))]
-            own *= weight
-            counts += np.where(np.isfinite(own[0]), weight, 0)
-            total += np.nan_to_num(own, copy=False)
-        total /= np.where(counts > 0, counts, np.nan)
-        return total, np.array(effects), exact
+        sizes = [math.comb(first + second, first) for first, second in sample.trials.tolist()]
+        exact = math.prod(sizes) <= self.permutations
+        every = np.indices(sizes).reshape(len(sizes), -1) if exact else None
+        total = np.zeros((math.prod(sizes) if exact else self.permutations + 1, *sample.grid.shape))
+        counts = np.zeros(sample.grid.shape)
+        for index, subject in enumerate(sample.subjects.tolist()):
+            own, enumerated = sample.shuffles(subject)
+            if every is not None:
+                own = own[every[index]]
+            elif enumerated:
+                own = own[np.append(0, rng.integers(len(own), size=self.permutations))]
+            weight = np.isfinite(own[0]) * (1 if sample.weights is None else sample.weights[index])
+            counts += weight
+            total += own * weight if np.isfinite(own[0]).all() else np.nan_to_num(own) * weight
+        return total / np.where(counts > 0, counts, np.nan), exact
 
-    def _sentence(self, shuffled: bool) -> str:
+    def summary(self, sample: Sample, judgement: Judgement, evidence: Evidence) -> xr.Dataset:
+        variables = self.effects(sample, sample.attrs["units"])
+        cautions = [*self.cautions_about(variables), *[_ONLY_THESE] * (self.scheme == "trials")]
         if self.scheme == "trials":
-            null = "Condition labels were shuffled within each subject, and the refitted differences averaged"
-        elif shuffled:
-            null = (
+            sentence = (
+                "Condition labels were shuffled within each subject, and the refitted differences averaged "
+                f"(up to {self.permutations} draws, {self.tail}). {self.correction_sentence()}"
+            )
+        elif evidence.part_of:
+            sentence = (
                 f"Each subject's difference became a normal score among up to {self.shuffles} shuffles of the "
-                "condition labels, and the scores were tested against zero"
+                f"condition labels, and the scores were {self.against_zero_sentence()}"
             )
         else:
-            null = "The subjects' differences were tested against zero"
-        draws = f"up to {self.permutations} {'draws' if self.scheme == 'trials' else 'sign flips'}"
-        source = draws if self.p_values == "permutation" else f"{self.p_values.capitalize()}'s test"
-        return f"{null} ({source}, {self.tail}). {self.correction_sentence()}"
+            sentence = f"The subjects' differences were {self.against_zero_sentence()}"
+        return xr.Dataset(variables, attrs=of_contrast(sample.attrs["long_name"], self.contrast, sentence, cautions))
+
+    def conclude(self, evidence: Evidence) -> xr.Dataset:
+        stats, doubts = with_beside(super().conclude(evidence), self, evidence)
+        return stats.assign_attrs(cautions=json.dumps([*json.loads(stats.attrs["cautions"]), *doubts]))

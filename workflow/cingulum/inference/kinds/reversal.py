@@ -55,7 +55,7 @@ class Reversal(IndividualTest):
                 computation.mismatched(block.stop - block.start, rng)[self.measure], design.axis.rate
             )
             draws.append(surrogates.to_numpy().reshape(-1, len(design.counts), *grid.shape)[:, chosen])
-        field = self.field(grid, np.isfinite(means[0]), attrs["mirror"], ())
+        field = self.field(grid, np.isfinite(means[0]), attrs["mirror"], grid.neighbourhood(()))
         sides = [self.by_permutation(shuffle_null(side), field) for side in np.concatenate(draws).swapaxes(0, 1)]
         scores, p = np.array([side.statistic for side in sides]), np.array([side.p for side in sides])
         opposite = (means[0] * means[1] < 0) & (scores * means > 0).all(axis=0)
@@ -68,7 +68,10 @@ class Reversal(IndividualTest):
             attrs["long_name"],
             f"opposite directions in {first} and {second}",
             f"{first} − {second}",
-            (f"source leads in {first}, target in {second}", f"target leads in {first}, source in {second}"),
+            {
+                f"source leads in {first}, target in {second}": f"ran forwards for {first} and backwards for {second}",
+                f"target leads in {first}, source in {second}": f"ran backwards for {first} and forwards for {second}",
+            },
             f"Each condition was compared with {self.permutations} surrogates. {self.correction_sentence()}",
             [_ANY_COUPLING, *self.correction_cautions()],
         )

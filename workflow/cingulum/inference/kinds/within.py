@@ -58,7 +58,12 @@ class Within(IndividualTest):
         like, attrs = shuffler.observed[0], shuffler.observed.attrs
         grid = Grid.covering([like])
         means = shuffler.observed.to_numpy().reshape(2, *grid.shape)
-        field = self.field(grid, np.isfinite(means[0]), attrs["mirror"], [montage_of(computation.blank())])
+        field = self.field(
+            grid,
+            np.isfinite(means[0]),
+            attrs["mirror"],
+            grid.neighbourhood([montage_of(computation.blank())] * self.grows),
+        )
         effect, variables = means[0] - means[1], {}
         if self.p_values == "permutation":
             blocks = (block.reshape(-1, *grid.shape) for block in shuffler.draws(self.permutations, rng, threads))

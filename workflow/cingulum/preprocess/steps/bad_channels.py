@@ -31,7 +31,7 @@ class BadChannels(Step):
     interpolate: Flag = False
     """Rebuild all bad EEG channels from the good ones, with spherical splines."""
 
-    def for_subject(self, subject: str, subjects: Sequence[str]) -> Self:
+    def for_subject(self, subject: str, subjects: Sequence[str], runs: Sequence[str]) -> Self:
         labels = resolve_labels(self.subjects, subjects, "subject")
         own = [
             n for label, names in zip(labels, self.subjects.values(), strict=True) if label == subject for n in names

@@ -15,6 +15,8 @@ from cingulum.timing import require_below_nyquist
 
 
 class Filter(Step):
+    MIXES = False
+
     highpass: Positive | None = None
     """Keep what lies above, in Hz."""
     lowpass: Positive | None = None

@@ -12,6 +12,7 @@ from cingulum.timing import require_below_nyquist
 
 
 class Notch(Step):
+    MIXES = False
     shorthand = "freqs"
 
     freqs: Some[Positive]

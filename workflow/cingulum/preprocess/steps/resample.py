@@ -7,6 +7,7 @@ from cingulum.signals import Signal
 
 
 class Resample(Step):
+    MIXES = False
     shorthand = "rate"
 
     rate: Positive

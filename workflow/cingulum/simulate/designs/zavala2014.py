@@ -7,6 +7,7 @@ from Pz. The first patient has one lead, and the second and third a dead middle 
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from cingulum.arrays import Floats
 from cingulum.channels import Channel
 from cingulum.signals import Signal
 from cingulum.simulate.base import SimulatedRun, Simulation
-from cingulum.simulate.sources import at_events, background, delayed, plateau, resonate, unit
+from cingulum.simulate.sources import at_events, delayed, plateau, resonate, rhythm, unit
 
 _DEAD = {1: "STN_L1", 2: "STN_R2"}
 
@@ -62,27 +63,23 @@ def _record(
     samples = round((responses[-1] + 5) * rate)
     theta, beta = rng.uniform(4.5, 6), rng.uniform(18, 24)
 
-    def rhythm(freq: float, bandwidth: float) -> Floats:
-        """A peak on a falling background, both from one drive."""
-        drive = rng.standard_normal(samples)
-        return unit(unit(resonate(drive, freq, bandwidth, rate)) + 0.5 * unit(background(drive, 8, rate)))
-
+    wave = partial(rhythm, samples=samples, rate=rate, rng=rng)
     # FCz and Cz have the same spectrum, so that subtracting Cz creates no influence from the leads to the scalp.
-    sources = {"FCz": 10 * rhythm(theta, 3), "Cz": 3 * rhythm(theta, 3), "Pz": 10 * rhythm(10, 3)}
+    sources = {"FCz": 10 * wave(theta, 3), "Cz": 3 * wave(theta, 3), "Pz": 10 * wave(10, 3)}
     conflict = at_events(plateau(1.2, rate), responses[high] - 3.1, samples, rate)
     movement = at_events(np.hanning(round(2 * rate)), responses - 1.2, samples, rate)
     arriving = unit(resonate(delayed(sources["FCz"], 0.02, rate), theta, 3, rate))
     for side in sides:
         cortical, motor = rng.uniform(0.4, 0.7) * conflict * arriving, rng.integers(3)
         pairs = [
-            3 * (rhythm(3, 10) + cortical + (1.2 if pair == motor else 0.5) * (1 - 0.5 * movement) * rhythm(beta, 5))
+            3 * (wave(3, 10) + cortical + (1.2 if pair == motor else 0.5) * (1 - 0.5 * movement) * wave(beta, 5))
             for pair in range(3)
         ]
         # Neighbouring contacts differ by one local source.
         sources |= {f"STN_{side}{n}": -np.sum(pairs[:n], axis=0) + np.zeros(samples) for n in range(4)}
     for name in rng.choice(list(sources), 4):
         sources[name] += 400 * at_events(np.hanning(round(0.2 * rate)), rng.choice(responses, 1) - 1, samples, rate)
-    reference, mains = 20 * rhythm(8, 10), np.sin(2 * np.pi * 50 * np.arange(samples) / rate)
+    reference, mains = 20 * wave(8, 10), np.sin(2 * np.pi * 50 * np.arange(samples) / rate)
     return {
         name: source - reference + 0.05 * rng.standard_normal(samples) + rng.uniform(2, 6) * mains
         for name, source in sources.items()

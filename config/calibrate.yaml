@@ -1,0 +1,2 @@
+# What `cingulum calibrate` adds to a study.
+calibration: {}

@@ -1,0 +1,27 @@
+"""Rerun one contrast with shuffled labels, and count how often it rejects."""
+
+from types import SimpleNamespace
+from typing import Any
+
+from cingulum.analyses.base import parse_analysis
+from cingulum.analyses.material import Material, read_material
+from cingulum.inference.base import parse_test
+from cingulum.inference.calibration import Calibration, calibrate
+from cingulum.jobs import running
+
+
+def main(snakemake: Any) -> None:
+    with running(snakemake.params.job, snakemake.log[0]) as job:
+        own, test = job.settings, parse_test(job.settings["test"])
+        analysis = parse_analysis(own["analysis"])
+
+        def material_of(subject: str) -> Material:
+            return read_material(analysis, SimpleNamespace(**job.params["files"][subject]), own["draws"][subject])
+
+        settings, names = Calibration(**own["calibration"]), (own["seed"], own["name"])
+        rates = calibrate(settings, test, analysis, own["equalized"], material_of, list(own["draws"]), names)
+        job.save(snakemake.output.result, rates)
+
+
+if __name__ == "__main__":
+    main(globals()["snakemake"])

@@ -1,0 +1,30 @@
+"""One subject's head model, and its filters from sensors to sources."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from cingulum.bids.formats import open_raw
+from cingulum.bids.run import Run
+from cingulum.epochs import Epochs
+from cingulum.jobs import running
+from cingulum.signals import Signal
+from cingulum.source.anatomy import Anatomy
+from cingulum.source.localising import Sources, localise
+from cingulum.storage import read_result
+
+
+def main(snakemake: Any) -> None:
+    with running(snakemake.params.job, snakemake.log[0]) as job:
+        settings, runs = Sources(**job.settings["sources"]), [Run(**run) for run in job.params["runs"]]
+        signals = [Signal.from_dataset(read_result(Path(p), without=["data", "time"])) for p in snakemake.input.signals]
+        if runs[0].datatype == "meg":
+            headers = [open_raw(Path(job.params["root"]), run, load=False).info for run in runs]
+            signals = [replace(signal, header=header) for signal, header in zip(signals, headers, strict=True)]
+        epochs = Epochs.from_dataset(read_result(Path(snakemake.input.epochs[0]), Epochs.VARIABLES))
+        anatomy = Anatomy.of(job.params["freesurfer"], runs[0].subject, runs[0].datatype)
+        job.save(snakemake.output.result, localise(settings, epochs, anatomy, signals))
+
+
+if __name__ == "__main__":
+    main(globals()["snakemake"])

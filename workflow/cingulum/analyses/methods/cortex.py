@@ -1,0 +1,167 @@
+"""Power and lagged coupling at every grid point of the sources, for one frequency and one window."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from cingulum.analyses.base import Analysis, Design, Estimator, Measure, Trials
+from cingulum.arrays import Complexes, Floats, blocks
+from cingulum.channel_rules import ChannelRule
+from cingulum.errors import CingulumError, concerning, listing
+from cingulum.settings import Positive, Some, Span
+from cingulum.spectral.fourier import hann_taper, windowed_fourier
+from cingulum.spectral.synchrony import lagged_coherence, phases
+from cingulum.timing import TimeAxis, require_below_nyquist, to_sample
+
+_SEEDED = ("lagged_coherence", "lagged_phase")
+
+
+class Cortex(Analysis):
+    """It needs ``sources``. Power is the largest eigenvalue of a point's real 3 × 3 cross-spectrum, from a Hann taper.
+    A named node's value is the mean over its points, or over the pairs of its points with the seed's."""
+
+    TAKES_SERIES = False
+    MEASURES = {
+        "power": Measure(("node",), "{}²/Hz", "source power"),
+        "evoked_power": Measure(("node",), "{}²/Hz", "evoked source power"),
+        "evoked_ratio": Measure(("node",), "1", "evoked power over the baseline's squared standard error"),
+        "lagged_coherence": Measure(("node",), "1", "lagged coherence with the seed", cites="Pascual-Marqui 2007b"),
+        "lagged_phase": Measure(
+            ("node",), "1", "lagged phase synchronisation with the seed", cites="Pascual-Marqui 2007b"
+        ),
+    }
+
+    measures: Some[str] = ("power",)
+    freq: Positive
+    """In Hz."""
+    window: Span
+    """In seconds."""
+    noise: Span | None = None
+    """The baseline window of ``evoked_ratio``."""
+    seed: ChannelRule | None = None
+    """The grid points that the lagged measures start from."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.sources:
+            raise ValueError("this method needs `sources`.")
+        if "evoked_ratio" in self.measures and not self.noise:
+            raise ValueError("evoked_ratio needs `noise`, its baseline window.")
+        if (seeded := set(_SEEDED) & set(self.measures)) and not self.seed:
+            raise ValueError(f"{listing(sorted(seeded))} needs `seed`.")
+        return self
+
+    def samples(self, window: Span, axis: TimeAxis) -> slice:
+        start, stop = (to_sample(edge, axis.rate) - axis.first for edge in window)
+        if start < 0 or stop > axis.count or (stop - start) * self.freq < axis.rate:
+            raise CingulumError(f"[{window[0]:g}, {window[1]:g}] s must lie in the epoch, and hold a whole cycle.")
+        return slice(start, stop)
+
+    def axes(self, axis: TimeAxis) -> dict[str, Floats]:
+        require_below_nyquist(self.freq, axis.rate)
+        self.samples(self.window, axis)
+        self.samples(self.noise or self.window, axis)
+        return {}
+
+    def seed_points(self, design: Design) -> list[int]:
+        with concerning("seed"):
+            rows = self.seed.rows(design.channels, range(len(design.channels))) if self.seed else []
+            if self.seed and not rows:
+                raise CingulumError("no grid point lies in this region. Check its coordinates, or enlarge it.")
+        return rows
+
+    def check(self, design: Design) -> None:
+        if len(self.seed_points(design)) == 1:
+            raise CingulumError("the seed needs two grid points, so that each has a partner.")
+        if min(design.counts.values()) < 3:
+            raise CingulumError("it needs three trials in each condition. Set min_trials.")
+
+    def estimator(self, trials: Trials) -> Estimator:
+        return _Points(self, trials)
+
+    def work(self, design: Design) -> tuple[float, float]:
+        points = len({row for rows in design.rows for row in rows})
+        return 1e4 * design.trials * points, points * (1e4 + 8.0 * design.trials * len(self.seed_points(design)))
+
+    def describe(self) -> str:
+        return (
+            f"Sources were Fourier-transformed at {self.freq:g} Hz, from {self.window[0]:g} to {self.window[1]:g} s, "
+            "with a Hann taper. Power was the largest eigenvalue of each point's cross-spectrum."
+        )
+
+
+def _largest(matrices: Floats) -> Floats:
+    return np.linalg.eigvalsh(matrices)[..., -1]
+
+
+def _outer(z: Complexes) -> Floats:
+    return z.real[..., :, None] * z.real[..., None, :] + z.imag[..., :, None] * z.imag[..., None, :]
+
+
+class _Points(Estimator):
+    def __init__(self, settings: Cortex, trials: Trials) -> None:
+        self.settings, self.trials, self.seeds = settings, trials, settings.seed_points(trials.design)
+        self.members = [rows for rows, needed in zip(trials.design.rows, trials.needed, strict=True) if needed]
+        self.points = np.unique([*self.seeds, *(row for rows in self.members for row in rows)])
+        assert trials.sensors.projection
+        self.projection = trials.sensors.projection
+
+    def _dipoles(self, window: Span) -> Complexes:
+        """(trial, point, 3). The filters are linear, so they apply to the sensors' coefficients."""
+        epochs, rate = self.trials.sensors, self.trials.design.axis.rate
+        rows, part = epochs.outline.stacked(), self.settings.samples(window, self.trials.design.axis)
+        taper, freqs = hann_taper(part.stop - part.start), np.array([self.settings.freq])
+        z = windowed_fourier(epochs.data, rate, freqs, [part], taper)[rows, :, 0, 0, 0]
+        result = np.empty((len(rows), len(self.points), 3), dtype=complex)
+        for position, filters in enumerate(self.projection.filters):
+            own = self.projection.position[rows] == position
+            result[own] = np.tensordot(z[own], filters[self.points], axes=(1, 2))
+        return result
+
+    @cached_property
+    def _active(self) -> Complexes:
+        return self._dipoles(self.settings.window)
+
+    @cached_property
+    def _squares(self) -> Floats:
+        return _outer(self._active)
+
+    @cached_property
+    def _noise(self) -> Floats:
+        return _outer(self._dipoles(self.settings.noise or self.settings.window))
+
+    def _lagged(self, name: str, weights: Floats) -> Floats:
+        z = np.einsum("tpa,pa->tp", self._active, self.projection.orientations[self.points])
+        z, seeds = phases(z) if name == "lagged_phase" else z, np.searchsorted(self.points, self.seeds)
+        partners, result = len(seeds) - np.isin(self.points, self.seeds), []
+        for block in blocks(len(weights), z.nbytes, 2**23):
+            scaled = np.sqrt(weights[block])[:, :, None] * z
+            scaled /= np.sqrt(weights[block] @ (z.real**2 + z.imag**2))[:, None]
+            result.append(lagged_coherence(scaled[..., seeds].mT @ scaled.conj()).sum(axis=1) / partners)
+        return np.concatenate(result)
+
+    def _at_points(self, name: str, weights: Floats) -> Floats:
+        if name in _SEEDED:
+            return self._lagged(name, weights)
+        if name == "power":
+            return _largest(np.tensordot(weights, self._squares, axes=1))
+        evoked = _largest(_outer(np.tensordot(weights, self._active, axes=1)))
+        if name == "evoked_power":
+            return evoked
+        return evoked / _largest(np.tensordot(weights**2, self._noise, axes=1))
+
+    def estimate(self, weights: Floats) -> dict[str, Floats]:
+        result: dict[str, Floats] = {}
+        for name in self.settings.measures:
+            values, result[name] = self._at_points(name, weights), np.zeros((len(weights), len(self.trials.needed)))
+            means = [values[:, np.searchsorted(self.points, rows)].mean(axis=1) for rows in self.members]
+            result[name][:, self.trials.needed] = np.transpose(means)
+        return result
+
+    def beside(self) -> dict[str, tuple[Measure, Floats]]:
+        if not set(_SEEDED) & set(self.settings.measures):
+            return {}
+        power = _Points(self.settings.model_copy(update={"measures": ("power",)}), self.trials)
+        return {"node_power": (Cortex.MEASURES["power"], power.estimate(self.trials.true_weights())["power"])}

@@ -1,0 +1,137 @@
+"""Phase-amplitude coupling: whether the power of fast rhythms follows the phase of a slow one."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from cingulum.analyses.base import Analysis, Cache, Design, Estimator, Measure, Trials
+from cingulum.analyses.transforms import Wavelets
+from cingulum.analyses.windows import Window
+from cingulum.arrays import Booleans, Complexes, Floats, Integers, blocks
+from cingulum.channels import name_key
+from cingulum.errors import AbsenceWarning, CingulumError, concerning, listing, suggestion, warn
+from cingulum.progress import progress
+from cingulum.settings import Label, Positive, Settings, Some
+from cingulum.spectral.coupling import coupling_z
+from cingulum.spectral.synchrony import phases
+from cingulum.timing import TimeAxis
+
+
+class Phase(Settings):
+    shorthand = "freq"
+
+    freq: Positive
+    """In Hz."""
+    cycles: Positive = 6.0
+    seed: Some[Label] | None = None
+    """The nodes whose mean signal gives the phase. By default, each node's own."""
+
+
+class Coupling(Analysis):
+    """Each trial's mean vector is compared with those of every cut-and-swap of its power, and the z-scores averaged."""
+
+    MEASURES = {
+        "pac": Measure(
+            ("node", "freq", "time"),
+            "z",
+            "phase-amplitude coupling",
+            signed=True,
+            plain_mean=True,
+            per_trial=True,
+            biased=False,
+            cites="Canolty et al. 2006",
+        )
+    }
+
+    measures: Some[str] = ("pac",)
+    phase: Phase
+    power: Wavelets
+    """Its ``decimate`` also spaces the cuts, and the windows slide within its ``crop``."""
+    window: Window
+
+    @property
+    def slow(self) -> Wavelets:
+        return self.power.model_copy(update={"freqs": (self.phase.freq,), "cycles": self.phase.cycles})
+
+    def windows(self, axis: TimeAxis) -> list[slice]:
+        """Into the times of the wavelets."""
+        return self.window.over(TimeAxis(axis.rate / self.power.decimate, 0, len(self.power.axes(axis)["time"])))
+
+    def axes(self, axis: TimeAxis) -> dict[str, Floats]:
+        with concerning("phase"):
+            self.slow.axes(axis)
+        with concerning("power"):
+            fast, rate = self.power.axes(axis), axis.rate / self.power.decimate
+        if rate < 4 * self.phase.freq or self.window.length * self.phase.freq < 2:
+            raise CingulumError(
+                f"a phase at {self.phase.freq:g} Hz needs four samples a cycle after `decimate`, "
+                "and two cycles in a window."
+            )
+        centres = np.array([(each.start + each.stop) / 2 for each in self.windows(axis)]) / rate
+        return {"freq": fast["freq"], "time": fast["time"][0] + centres}
+
+    def near_edge(self, axis: TimeAxis) -> Booleans:
+        near = self.power.near_edge(axis) | self.slow.near_edge(axis)
+        return np.stack([near[:, each].any(axis=1) for each in self.windows(axis)], axis=1)
+
+    def seed_series(self, design: Design) -> list[int]:
+        seed = set(map(name_key, self.phase.seed or ()))
+        return [index for index, name in enumerate(design.owners) if name_key(name) in seed]
+
+    def left_out(self, design: Design, absent: list[str]) -> str:
+        known = set(map(name_key, design.owners))
+        for name in (name for name in self.phase.seed or () if name_key(name) not in known):
+            warn(AbsenceWarning(f"node '{name}' for the seed", suggestion(name, design.owners)))
+        lacks_seed = self.phase.seed and not self.seed_series(design)
+        return f"no {listing(self.phase.seed or ())}" if lacks_seed else super().left_out(design, absent)
+
+    def estimator(self, trials: Trials) -> Estimator:
+        return _Coupling(self, trials)
+
+    def work(self, design: Design) -> tuple[float, float]:
+        axes = self.axes(design.axis)
+        terms = design.trials * len(design.nodes) * len(axes["freq"])
+        samples = design.axis.count + len(axes["time"]) * self.window.length * design.axis.rate
+        return 200.0 * terms * samples / self.power.decimate, 2.0 * terms * len(axes["time"])
+
+    def describe(self) -> str:
+        seed = f" at {listing(self.phase.seed)}" if self.phase.seed else ""
+        return (
+            f"Power from {self.power.describe_transform()} was related to the {self.phase.freq:g} Hz phase{seed}, in "
+            f"{self.window.describe()}. Each trial's mean vector length became a z-score among all cut-and-swap "
+            "surrogates of its power, and the scores were averaged."
+        )
+
+
+class _Coupling(Estimator):
+    def __init__(self, settings: Coupling, trials: Trials) -> None:
+        self.settings, self.trials, self.axis, self.cache = settings, trials, trials.design.axis, Cache()
+        windows = settings.windows(self.axis)
+        samples = np.array([np.arange(windows[index].start, windows[index].stop) for index in trials.times])
+        self.span: Integers = np.arange(samples.min(), samples.max() + 1)
+        self.samples = samples - samples.min()
+
+    def _phase(self, data: Floats) -> Complexes:
+        """(trial, 1, window, sample)."""
+        z = self.settings.slow.coefficients(data, self.axis, np.array([0]), self.span)
+        return phases(z[:, 0])[..., self.samples]
+
+    @cached_property
+    def _seed_phase(self) -> Complexes:
+        return self._phase(self.trials.data[:, self.settings.seed_series(self.trials.design)].mean(axis=1))
+
+    def _scores(self, node: int) -> Floats:
+        """(trial, freq, window)."""
+        data, freqs, parts = self.trials.data[:, node], self.trials.freqs, []
+        phase = self._seed_phase if self.settings.phase.seed else self._phase(data)
+        for block in blocks(len(data), 64 * len(freqs) * self.samples.size, 2**23):
+            z = self.settings.power.coefficients(data[block], self.axis, freqs, self.span)[:, 0]
+            parts.append(coupling_z(phase[block], (z.real**2 + z.imag**2).take(self.samples, axis=-1)))
+        return np.concatenate(parts)
+
+    def estimate(self, weights: Floats) -> dict[str, Floats]:
+        result = np.zeros((len(weights), len(self.trials.needed), len(self.trials.freqs), len(self.samples)))
+        for node in progress(np.flatnonzero(self.trials.needed).tolist(), "nodes"):
+            scores = self.cache.get(node, weights.shape[1] * result[0, 0].nbytes, partial(self._scores, node))
+            result[:, node] = np.tensordot(weights, scores, axes=1)
+        return {"pac": result}

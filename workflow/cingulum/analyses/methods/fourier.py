@@ -1,0 +1,23 @@
+"""Power and phase consistency from short-time Fourier transforms, with one taper or several."""
+
+from cingulum.analyses.base import Analysis, Design, Estimator, Trials
+from cingulum.analyses.power import Power, power_measures
+from cingulum.analyses.transforms import Tapers
+from cingulum.settings import Some
+
+
+class Fourier(Tapers, Analysis):
+    MEASURES = power_measures("{}²/Hz")
+
+    measures: Some[str] = ("power",)
+
+    def estimator(self, trials: Trials) -> Estimator:
+        return Power(self, self.measures, trials)
+
+    def work(self, design: Design) -> tuple[float, float]:
+        axes = self.axes(design.axis)
+        terms = design.trials * len(design.nodes) * len(axes["freq"]) * len(axes["time"]) * (self.tapers or 1)
+        return terms * (30 + self.window.length * design.axis.rate), 4.0 * terms
+
+    def describe(self) -> str:
+        return f"Spectra came from {self.describe_transform()}{' (Thomson 1982)' * bool(self.tapers)}."

@@ -1,0 +1,141 @@
+"""Spectral Granger causality for pairs of nodes, from multitaper spectra. It needs no model order."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from cingulum.analyses.base import Cache, Design, Estimator, Measure, Pairwise, Trials
+from cingulum.analyses.frequencies import Frequencies, frequency_values
+from cingulum.analyses.power import power_in_windows
+from cingulum.analyses.windows import Window
+from cingulum.arrays import Complexes, Floats, blocks
+from cingulum.errors import CingulumError, concerning, listing, warn
+from cingulum.mvar.normalize import normalize
+from cingulum.progress import progress
+from cingulum.settings import Count, Several, Some
+from cingulum.spectral.fourier import slepian_tapers
+from cingulum.spectral.wilson import Factor, factorise, nonparametric_gc
+from cingulum.timing import TimeAxis
+
+LEAST_TAPERS = 6
+"""Over a condition's trials. With fewer, a spectral matrix is too near to singular."""
+
+
+class Nonparametric(Pairwise):
+    MEASURES = {
+        "gc_spectral": Measure(
+            ("source", "target", "freq", "time"),
+            "nats",
+            "non-parametric spectral Granger causality",
+            cites="Dhamala et al. 2008",
+        )
+    }
+
+    measures: Some[str] = ("gc_spectral",)
+    freqs: Frequencies
+    window: Window | None = None
+    """By default, the whole epoch."""
+    tapers: Annotated[Count, Field(le=50)] = 3
+    """Slepian tapers, which smooth over ±(tapers + 1) / 2 cycles per window."""
+    normalize: Several[Literal["demean", "detrend", "ensemble_mean"]] = ("demean", "ensemble_mean")
+    iterations: Count = 100
+    """At most, for Wilson's factorisation."""
+
+    def windows(self, axis: TimeAxis) -> list[slice]:
+        return self.window.over(axis) if self.window else [slice(0, axis.count)]
+
+    def axes(self, axis: TimeAxis) -> dict[str, Floats]:
+        with concerning("freqs"):
+            freqs = frequency_values(self.freqs, axis.rate, to_nyquist=True)
+        return {"freq": freqs, "time": axis.centres(self.windows(axis))}
+
+    def check(self, design: Design) -> None:
+        window = self.windows(design.axis)[0]
+        if window.stop - window.start < 4 * (self.tapers + 1):
+            raise CingulumError(f"{window.stop - window.start} samples are too few for {self.tapers} tapers.")
+        if (min(design.counts.values()) - ("ensemble_mean" in self.normalize)) * self.tapers < LEAST_TAPERS:
+            raise CingulumError(f"trials times tapers must reach {LEAST_TAPERS}. Use more tapers, or set min_trials.")
+
+    def estimator(self, trials: Trials) -> Estimator:
+        return _Factorised(self, trials)
+
+    def work(self, design: Design) -> tuple[float, float]:
+        windows = self.windows(design.axis)
+        bins = len(design.links) * len(windows) * (windows[0].stop - windows[0].start)
+        return 100.0 * bins * design.trials * self.tapers, bins * (2e4 + 10.0 * design.trials * self.tapers)
+
+    def describe(self) -> str:
+        span = self.window.describe() if self.window else "whole epochs"
+        return (
+            f"Cross-spectra with {self.tapers} Slepian tapers, of {span}, "
+            f"were factorised for each pair (Wilson 1972). Normalisation: {listing(self.normalize)}."
+        )
+
+
+class _Factorised(Estimator):
+    def __init__(self, settings: Nonparametric, trials: Trials) -> None:
+        self.settings, self.trials, self.cache = settings, trials, Cache()
+        axis = trials.design.axis
+        self.windows = [settings.windows(axis)[index] for index in trials.times]
+        self.freqs, self.samples = (
+            settings.axes(axis)["freq"][trials.freqs],
+            self.windows[0].stop - self.windows[0].start,
+        )
+        self.tapers = slepian_tapers(self.samples, settings.tapers)
+        self.links = [link for link in trials.design.links if trials.needed[list(link)].all()]
+
+    def _terms(self, window: int, link: tuple[int, int]) -> tuple[Complexes, Complexes]:
+        """Each trial's coefficients and cross-spectra. Padding to twice the length keeps lags from wrapping round."""
+        data = self.trials.data[:, list(link), self.windows[window]]
+        data = normalize(data, self.trials.condition, self.settings.normalize)
+        data /= np.maximum(data.std(axis=(0, 2), keepdims=True), np.finfo(float).tiny)
+        z = np.fft.rfft(data[:, :, None] * self.tapers, 2 * self.samples)
+        return z, _cross(z)
+
+    def _factor(self, window: int, link: tuple[int, int], weights: Floats) -> Factor:
+        size = 32 * weights.shape[1] * (self.settings.tapers + 2) * self.samples
+        z, cross = self.cache.get((window, link), size, partial(self._terms, window, link))
+        spectrum = np.tensordot(weights, cross, axes=1)
+        if "ensemble_mean" in self.settings.normalize:
+            spectrum -= _cross(np.tensordot(weights, z, axes=1))
+        powers = spectrum[:, 0, 0].real * spectrum[:, 1, 1].real
+        if not (powers - np.abs(spectrum[:, 0, 1]) ** 2 > 1e-12 * powers).all():
+            names = listing(self.trials.design.nodes[node] for node in link)
+            raise CingulumError(f"the nodes {names} are flat or collinear at some frequency. Leave one out.")
+        return factorise(spectrum, self.settings.iterations)
+
+    def estimate(self, weights: Floats) -> dict[str, Floats]:
+        nodes, rate = len(self.trials.needed), self.trials.design.axis.rate
+        result = np.zeros((len(weights), nodes, nodes, len(self.freqs), len(self.windows)))
+        for window in progress(range(len(self.windows)), "windows"):
+            for link in self.links:
+                for draws in blocks(len(weights), 64 * self.samples, 2**19):
+                    factor = self._factor(window, link, weights[draws])
+                    found, (first, second) = nonparametric_gc(factor, self.freqs, rate), link
+                    result[draws, [first, second], [second, first], :, window] = found[:, [0, 1], [1, 0]].swapaxes(0, 1)
+                    if not factor.converged.all():
+                        warn(
+                            "Wilson's factorisation did not converge everywhere, so some values are unreliable. "
+                            "Raise `iterations`, or use more tapers."
+                        )
+        return {"gc_spectral": result}
+
+    def beside(self) -> Mapping[str, tuple[Measure, Floats]]:
+        return {"node_power": power_in_windows(self.trials, self.windows, self.freqs)}
+
+    def checks(self) -> Mapping[str, Any]:
+        weights, names = self.trials.true_weights(), self.trials.design.nodes
+        flags = [[self._factor(w, link, weights).converged for link in self.links] for w in range(len(self.windows))]
+        attrs = {"units": "1", "long_name": "factorisation converged", "role": "check"}
+        return {
+            "model": np.array([listing(names[node] for node in link) for link in self.links], dtype=str),
+            "converged": (("condition", "model", "time"), 1.0 * np.transpose(flags), attrs),
+        }
+
+
+def _cross(z: Complexes) -> Complexes:
+    """From (..., node, taper, freq) to (..., node, node, freq)."""
+    return np.einsum("...itf,...jtf->...ijf", z, z.conj())

@@ -1,0 +1,160 @@
+"""What tests of a whole group share: the subjects' values side by side, a verdict, and the stats file."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self
+
+import numpy as np
+import xarray as xr
+from pydantic import model_validator
+
+from cingulum.arrays import Floats, Integers
+from cingulum.inference.base import Evidence, mean_and_error
+from cingulum.inference.correcting import Field, MapTest, Verdict
+from cingulum.inference.grid import Grid, montage_of
+from cingulum.settings import Flag
+from cingulum.stats.clusters import Neighbourhood
+from cingulum.stats.corrections import PER_CELL
+from cingulum.stats.nulls import sign_flip_null
+from cingulum.stats.parametric import normality_p, signed_rank_z, signed_ranks, student_p, wilcoxon_p
+
+MOST_NORMALITY_CELLS = 200
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The subjects of a test. Arrays start with ``subject``, and end with a map of the grid."""
+
+    subjects: np.ndarray
+    grid: Grid
+    neighbourhood: Neighbourhood
+    attrs: Mapping[str, Any]
+    """Of the measure."""
+    trials: Integers
+    """(subject, condition)."""
+    conditions: Floats
+    """Each condition's values."""
+    effects: Floats
+    """In the measure's units."""
+    scores: Floats
+    """What is tested."""
+    floor: float = 0.0
+    """The least standard deviation in t."""
+    near_edge: xr.DataArray | None = None
+    covariates: Floats | None = None
+    """(subject, column): what a test between subjects relates the scores to."""
+    weights: Floats | None = None
+    shuffles: Callable[[str], tuple[Floats, bool]] | None = None
+    """Gives a subject's difference followed by its shuffled ones, and whether these are all there are."""
+
+    def take(self, rows: Integers) -> "Sample":
+        names = ("subjects", "trials", "conditions", "effects", "scores", "covariates", "weights")
+        return replace(self, **{name: each[rows] for name in names if (each := getattr(self, name)) is not None})
+
+
+@dataclass(frozen=True)
+class Judgement:
+    field: Field
+    verdict: Verdict
+    statistic: str
+
+
+class GroupTest(MapTest):
+    @abstractmethod
+    def sample(self, evidence: Evidence) -> Sample: ...
+
+    @abstractmethod
+    def judge(self, sample: Sample, rng: np.random.Generator) -> Judgement:
+        """It reads no labels, so thousands of samples can be judged to measure how often the test rejects."""
+
+    @abstractmethod
+    def summary(self, sample: Sample, judgement: Judgement, evidence: Evidence) -> xr.Dataset:
+        """The stats file's ``effect``, what else this kind stores, and its attributes."""
+
+    def conclude(self, evidence: Evidence) -> xr.Dataset:
+        sample = self.sample(evidence)
+        judgement, grid = self.judge(sample, evidence.stream("signs")), sample.grid
+        stats = self.summary(sample, judgement, evidence).assign(
+            self.variables(judgement.verdict, judgement.field, judgement.statistic)
+        )
+        stats["n_subjects"] = grid.variable(np.isfinite(sample.effects).sum(axis=0).astype(np.int32))
+        stats["effect"] = stats["effect"].where(stats["p"].notnull())
+        stats = stats.assign_coords(subject=sample.subjects, condition=list(self.compared()))
+        stats["n_trials"] = (("subject", "condition"), sample.trials)
+        if sample.near_edge is not None and grid.continuous("freq") and grid.continuous("time"):
+            stats["near_edge"] = sample.near_edge.sel(freq=stats["freq"], time=stats["time"])
+        return stats.assign_attrs(mirror=sample.attrs["mirror"])
+
+    def gathered(self, evidence: Evidence, found: Mapping[str, tuple[xr.Dataset, xr.DataArray]]) -> Sample:
+        """From each subject's file and its (condition, ...) values. Effects and scores are the conditions' mean."""
+        subjects = evidence.require(self.least_subjects())
+        files, arrays = zip(*(found[subject] for subject in subjects), strict=True)
+        grid = Grid.covering(arrays)
+        conditions = np.array([grid.maps(values) for values in arrays])
+        return Sample(
+            np.array(subjects),
+            grid,
+            grid.neighbourhood(map(montage_of, files) if self.grows else ()),
+            arrays[0].attrs,
+            np.array([each["n_trials"].to_numpy() for each in files]),
+            conditions,
+            conditions.mean(axis=1),
+            conditions.mean(axis=1),
+            near_edge=files[0].get("near_edge"),
+        )
+
+    def of_results(self, evidence: Evidence) -> Sample:
+        """Straight from the analysis's result files."""
+        found = {s: (result.drop_vars(self.measure), values) for s, result, values in self.conditions_of(evidence)}
+        return self.gathered(evidence, found)
+
+
+class AgainstZero(GroupTest):
+    """Tests each subject's score against zero. ``permutations`` are sign flips."""
+
+    p_values: Literal["permutation", "student", "wilcoxon"] = "permutation"
+    """For ``fdr``, ``bonferroni`` and ``none``. ``student`` also stores Shapiro and Wilk's test of normality."""
+    ranks: Flag = False
+    """Flip the signs of ranks, which makes it Wilcoxon's test, corrected by permutation."""
+
+    @model_validator(mode="after")
+    def _has_its_p_values(self) -> Self:
+        if self.p_values != "permutation" and (self.correction not in PER_CELL or self.ranks):
+            raise ValueError(f"p_values: {self.p_values} needs fdr, bonferroni or none, and no `ranks`.")
+        return self
+
+    def judge(self, sample: Sample, rng: np.random.Generator) -> Judgement:
+        scores, floor = (signed_ranks(sample.scores), 0.0) if self.ranks else (sample.scores, sample.floor)
+        null = sign_flip_null(scores, self.permutations, rng, floor)
+        field = self.field(sample.grid, null.tested, sample.attrs["mirror"], sample.neighbourhood)
+        if self.p_values == "wilcoxon":
+            return Judgement(field, self.by_formula(signed_rank_z(scores), wilcoxon_p(scores, self.tail), field), "z")
+        if self.p_values == "student":
+            p = student_p(null.observed, np.isfinite(scores).sum(axis=0) - 1.0, self.tail)
+            return Judgement(field, self.by_formula(null.observed, p, field), "t")
+        return Judgement(field, self.by_permutation(null, field), "t")
+
+    def effects(self, sample: Sample, units: str) -> dict[str, xr.DataArray]:
+        share = 1 + 0 * sample.effects if sample.weights is None else sample.weights + 0 * sample.effects
+        share, grid = share / mean_and_error(share)[0], sample.grid
+        means, errors = mean_and_error(share[:, None] * sample.conditions)[0], mean_and_error(sample.conditions)[1]
+        variables = {
+            "effect": grid.variable(mean_and_error(share * sample.effects)[0], units=units),
+            "subject_effect": grid.variable(sample.effects, "subject", units=units),
+            "condition_mean": grid.variable(means, "condition", units=sample.attrs["units"]),
+            "condition_sem": grid.variable(errors, "condition", units=sample.attrs["units"]),
+        }
+        if self.p_values == "student" and sample.scores[0].size <= MOST_NORMALITY_CELLS:
+            variables["normality_p"] = grid.variable(normality_p(sample.scores), units="1")
+        return variables
+
+    def cautions_about(self, variables: Mapping[str, xr.DataArray]) -> Sequence[str]:
+        p = variables.get("normality_p")
+        doubt = "The subjects' values are not normal (Shapiro–Wilk). Prefer p_values: permutation."
+        return [*self.correction_cautions(), *[doubt] * bool(p is not None and p.min() * p.count() < 0.05)]
+
+    def against_zero_sentence(self) -> str:
+        source = f"up to {self.permutations} sign flips{' of their ranks' * self.ranks}"
+        source = source if self.p_values == "permutation" else f"{self.p_values.capitalize()}'s test"
+        return f"tested against zero ({source}, {self.tail}). {self.correction_sentence()}"

@@ -1,0 +1,84 @@
+"""A measure against an earlier period of the same trials."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from cingulum.analyses.base import Analysis
+from cingulum.epochs import Outline
+from cingulum.errors import CingulumError, concerning, warn
+from cingulum.inference.base import Evidence, described
+from cingulum.inference.group import AgainstZero, Judgement, Sample
+from cingulum.settings import Name, Some, Span
+from cingulum.stats.parametric import rank_scores
+from cingulum.timing import within
+
+LEAST_TIMES = 5
+
+
+class AgainstBaseline(AgainstZero):
+    """Most measures are skewed, and biased by the trial count. So each subject's values first become normal scores
+    of their ranks over time, except for a plain mean such as ``erp``. Select the times after the baseline."""
+
+    conditions: Some[Name]
+    """Several are averaged."""
+    window: Span
+    """The baseline, in seconds. It need not be the analysis's own."""
+
+    def compared(self) -> tuple[str, ...]:
+        return self.conditions
+
+    def check(self, analysis: Analysis, outline: Outline) -> None:
+        super().check(analysis, outline)
+        if "time" not in analysis.offered()[self.measure].dims:
+            raise CingulumError("a test against a baseline needs a measure with a time axis.")
+        axes = analysis.axes(outline.axis)
+        with concerning("window"):
+            inside = within(axes["time"], self.window, outline.axis.rate)
+        if len(inside) < LEAST_TIMES:
+            raise CingulumError(f"ranks over time need {LEAST_TIMES} time points. Use a smaller step.")
+        if not (self.focus(axes, outline.axis.rate).cells.get("time", inside | True) & ~inside).any():
+            raise CingulumError("the selected times all lie in the baseline.")
+        if (near := analysis.near_edge(outline.axis)) is not None and near[:, inside].any():
+            warn("some of the baseline's wavelets reach past the epoch, which alone can make a difference.")
+
+    def _changes(self, result: xr.Dataset) -> Mapping[str, xr.DataArray]:
+        rate, values = result.attrs["rate"], result[self.measure].sel(condition=list(self.conditions))
+        others = tuple(dim for dim in self.average if dim != "time")
+        timeless = self.model_copy(update={"select": self.select.model_copy(update={"time": None}), "average": others})
+        values = timeless.reduce(values.reset_coords(drop=True), rate).transpose(..., "time")
+        mean, inside = values.mean("condition", skipna=False), within(values["time"].to_numpy(), self.window, rate)
+        scores = mean if values.attrs["plain_mean"] else mean.copy(data=rank_scores(mean.to_numpy()))
+        in_time = self.model_copy(
+            update={
+                "select": type(self.select)(time=self.select.time),
+                "average": tuple(dim for dim in self.average if dim == "time"),
+            }
+        )
+        changes = {"effects": mean, "scores": scores}
+        found = {name: each - each[..., inside].mean("time", skipna=False) for name, each in changes.items()}
+        return {name: in_time.reduce(each, rate) for name, each in found.items()}
+
+    def sample(self, evidence: Evidence) -> Sample:
+        sample = self.of_results(evidence)
+        each = [self._changes(evidence.result_of(subject)) for subject in sample.subjects.tolist()]
+        effects, scores = (np.array([sample.grid.maps(one[name]) for one in each]) for name in ("effects", "scores"))
+        return replace(sample, effects=effects, scores=scores)
+
+    def summary(self, sample: Sample, judgement: Judgement, evidence: Evidence) -> xr.Dataset:
+        variables, period = self.effects(sample, sample.attrs["units"]), "{:g} to {:g} s".format(*self.window)
+        ranked = "" if sample.attrs["plain_mean"] else ", as normal scores of its ranks over time,"
+        texts = described(
+            sample.attrs["long_name"],
+            f"{' and '.join(self.conditions)} against the baseline",
+            "change from baseline",
+            {
+                f"{side} baseline": f"lay {side} its baseline for {' and '.join(self.conditions)}"
+                for side in ("above", "below")
+            },
+            f"Each subject's changes from {period}{ranked} were {self.against_zero_sentence()}",
+            self.cautions_about(variables),
+        )
+        return xr.Dataset(variables, attrs=texts)

@@ -1,0 +1,62 @@
+"""Trials in which the wrong hand twitched before the right one answered."""
+
+import numpy as np
+from pydantic import Field
+
+from cingulum.bids.trials import TrialTable
+from cingulum.channels import require
+from cingulum.errors import CingulumError, concerning, listing
+from cingulum.expressions import Expression, Quantity, matches, quantities
+from cingulum.settings import Label, Number, Positive, Settings
+from cingulum.signals import Signal
+from cingulum.table import column_key
+from cingulum.timing import to_sample
+
+
+class PartialErrors(Settings):
+    """Looks at the rectified derivative of the other hand's EMG, as a z-score over the run."""
+
+    hand: Label
+    """The column that names the hand that responded."""
+    channels: dict[Label, Label] = Field(min_length=2)
+    """Each hand's EMG channel, by its name in that column."""
+    stimulus: Quantity
+    """Its time from time zero, such as ``-stimulus.delay``."""
+    response: Quantity = "0"
+    """Likewise."""
+    trials: Expression = "True"
+    """Look at these only, such as ``outcome == 'correct'``."""
+    after: Number = 0.2
+    """Look from so many seconds after the stimulus, up to the response."""
+    z: Positive = 1.0
+    """The peak there must exceed this."""
+    ratio: Positive = 2.0
+    """And it must be so many times the peak in the baseline."""
+    baseline: Positive = 0.3
+    """Seconds before the stimulus."""
+
+    def among(self, trials: TrialTable, run: int, signal: Signal) -> list[int]:
+        """The rows of this run's partial errors. On a signal without samples, it only checks the settings."""
+        with concerning("partial_errors"):
+            rows = np.flatnonzero(trials.kept & (trials.run == run) & matches(self.trials, trials.table))
+            table = trials.table.take(rows)
+            emg = dict(zip(self.channels, require(signal.channels, self.channels.values()), strict=True))
+            hands = table.cells(column_key(self.hand))
+            if unknown := sorted({hand or "n/a" for hand in hands} - set(emg)):
+                raise CingulumError(f"the column {self.hand} holds {listing(unknown)}, which `channels` lacks.")
+            stimuli, responses = (trials.onset[rows] + quantities(q, table) for q in (self.stimulus, self.response))
+            if (stimuli > responses).any():
+                raise CingulumError("some stimuli come after their response. A time before zero is negative.")
+            if not signal.data.size:
+                return []
+            changes = {hand: np.diff(signal.data[row]) for hand, row in emg.items()}
+            if flat := [hand for hand, each in changes.items() if not each.std()]:
+                raise CingulumError(f"the EMG of {listing(flat)} is flat.")
+        scores, found = {hand: np.abs(each - each.mean()) / each.std() for hand, each in changes.items()}, []
+        for row, own, stimulus, response in zip(rows.tolist(), hands, stimuli, responses, strict=True):
+            edges = (stimulus - self.baseline, stimulus, stimulus + self.after, response)
+            first, shown, start, stop = (max(to_sample(time, signal.rate), 0) for time in edges)
+            for score in (score for hand, score in scores.items() if hand != own):
+                if score[start:stop].max(initial=0) > max(self.z, self.ratio * score[first:shown].max(initial=0)):
+                    found.append(row)
+        return found

@@ -1,0 +1,37 @@
+"""Head movement, from CTF's continuous head localisation."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from cingulum.channels import Channel
+from cingulum.errors import CingulumError
+from cingulum.meg import coil_key
+from cingulum.preprocess.chain import Step
+from cingulum.settings import Positive
+from cingulum.signals import Signal
+
+
+class HeadMotion(Step):
+    """Gives the one channel ``head_motion``: the largest distance, in metres, of the three head coils from where they
+    were at the start of the run. It reads the channels HLC0011 to HLC0033."""
+
+    rate: Positive = 10.0
+    """Of the result, in Hz."""
+
+    def apply(self, signal: Signal) -> Signal:
+        keys = {coil_key(channel.name): row for row, channel in enumerate(signal.channels)}
+        rows = [keys[key] for key in sorted(keys) if re.fullmatch("hlc00[123][123]", key)]
+        if len(rows) < 9:
+            raise CingulumError("the recording has no continuous head localisation, HLC0011 to HLC0033.")
+        times = np.arange(int(signal.data.shape[1] * self.rate / signal.rate)) / self.rate
+        coils = signal.data[:, (times * signal.rate).astype(int)][rows].reshape(3, 3, -1)
+        if times.size and not coils[..., 0].any():
+            raise CingulumError("the head coils have no position at the start of the run.")
+        distance = np.linalg.norm(coils - coils[..., :1], axis=1).max(axis=0, keepdims=True)
+        channels = (Channel("head_motion", "misc", own_unit="m"),)
+        return replace(signal, data=distance, rate=self.rate, channels=channels, flat_spans=(), passband=(0, np.inf))
+
+    def describe(self) -> str:
+        return "Head motion was the largest distance of a head coil from its place at the start of the run."

@@ -1,0 +1,49 @@
+"""Bursts of muscle activity."""
+
+import numpy as np
+
+from cingulum.arrays import blocks
+from cingulum.preprocess.chain import Step
+from cingulum.preprocess.filtering import iir
+from cingulum.preprocess.marking import brain_rows, marked, robust_z
+from cingulum.settings import Positive, Span
+from cingulum.signals import Signal
+from cingulum.timing import require_below_nyquist
+
+SMOOTHING = 0.1
+
+
+class Muscle(Step):
+    """Marks bad spans, whose trials are dropped, where a high band's amplitude is far above its usual level. Each
+    channel's power counts relative to its own mean, and is averaged over channels and 0.1 s."""
+
+    MIXES = False
+
+    band: Span = (110.0, 140.0)
+    """In Hz."""
+    z: Positive = 8.0
+    """The limit, in robust standard deviations."""
+    margin: Positive = 0.1
+    """In seconds, on either side."""
+
+    def apply(self, signal: Signal) -> Signal:
+        from scipy.ndimage import uniform_filter1d
+        from scipy.signal import butter
+
+        require_below_nyquist(self.band[1], signal.rate)
+        rows, power = brain_rows(signal), np.zeros(signal.data.shape[1])
+        if not power.size:
+            return signal
+        sections = butter(4, self.band, "bandpass", fs=signal.rate, output="sos")
+        for block in blocks(len(rows), 8 * len(power)):
+            parts = [iir(signal.data[rows[block], segment], sections, causal=True) for segment in signal.segments()]
+            squares = np.concatenate(parts, axis=1) ** 2
+            power += (1 / np.maximum(squares.mean(axis=1), np.finfo(float).tiny)) @ squares
+        amplitude = np.sqrt(np.abs(uniform_filter1d(power, max(round(SMOOTHING * signal.rate), 1))))
+        return marked(signal, robust_z(amplitude) > self.z, self.margin, "BAD_muscle")
+
+    def describe(self) -> str:
+        return (
+            f"Muscle bursts were rejected where the amplitude from {self.band[0]:g} to {self.band[1]:g} Hz exceeded "
+            f"{self.z:g} robust standard deviations."
+        )

@@ -1,0 +1,66 @@
+"""Independent components, and what tells artefacts among them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cingulum.arrays import Floats
+from cingulum.errors import CingulumError, collected_warnings, warn
+
+RANK_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Unmixing:
+    """Components have unit variance, and are ordered by the variance that they explain."""
+
+    filters: Floats
+    """(component, channel)."""
+    patterns: Floats
+    """(channel, component)."""
+    shares: Floats
+    """Of the data's variance."""
+
+
+def unmix(data: Floats, components: int | None, iterations: int) -> Unmixing:
+    """PCA, then extended infomax by the Picard solver, of centred (channel, sample). It starts from no random state."""
+    from picard import picard
+
+    variances, axes = (each[..., ::-1] for each in np.linalg.eigh(data @ data.T / data.shape[1]))
+    rank = int((variances > RANK_TOLERANCE**2 * variances[0]).sum())
+    if (count := components or rank) > rank:
+        raise CingulumError(f"the data have rank {rank}, which is too low for {count} components.")
+    if data.shape[1] < 5 * count**2:
+        raise CingulumError(f"{data.shape[1]} samples are too few for {count} components. Ask for fewer.")
+    whitener = (axes[:, :count] / np.sqrt(variances[:count])).T
+    with collected_warnings() as warnings:
+        # The gradient's own sampling error is 1 / √samples. Going far below it would only fit noise.
+        settings = {"w_init": np.eye(count, dtype=np.float32), "tol": 0.5 / np.sqrt(data.shape[1])}
+        white = (whitener @ data).astype(np.float32)
+        _, rotation, sources = picard(white, ortho=False, extended=True, whiten=False, max_iter=iterations, **settings)
+    if any("converge" in str(each) for each in warnings):
+        warn(f"ICA did not converge in {iterations} iterations. Raise `iterations`, or ask for fewer components.")
+    filters = rotation @ whitener / sources.std(axis=1, keepdims=True)
+    patterns = np.linalg.pinv(filters)
+    shares = (patterns**2).sum(axis=0) / variances.sum()
+    order = np.argsort(-shares)
+    signs = np.sign(patterns[np.abs(patterns).argmax(axis=0), range(count)])
+    return Unmixing((filters * signs[:, None])[order], (patterns * signs)[:, order], shares[order])
+
+
+def largest_correlations(sources: Floats, references: Floats) -> Floats:
+    """Each source's, in magnitude, with any of the references."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        found = np.abs(np.corrcoef(sources, references)[: len(sources), len(sources) :]).max(axis=1)
+    if not np.isfinite(found).all():
+        raise CingulumError("a channel that components are compared with is flat. Mark it as bad.")
+    return found
+
+
+def likeness_to_one_over_f(sources: Floats, rate: float, band: tuple[float, float]) -> Floats:
+    """Pearson's correlation of each source's power spectrum, in steps of 1 Hz, with 1 / f."""
+    from scipy.signal import welch
+
+    freqs, power = welch(sources, rate, nperseg=round(rate), noverlap=0)
+    inside = (freqs >= band[0]) & (freqs <= band[1])
+    return np.corrcoef(1 / freqs[inside], power[:, inside])[0, 1:]

@@ -1,0 +1,72 @@
+"""What the report says about each analysis."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from cingulum.channels import Channel
+from cingulum.errors import listing
+from cingulum.inference.beside import BESIDE
+from cingulum.inference.grid import montage_of
+from cingulum.report.overviews import extras, first_sites, group_mean
+from cingulum.report.quality import flagged, unusual
+from cingulum.report.section import Listing, Section
+from cingulum.storage import read_result
+
+
+def sites_of(files: Iterable[Path]) -> dict[str, Channel]:
+    """Where an analysis's nodes lie, by name key. It stops at the first subject that has every sensor."""
+    found: dict[str, Channel] = {}
+    for path in files:
+        montage = montage_of(read_result(path, []))
+        found |= {each.key: each for each in montage if each.key not in found or found[each.key].bad}
+        if found and not any(each.bad for each in found.values()):
+            break
+    return found
+
+
+def _range(values: xr.DataArray) -> str:
+    low, middle, high = (f"{value:.3g}" for value in np.quantile(values, [0, 0.5, 1]))
+    return middle if low == high else f"{middle} ({low} to {high})"
+
+
+def analysis_section(
+    name: str, method: str, measures: tuple[str, ...], files: dict[str, Path], *, tested: bool
+) -> Section:
+    """An analysis that no test shows gets a figure of its first measure."""
+    rows, cautions, included, means = [], [], dict[str, xr.Dataset](), []
+    medians: dict[str, dict[str, float]] = {}
+    for subject, path in files.items():
+        stored = read_result(
+            path,
+            without=[*measures[not tested :], *set(BESIDE) - set(measures), *["sorted_trials"] * (len(included) >= 3)],
+        )
+        if not stored.attrs["excluded"]:
+            means += [] if tested else [first_sites(stored[measures[0]])]
+            included[subject] = stored.drop_vars(measures, errors="ignore")
+        absent = [node for node, channels in json.loads(stored.attrs["nodes"]).items() if not channels]
+        if stored.attrs["excluded"]:
+            cautions.append(f"sub-{subject} is left out: it has {stored.attrs['excluded']}.")
+        elif absent:
+            cautions.append(f"sub-{subject} lacks {listing(absent)}.")
+        checks = {
+            f"{check.attrs['long_name']}{' (%)' * (check.attrs['units'] == '%')}": _range(check)
+            for check in stored.filter_by_attrs(role="check").values()
+        }
+        for check in stored.filter_by_attrs(role="check").values():
+            if not str(check.name).startswith("whiteness_p"):
+                medians.setdefault(check.attrs["long_name"], {})[f"sub-{subject}"] = float(check.median())
+        rows += [{"Subject": f"sub-{subject}", **checks}] if checks else []
+    lead = f"{len(included)} of {len(files)} subjects."
+    if rows:
+        lead += " Each check is the median, and the range, over conditions, models and windows."
+    pictures = [*([group_mean(means)] if means else []), *(extras(included) if included else ())]
+    rows, notes = flagged(
+        rows, {title: unusual(own, 0.25 * abs(np.median(list(own.values())))) for title, own in medians.items()}
+    )
+    return Section(
+        "analysis", name, lead, [Listing("checks", rows, "Model checks")], [*cautions, *notes], method, pictures
+    )

@@ -1,0 +1,69 @@
+"""Filters from sensors to dipoles, as (point, 3, sensor)."""
+
+from typing import Any
+
+import numpy as np
+
+from cingulum.arrays import Floats
+from cingulum.source.forward import Forward
+
+
+def _identity(forward: Forward) -> Any:
+    """A recording to which a linear operation answers with its own matrix. EEG gets the average reference."""
+    import mne
+
+    identity = mne.EvokedArray(np.eye(len(forward.sensors)), forward.info, verbose="error")
+    return identity.set_eeg_reference(projection=True, verbose="error") if "eeg" in identity else identity
+
+
+def _covariance(info: Any, matrix: Floats | None) -> Any:
+    """None gives white noise, at a usual level for each type of sensor."""
+    import mne
+
+    if matrix is None:
+        return mne.make_ad_hoc_cov(info, verbose="error")
+    return mne.Covariance(matrix, info["ch_names"], [], [], 10 * len(matrix), verbose="error")
+
+
+def eloreta(forward: Forward, noise: Floats | None, regularisation: float) -> Floats:
+    """Exact low-resolution tomography (Pascual-Marqui 2007a), in A·m."""
+    from mne.minimum_norm import apply_inverse, make_inverse_operator
+
+    identity = _identity(forward)
+    settings = {"loose": 1.0, "depth": None, "rank": "info", "verbose": "error"}
+    operator = make_inverse_operator(identity.info, forward.model, _covariance(identity.info, noise), **settings)
+    estimate = apply_inverse(identity, operator, regularisation, "eLORETA", pick_ori="vector", verbose="error")
+    return forward.rotation @ estimate.data
+
+
+def lcmv(forward: Forward, noise: Floats | None, covariance: Floats) -> Floats:
+    """The minimum-variance beamformer (Van Veen et al. 1997), with unit gain for noise."""
+    from mne.beamformer import apply_lcmv, make_lcmv
+
+    identity = _identity(forward)
+    filters = make_lcmv(
+        identity.info,
+        forward.model,
+        _covariance(identity.info, covariance),
+        reg=0.0,
+        noise_cov=_covariance(identity.info, noise),
+        pick_ori="vector",
+        rank="info",
+        weight_norm="unit-noise-gain-invariant",
+        reduce_rank="eeg" not in identity,  # MEG is nearly blind to one direction
+        verbose="error",
+    )
+    return forward.rotation @ apply_lcmv(identity, filters, verbose="error").data
+
+
+def regularised(covariance: Floats, types: np.ndarray, share: float) -> Floats:
+    """Adds this share of each sensor type's mean variance to the diagonal."""
+    variances = np.diag(covariance)
+    return covariance + share * np.diag([variances[types == kind].mean() for kind in types])
+
+
+def strongest_orientations(filters: Floats, covariances: Floats) -> Floats:
+    """(point, 3): the direction of the largest power, from filters and covariances for each position of the head."""
+    flat = filters.reshape(len(filters), -1, filters.shape[-1])
+    power = ((flat @ covariances).reshape(filters.shape) @ filters.mT).sum(axis=0)
+    return np.linalg.eigh(power)[1][..., -1]

@@ -1,0 +1,174 @@
+"""A subject's sources: their settings, their checks, and the file of filters."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from cingulum.arrays import Floats, blocks
+from cingulum.channels import MAGNETIC, Channel
+from cingulum.cortex import grid_channels
+from cingulum.epochs import Epochs, Outline
+from cingulum.errors import CingulumError, concerning
+from cingulum.progress import progress
+from cingulum.scalp import head_centre
+from cingulum.settings import Count, Label, Name, Positive, Settings, Span
+from cingulum.signals import Signal, channel_coords
+from cingulum.source.anatomy import Anatomy
+from cingulum.source.forward import Forward, eeg_forward, eeg_sensors, meg_forward, meg_sensors
+from cingulum.source.inverse import eloreta, lcmv, regularised, strongest_orientations
+from cingulum.spectral.hilbert import analytic_bands
+from cingulum.timing import require_below_nyquist, within
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+LEAST_SENSORS = 16
+_METHODS = {
+    "eloreta": "eLORETA (Pascual-Marqui 2007a)",
+    "lcmv": "an LCMV beamformer (Van Veen et al. 1997)",
+    "region_beamformer": "beamformers for whole regions (Grosse-Wentrup et al. 2009)",
+}
+_ORIENTATIONS = {"power": "along its largest power", "normal": "normal to the cortex", "radial": "radially"}
+
+
+class Sources(Settings):
+    """Dipoles on an even grid over the cortex, the same in every subject. An analysis names them in its ``sources``,
+    and its nodes are then regions of the grid. Filters come from all conditions together."""
+
+    epochs: Name
+    """They give the covariances. An analysis may use others, if their signal differs only in its filters."""
+    inverse: Literal["eloreta", "lcmv", "region_beamformer"] = "eloreta"
+    """The last gives each region the filter with the largest ratio of its variance to that of the data."""
+    points: Annotated[Count, Field(ge=50, le=8000)] = 2839
+    freesurfer: Label | None = None
+    """A folder of FreeSurfer subjects, named as in BIDS. A subject that is not there gets the template."""
+    regularisation: Positive = 0.05
+    """As a share of the mean eigenvalue."""
+    orientation: Literal["power", "normal", "radial"] = "power"
+    """Of each dipole: along its largest power, normal to the cortex, or away from the centre of the head."""
+    window: Span | None = None
+    """Of the data's covariance, for orientations and beamformers. By default, the whole epoch."""
+    band: Span | None = None
+    """Likewise, in Hz."""
+    noise: Span | None = None
+    """The window of the noise covariance. By default the noise is taken as white."""
+
+    def on_grid(self, outline: Outline) -> Outline:
+        return replace(outline, channels=grid_channels(self.points, "A·m" if self.inverse == "eloreta" else "a.u."))
+
+    def sensors(self, outline: Outline) -> list[int]:
+        """The rows of the channels to use, once all is checked that needs no samples."""
+        if outline.datatype == "ieeg" or (self.orientation == "radial" and outline.datatype == "meg"):
+            raise CingulumError("sources need EEG or MEG, and MEG cannot see radial dipoles.")
+        types = MAGNETIC if outline.datatype == "meg" else ("eeg",)
+        rows = [row for row, each in enumerate(outline.channels) if each.type in types and not each.bad]
+        derived = (
+            c.unit == "%" or c.site != c.name or "anode" in dict(c.columns) for c in (outline.channels[r] for r in rows)
+        )
+        if len(rows) < LEAST_SENSORS or any(derived):
+            raise CingulumError(
+                f"sources need {LEAST_SENSORS} good sensors as recorded, without csd, bipolar, planar or envelope."
+            )
+        for name in ("window", "noise"):
+            with concerning(name):
+                self._samples(getattr(self, name), outline)
+        require_below_nyquist(self.band[1] if self.band else 0, outline.axis.rate)
+        return rows
+
+    def check(self, outline: Outline, anatomy: Anatomy, runs: Sequence[Signal]) -> None:
+        channels = [outline.channels[row] for row in self.sensors(outline)]
+        if outline.datatype == "eeg":
+            eeg_sensors(channels, anatomy)
+        for run in (run for run in runs if run.header is not None):
+            with concerning(run.name):
+                meg_sensors(run.header, channels, anatomy)
+
+    def _samples(self, window: Span | None, outline: Outline) -> Any:
+        return within(outline.axis.times, window, outline.axis.rate) if window else slice(None)
+
+    def covariance(self, epochs: Epochs, trials: np.ndarray, rows: list[int], window: Span | None) -> Floats:
+        total, count = np.zeros((len(rows), len(rows))), 0
+        for block in blocks(len(trials), 8 * epochs.data[0].nbytes):
+            data = epochs.data[trials[block]][:, rows]
+            data = data - data.mean(axis=-1, keepdims=True)
+            if epochs.outline.datatype == "eeg":
+                data -= data.mean(axis=1, keepdims=True)
+            if self.band:
+                data = next(analytic_bands(data, epochs.outline.axis.rate, [self.band])).real
+            flat = data[..., self._samples(window, epochs.outline)].swapaxes(0, 1).reshape(len(rows), -1)
+            total, count = total + flat @ flat.T, count + flat.shape[1]
+        return total / count
+
+    def describe(self) -> str:
+        own = "each subject's FreeSurfer anatomy or, without one, " * bool(self.freesurfer)
+        return (
+            f"Sources were estimated at {self.points} points on the cortex with {_METHODS[self.inverse]}, "
+            f"regularised by {self.regularisation:g}, in MNE-Python (Gramfort et al. 2013). The head model was "
+            f"{own}the fsaverage template: its inner skull for MEG, or a sphere for EEG. Each dipole was oriented "
+            f"{_ORIENTATIONS[self.orientation]}."
+        )
+
+
+def _orientations(settings: Sources, strongest: Floats, normals: Floats, points: Floats, datatype: str) -> Floats:
+    """The largest power has no sign. For EEG it is made to point outwards, and for MEG along an MNI axis."""
+    outwards = (points - head_centre()) / np.linalg.norm(points - head_centre(), axis=1, keepdims=True)
+    if settings.orientation != "power":
+        return normals if settings.orientation == "normal" else outwards
+    reference = outwards if datatype == "eeg" else np.eye(3)[np.abs(strongest).argmax(axis=1)]
+    return strongest * np.where(np.vecdot(strongest, reference) < 0, -1, 1)[:, None]
+
+
+def _forward(run: Signal, channels: Sequence[Channel], anatomy: Anatomy, points: Floats) -> Forward:
+    if run.header is None:
+        return eeg_forward(channels, anatomy, points)
+    with concerning(run.name):
+        return meg_forward(run.header, run.grade, channels, anatomy, points)
+
+
+def localise(settings: Sources, epochs: Epochs, anatomy: Anatomy, runs: Sequence[Signal]) -> "xr.Dataset":
+    """``runs`` need hold no samples. Those with the same position of the head share their filters."""
+    import xarray as xr
+
+    outline, grid = epochs.outline, channel_coords(settings.on_grid(epochs.outline).channels, "point")
+    attrs = {"excluded": outline.excluded, "anatomy": "own" if anatomy.folder else "template"}
+    if outline.excluded:
+        return xr.Dataset(coords=grid, attrs=attrs)
+    rows, (points, normals) = settings.sensors(outline), anatomy.grid(settings.points)
+    channels = [outline.channels[row] for row in rows]
+    types = np.array([channel.type for channel in channels])
+    keys = [run.header and run.header["dev_head_t"] and run.header["dev_head_t"]["trans"].tobytes() for run in runs]
+    positions = list(dict.fromkeys(keys[run] for run in epochs.run))
+    position_of = np.array([positions.index(key) if key in positions else -1 for key in keys])
+    forwards, filters, covariances = [], [], []
+    for index, key in enumerate(progress(positions, "positions of the head")):
+        forwards.append(_forward(runs[keys.index(key)], channels, anatomy, points))
+        trials = np.flatnonzero(position_of[epochs.run] == index)
+        covariances.append(settings.covariance(epochs, trials, rows, settings.window))
+        noise = settings.noise and regularised(settings.covariance(epochs, trials, rows, settings.noise), types, 0.1)
+        if settings.inverse == "eloreta":
+            filters.append(eloreta(forwards[-1], noise, settings.regularisation))
+        else:
+            filters.append(lcmv(forwards[-1], noise, regularised(covariances[-1], types, settings.regularisation)))
+    strongest = strongest_orientations(np.array(filters), np.array(covariances))
+    orientations = _orientations(settings, strongest, normals, forwards[0].points, outline.datatype)
+    variables: dict[str, Any] = {
+        "filter": (("position", "point", "axis", "sensor"), np.array(filters)),
+        "orientation": (("point", "axis"), orientations),
+        "covariance": (
+            ("position", "sensor", "other_sensor"),
+            [regularised(each, types, settings.regularisation) for each in covariances],
+        ),
+        "run_position": ("run", position_of),
+        "sensor_position": (("position", "sensor", "axis"), [each.sensors for each in forwards], {"units": "m"}),
+        "point_position": (("point", "axis"), forwards[0].points, {"units": "m"}),
+        "boundary": (("vertex", "axis"), forwards[0].boundary[:642], {"units": "m"}),
+    }
+    if settings.inverse == "region_beamformer":
+        fields = np.array([np.vecdot(each.leadfield, orientations).T for each in forwards])
+        reference = fields.mean(axis=-1, keepdims=True) * (outline.datatype == "eeg")
+        variables["leadfield"] = (("position", "point", "sensor"), fields - reference)
+    coords = grid | {"sensor": [channel.name for channel in channels], "run": [run.name for run in runs]}
+    return xr.Dataset(variables, coords, attrs)

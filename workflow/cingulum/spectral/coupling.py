@@ -1,0 +1,42 @@
+"""Phase-amplitude coupling."""
+
+import numpy as np
+
+from cingulum.arrays import Complexes, Floats
+
+
+def vector_lengths(phase: Complexes, power: Floats) -> Floats:
+    """|mean(a e^{iθ})| (Canolty et al. 2006), with a cut at each sample in turn and its two parts swapped.
+
+    That is a circular cross-correlation, so one FFT gives every cut.
+
+    Parameters
+    ----------
+    phase : (..., sample)
+        e^{iθ} of the slow rhythm.
+    power : (..., sample)
+        a, of the fast one. The leading axes of the two broadcast.
+
+    Returns
+    -------
+    (..., cut). Cut 0 leaves the data as they are.
+    """
+    from scipy import fft
+
+    samples = power.shape[-1]
+    # A length with large prime factors is slow. Padding gives the linear correlation, whose two ends add up.
+    length = samples if fft.next_fast_len(samples) == samples else fft.next_fast_len(2 * samples)
+    sums = fft.ifft(fft.fft(power, length) * (fft.ifft(phase, length) * (length / samples)), overwrite_x=True)
+    if length > samples:
+        sums = sums[..., :samples] + sums[..., -samples:]
+    return np.sqrt(sums.real**2 + sums.imag**2)
+
+
+def coupling_z(phase: Complexes, power: Floats) -> Floats:
+    """The uncut one of `vector_lengths`, in standard deviations from the mean of all the others.
+
+    It does not depend on the size of ``power``. Returns (...), which is NaN where ``power`` is zero throughout.
+    """
+    lengths = vector_lengths(phase, power)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return (lengths[..., 0] - lengths[..., 1:].mean(axis=-1)) / lengths[..., 1:].std(axis=-1)

@@ -1,0 +1,103 @@
+"""Null distributions that exchange whole subjects: between two groups, or against a score."""
+
+import math
+from collections.abc import Callable
+from itertools import permutations as orderings
+
+import numpy as np
+
+from cingulum.arrays import Booleans, Floats, blocks
+from cingulum.stats.arrangements import relabelling_count, relabellings
+from cingulum.stats.nulls import Null
+from cingulum.stats.parametric import two_sample_t
+
+
+def _null(
+    t: Callable[[np.ndarray], Floats], draws: np.ndarray, tested: Booleans, freedom: Floats, mirrored: bool
+) -> Null:
+    from scipy.special import stdtrit
+
+    return Null(
+        observed=t(draws[:1])[0],
+        tested=tested,
+        draws=lambda: (t(draws[block]) for block in blocks(len(draws), 128 * tested.size)),
+        quantile=lambda share: stdtrit(np.maximum(freedom, 1), share),
+        smallest_p=1 / len(draws),
+        mirrored=mirrored,
+        symmetric=False,
+    )
+
+
+def group_t(values: Floats, first: Booleans, *, pooled: bool = False) -> tuple[Floats, Floats]:
+    """Welch's t, or Student's, and its degrees of freedom, for each (draw, subject) choice of the first group.
+
+    ``values`` are (subject, ...). Where a group has fewer than two of them, t is 0.
+    """
+    present, sides = np.isfinite(values), 1.0 * np.array([first, ~first])
+    data = np.where(present, values - np.nansum(values, axis=0) / np.maximum(present.sum(axis=0), 1), 0)
+    counts, sums, squares = (np.tensordot(sides, each, axes=1) for each in (1.0 * present, data, data**2))
+    enough, counts = (counts >= 2).all(axis=0), np.maximum(counts, 2)
+    variances = np.maximum(squares - sums**2 / counts, 0) / (counts - 1)
+    t, freedom = two_sample_t(sums / counts, variances, counts, pooled=pooled)
+    return np.where(enough, t, 0), freedom
+
+
+def group_null(values: Floats, first: Booleans, permutations: int, rng: np.random.Generator) -> Null:
+    """Welch's t, with the subjects of (subject, site, freq, time) dealt to the two groups anew."""
+    sizes, order = (int(first.sum()), int((~first).sum())), np.argsort(np.argsort(~first, kind="stable"))
+    draws = np.array([first, *(labels[order] for labels in relabellings(*sizes, permutations, rng))])
+    counts = np.array([np.isfinite(values[side]).sum(axis=0) for side in (first, ~first)])
+    mirrored = relabelling_count(*sizes, permutations)[1] and sizes[0] == sizes[1]
+    return _null(
+        lambda block: group_t(values, block)[0], draws, np.asarray((counts >= 2).all(0)), counts.sum(0) - 2.0, mirrored
+    )
+
+
+def _residual_ranks(values: Floats, covariates: Floats) -> Floats:
+    """Of (..., subject, cell), less what the covariates' ranks explain, and scaled to unit length."""
+    from scipy.stats import rankdata
+
+    ranks, others = (rankdata(each, axis=-2) - (each.shape[-2] + 1) / 2 for each in (values, covariates))
+    if others.shape[-1]:
+        ranks = ranks - others @ (np.linalg.pinv(others) @ ranks)
+    length = np.linalg.norm(ranks, axis=-2, keepdims=True)
+    return ranks / np.where(length > 1e-9, length, np.inf)
+
+
+def partial_spearman(values: Floats, scores: Floats) -> Floats:
+    """Of (..., subject, cell) with the first column of (..., subject, score). The other columns are partialled out."""
+    x, y = (_residual_ranks(each, scores[..., 1:]) for each in (scores[..., :1], values))
+    return (x.mT @ y)[..., 0, :]
+
+
+def correlation_null(values: Floats, scores: Floats, permutations: int, rng: np.random.Generator) -> Null:
+    """The t of `partial_spearman`, with the score's residuals dealt out anew (Freedman and Lane 1983).
+
+    ``values`` are (subject, site, freq, time). A cell is tested if every subject has it.
+    """
+    from scipy.stats import rankdata
+
+    count, tested = len(values), np.asarray(np.isfinite(values).all(axis=0))
+    flat, freedom = np.where(tested, values, 0).reshape(count, -1), count - 1.0 - scores.shape[1]
+    x, y = (_residual_ranks(each, scores[:, 1:]) for each in (scores[:, :1], flat))
+    if math.factorial(count) <= permutations:
+        orders = np.array(list(orderings(range(count))))
+    else:
+        orders = np.array([np.arange(count), *(rng.permutation(count) for _ in range(permutations))])
+    others, draws = rankdata(scores[:, 1:], axis=0) - (count + 1) / 2, x[orders, 0]
+    if others.shape[1]:
+        draws = draws - draws @ others @ np.linalg.pinv(others)
+        draws /= np.maximum(np.linalg.norm(draws, axis=1, keepdims=True), 1e-9)
+
+    def t(block: Floats) -> Floats:
+        rho = (block @ y).reshape(-1, *tested.shape)
+        return rho * np.sqrt(freedom / np.maximum(1 - rho**2, 1e-4))
+
+    return _null(t, draws, tested, np.array(freedom), math.factorial(count) <= permutations)
+
+
+def bootstrap_interval(values: Floats, scores: Floats, resamples: int, rng: np.random.Generator) -> Floats:
+    """The 95% percentile interval of `partial_spearman`, as (2, cell)."""
+    rows = rng.integers(len(values), size=(resamples, len(values)))
+    rho = [partial_spearman(values[rows[b]], scores[rows[b]]) for b in blocks(resamples, 8 * values.nbytes)]
+    return np.quantile(np.concatenate(rho), [0.025, 0.975], axis=0)
