@@ -3,7 +3,7 @@ CORES ?= 2
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo setup test lint format test-slurm bench lock
+.PHONY: demo setup test lint format test-slurm bench bench-workflow validate lock
 
 demo: $(READY)
 	$(BIN)/cingulum demo --cores $(CORES)
@@ -27,11 +27,13 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow/rules
 	$(BIN)/snakemake --lint
 
 format: $(READY)
 	$(BIN)/python docs/settings_page.py > docs/settings.md
+	$(BIN)/python docs/schema.py > config/study.schema.json
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt Snakefile workflow/rules
@@ -40,7 +42,13 @@ test-slurm: $(READY)
 	bash tests/slurm/run.sh
 
 bench: $(READY)
-	$(BIN)/python tests/benchmarks/shuffles.py
+	$(BIN)/python tests/benchmarks/peers.py
+
+bench-workflow: $(READY)
+	$(BIN)/python tests/benchmarks/scaling.py
+
+validate: $(READY)
+	CORES=$(CORES) $(BIN)/python tests/validation/run.py
 
 lock:
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-annotate \

@@ -22,6 +22,11 @@ rule all:
         "all results"
 
 
+onstart:
+    if not workflow.non_local_exec:
+        warm.start(plan.pending)
+
+
 onsuccess:
     print(plan.summary(failed=False), file=sys.stderr)
 

@@ -1,5 +1,9 @@
 """Pool a subject's runs into trials."""
 
+from cingulum.warm import hand_over
+
+hand_over(globals())
+
 from pathlib import Path
 from typing import Any
 

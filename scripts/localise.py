@@ -1,5 +1,9 @@
 """One subject's head model, and its filters from sensors to sources."""
 
+from cingulum.warm import hand_over
+
+hand_over(globals())
+
 from dataclasses import replace
 from pathlib import Path
 from typing import Any

@@ -1,5 +1,9 @@
 """Count the patients with a significant contact near each voxel."""
 
+from cingulum.warm import hand_over
+
+hand_over(globals())
+
 from pathlib import Path
 from typing import Any
 

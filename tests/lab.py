@@ -95,11 +95,11 @@ def small_study(**changes):
     return study
 
 
-def run_here(study):
+def run_here(study, *, report=True):
     """Run each job's script in this process, which saves Snakemake's seconds of start-up for every job."""
     plan, _ = make_plan(parse_study(study), PROJECT / "scripts")
     for result, job in plan.jobs.items():
-        if Path(result).exists() and not job.outdated:
+        if (Path(result).exists() and not job.outdated) or (job.rule == "report" and not report):
             continue
         log = Path(plan.paths.log(result))
         log.parent.mkdir(parents=True, exist_ok=True)
@@ -144,6 +144,10 @@ def snakemake(study, *flags, home=PROJECT, cores=2, **options):
 def jobs_in(output):
     """The titles of the jobs that Snakemake started."""
     return set(re.findall(r"^Job \d+: (.*)$", output.stdout, re.MULTILINE)) - {"all results"}
+
+
+def snippets(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
 def load(path):

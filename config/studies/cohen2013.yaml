@@ -12,7 +12,7 @@ signals:
       - filter: {highpass: 0.5, method: butterworth}
       - reference: [A1, A2]
       - bad_channels: [A1, A2] # the earlobes have served, and lie off the cap
-      - ica: {components: 20}
+      - ica: {components: 15}
       - csd
   slow: # for the wavelets up to 20 Hz, whose epochs are long. The thumbs' EMG is still good enough here.
     after: clean
@@ -24,7 +24,7 @@ epochs:
     lock: "trial_type == 'response'"
     related:
       stimulus: {event: "trial_type == 'stimulus'", direction: before}
-    window: [-1.3, 1.8]
+    window: [-1.35, 1.8]
     conditions:
       Cc: "outcome == 'correct' and next.outcome == 'correct'"
       Ec: "outcome == 'error' and next.outcome == 'correct'"
@@ -90,7 +90,7 @@ analyses:
     window: {length: 0.5, step: 0.1}
     order: 12
     averaged_with: {length: 0.2, order: 8}
-    normalize: [detrend, ensemble_mean]
+    normalize: [demean, ensemble_mean]
     freqs: {from: 1, to: 20, count: 20, spacing: log}
     measures: [gc_spectral, kpss, adf]
   theta_coupling: &coupling
@@ -125,7 +125,7 @@ tests:
     select: {regions: *regions, node: midfrontal}
   theta_topography: {<<: *theta, select: &burst {freq: {theta: [4, 8]}, time: {after: [0.1, 0.6]}}}
   theta_before_success: {<<: *theta, contrast: [Ec, Ee], select: {regions: *regions, node: midfrontal, freq: {theta: [4, 8]}}}
-  gamma: {analysis: fast_power, measure: power, contrast: [Ec, Ee], select: {node: occipital}}
+  gamma_power: {analysis: fast_power, measure: power, contrast: [Ec, Ee], select: {node: occipital, freq: [30, 100]}}
 
   # Networks
   degree: {analysis: network, measure: degree, contrast: [Ec, Cc], select: {regions: *regions}}
@@ -133,8 +133,8 @@ tests:
   seed_map: {analysis: network, measure: plv, contrast: [Ec, Cc], select: {<<: *burst, source: FCz}, correction: max}
 
   # Direction
-  top_down: {analysis: flow, measure: gc_spectral, contrast: [Ec, Cc], select: {source: midfrontal, target: occipital}}
-  bottom_up: {analysis: flow, measure: gc_spectral, contrast: [Cc, Ee], select: {source: occipital, target: midfrontal}}
+  top_down: {analysis: flow, measure: gc_spectral, contrast: [Ec, Cc], select: {source: midfrontal, target: occipital, time: [-0.2, 1.0]}}
+  bottom_up: {analysis: flow, measure: gc_spectral, contrast: [Cc, Ee], select: {source: occipital, target: midfrontal, time: [-0.2, 1.0]}}
   direction_by_band:
     kind: anova
     analysis: flow
@@ -146,7 +146,7 @@ tests:
 
   # Cross-frequency coupling
   theta_alpha: {analysis: theta_coupling, measure: pac, contrast: [Ec, Cc], select: {node: FCz}}
-  theta_alpha_topography: {analysis: theta_coupling, measure: pac, contrast: [Ec, Cc], select: &nested {freq: {alpha: [10, 16]}, time: {after: [0.2, 0.6]}}}
+  theta_alpha_topography: {analysis: theta_coupling, measure: pac, contrast: [Ec, Cc], select: &nested {freq: {fast: [14, 30]}, time: {after: [0.2, 0.6]}}}
   alpha_gamma: {analysis: alpha_coupling, measure: pac, contrast: [Ec, Ee], select: {node: Oz}}
 
   # Adaptation
@@ -165,7 +165,7 @@ tests:
   theta_and_adaptation_given_trials:
     <<: *adaptation
     equal_trials: false
-    partial: {analysis: counts, measure: trial_count, conditions: [Cc]}
+    partial: {analysis: counts, measure: trial_count, conditions: [Cc, Ec, Ee]}
   degree_and_adaptation: {<<: *adaptation, analysis: network, measure: degree, equal_trials: false}
   coupling_and_adaptation: {<<: *adaptation, analysis: theta_coupling, measure: pac, select: {<<: *nested, node: FCz}}
 

@@ -14,7 +14,7 @@ signals:
       - muscle
       - filter: {highpass: 30, lowpass: 160, method: butterworth}
       - notch: [50, 100, 150]
-      - ica: {components: 30, remove: [eye, heart, muscle]}
+      - ica: {components: 20, remove: [eye, heart, muscle]}
   planar:
     after: clean
     steps: [planar]

@@ -105,10 +105,10 @@ tests:
     measure: erp
     contrast: *errors
     select: {time: {first: [0.22, 0.26], second: [0.31, 0.35], third: [0.43, 0.47]}}
-  spectrogram: &ranked {analysis: spectrogram, measure: power, contrast: *errors, ranks: true}
+  spectrogram: &ranked {analysis: spectrogram, measure: power, contrast: *errors, select: {time: [-0.125, 0.875]}, ranks: true}
 
   # Against the baseline
-  inflow: &flow
+  inflow: &total
     kind: baseline
     analysis: network
     measure: inflow
@@ -117,7 +117,7 @@ tests:
     select: {freq: {theta: [4, 8]}, time: {after: [0.2, 0.4]}}
     p_values: student
     correction: bonferroni
-  outflow: {<<: *flow, measure: outflow}
+  outflow: {<<: *total, measure: outflow}
   blocks: &blocks
     kind: baseline
     analysis: network
@@ -126,14 +126,12 @@ tests:
     window: *before
     ranks: true
     correction: max
-    select: &between
+    select:
       regions: &regions
         frontocentral: [FC1, FCz, FC2]
         left: [F1, F3, F5]
         right: [F2, F4, F6]
         centroparietal: [CP1, CPz, CP2]
-        left_parietal: [P3, P5]
-        right_parietal: [P4, P6]
       pairs: &pairs
         - [frontocentral, left]
         - [frontocentral, right]
@@ -143,12 +141,19 @@ tests:
         - [centroparietal, frontocentral]
       freq: {theta: [4, 8], alpha: [8, 13], beta: [13, 30], gamma: [30, 50]}
       time: {at_0: [-0.1, 0.1], at_100: [0, 0.2], at_200: [0.1, 0.3], at_300: [0.2, 0.4], at_400: [0.3, 0.5], at_500: [0.4, 0.6]}
-  dynamics:
+  flow: &planned
     <<: *blocks
+    ranks: false
+    select:
+      regions: {frontocentral: [FC1, FCz, FC2], frontolateral: [F1, F3, F5, F2, F4, F6]}
+      freq: {theta: [4, 8], beta: [13, 30]}
+      time: {after: [0.2, 0.4]}
+  dynamics:
+    <<: *planned
     correction: cluster
     select: {regions: *regions, pairs: *pairs, time: [-0.125, 0.875]}
-  single_flow: &single_test
-    <<: *blocks
+  single_flow:
+    <<: *planned
     analysis: single_flow
     measure: dtf_raw
     window: [-0.8, -0.2]
@@ -171,10 +176,9 @@ tests:
       connectivity: {<<: *connectivity, analysis: source_flow}
 
   # Controls, in which nothing is planted
-  control_correct: {<<: *blocks, conditions: [correct]}
-  control_parietal:
-    <<: *blocks
-    select: {<<: *between, pairs: [[left_parietal, right_parietal], [right_parietal, left_parietal]]}
+  control_correct: {<<: *planned, conditions: [correct]}
+  control_correct_blocks: {<<: *blocks, conditions: [correct]}
+  control_before: {<<: *ranked, select: {time: [-0.875, -0.125]}}
   control_decoding_before:
     kind: decoding
     contrast: *errors

@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from scipy import stats
 
 from cingulum.study.document import read_document
-from lab import run_here
+from lab import load, run_here
 
 
 def test_the_reference_study_gives_the_reference_values(shared, here, monkeypatch):
@@ -46,3 +47,19 @@ def test_the_reference_study_gives_the_reference_values(shared, here, monkeypatc
     assert_allclose(power.itc.sel(node=raw.ch_names), expected.imag, atol=1e-7)
 
     assert "only about these subjects" in (results / "report.html").read_text()
+
+
+def test_sddtf_decoding_and_groups_run_on_real_eeg(shared, here):
+    study = read_document(Path(__file__).with_name("scalp.yaml"))
+    study["dataset"]["root"] = str(shared / "objects")
+    results = run_here(study)
+    network, decoding, groups = (load(results / f"group/desc-{name}_stats.nc") for name in study["tests"])
+    own = load(results / "sub-01/eeg/sub-01_desc-network_mvar.nc")
+    assert_allclose((own.sddtf**2).sum(["source", "target", "freq"]), 1)
+    assert own.spectral_radius.max() < 1
+    assert (network.n_subjects.sel(source="front", target="back") == 16).all()
+    assert decoding.sizes["subject"] == 16
+    assert ((decoding.chance > 0.55) & (decoding.chance < 0.85)).all()
+    assert list(groups.subject_group).count("alcoholic") == 8
+    sides = [groups.subject_value[groups.subject_group == name] for name in ("alcoholic", "control")]
+    assert_allclose(groups.statistic, stats.ttest_ind(*sides, equal_var=False).statistic, rtol=1e-6)

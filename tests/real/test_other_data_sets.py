@@ -3,13 +3,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from mne_bids import BIDSPath, write_raw_bids
 from numpy.testing import assert_allclose
 from scipy import signal
 
 from cingulum import CingulumError
 from cingulum.cli import main
 from cingulum.preprocess.steps.heart_rate import detect_beats
-from lab import load, run_here
+from cingulum.source.anatomy import Anatomy
+from lab import PROJECT, load, run_here, snippets
 from systems import plain_fit
 
 SIDECARS = [
@@ -90,8 +92,6 @@ def test_motor_needs_one_rate_and_then_shows_the_mu_rhythm_fall(shared, here):
 
 
 def test_real_meg_is_read_in_tesla_without_its_reference_channels(shared, here):
-    from mne_bids import BIDSPath, write_raw_bids
-
     raw = mne.io.read_raw(shared / "ctf/test_ctf_comp_raw.fif", verbose="error")
     write_raw_bids(raw, BIDSPath(subject="01", task="rest", datatype="meg", root="bids"), verbose="error")
     study = {
@@ -175,3 +175,58 @@ def test_a_real_dbs_recording_without_events_gives_coherence_and_granger_causali
     flow = load(folder / "sub-testsub_desc-flow_mvar.nc").sel(source="cortex", target="stn").squeeze()
     assert flow.gc_dual == pytest.approx(np.log(ratios).mean())
     assert flow.gc == pytest.approx(flow.gc_dual, rel=0.25)
+
+
+def test_real_ctf_data_go_through_compensation_planar_gradients_and_the_forward_model(shared, here):
+    raw = mne.io.read_raw(shared / "ctf/test_ctf_comp_raw.fif", preload=True, verbose="error")
+    write_raw_bids(
+        mne.io.read_raw(raw.filenames[0], verbose="error"),
+        BIDSPath("01", task="rest", datatype="meg", root="bids"),
+        verbose="error",
+    )
+    study = yaml.safe_load("""
+        dataset: {root: bids, datatype: meg}
+        results: out
+        signals: {first: {steps: [compensation: 1]}, planar: {after: first, steps: [planar]}}
+        epochs:
+          piece: {signal: first, every: 0.1, window: [0, 0.1]}
+          planar: {signal: planar, every: 0.1, window: [0, 0.1]}
+        sources: {cortex: {epochs: piece, points: 300, inverse: region_beamformer}}
+        analyses:
+          sensors: {method: fourier, epochs: planar, freqs: [20], window: {length: 0.1, step: 0.1}}
+          left: {method: erp, epochs: piece, sources: cortex, nodes: {left: {where: "hemisphere == 'L'"}}}
+    """)
+    folder = run_here(study) / "sub-01/meg"
+    raw.apply_gradient_compensation(1, verbose="error")
+    names = [raw.ch_names[row] for row in mne.pick_types(raw.info, meg=True, ref_meg=False)]
+    assert_allclose(
+        load(folder / "sub-01_task-rest_desc-first_signal.nc").data.sel(channel=names), raw.get_data(names), atol=1e-18
+    )
+    power = load(folder / "sub-01_desc-sensors_fourier.nc").power
+    assert (list(power.node), power.units) == (names, "(T/m)²/Hz")
+    assert (power > 0).all()
+
+    # The skull is nearly a sphere, so a sphere model at the same grade must give nearly the same fields.
+    stored, to_head = (
+        load(folder / "sub-01_desc-cortex_sources.nc"),
+        mne.transforms.invert_transform(Anatomy().head_to_mri()),
+    )
+    dipoles = {"rr": mne.transforms.apply_trans(to_head, stored.point_position.to_numpy()), "nn": np.eye(3)[[2] * 300]}
+    sphere = mne.make_sphere_model((0, 0.01, 0.05), None, verbose="error")
+    theirs = mne.make_forward_solution(
+        raw.info, None, mne.setup_volume_source_space(pos=dipoles), sphere, verbose="error"
+    )
+    fields = np.vecdot(
+        theirs["sol"]["data"].reshape(274, 300, 3), stored.orientation.to_numpy() @ to_head["trans"][:3, :3].T
+    ).T
+    assert np.median(np.linalg.norm(stored.leadfield[0] - fields, axis=1) / np.linalg.norm(fields, axis=1)) < 0.2
+    assert "Coregistration" in (folder.parents[1] / "report.html").read_text()
+
+
+def test_the_first_study_of_the_manual(shared, here):
+    (text,) = snippets(PROJECT / "docs/first-study.md", "yaml")
+    study = yaml.safe_load(text)
+    study["dataset"]["root"] = str(shared / "motor")
+    stats = load(run_here(study, report=False) / "group/desc-movement_stats.nc")
+    assert stats.p.min() < 0.05
+    assert stats.effect.where(stats.finding == 1).mean() < 0

@@ -1,23 +1,72 @@
 import re
 import runpy
+import shlex
 
+import jsonschema
+import pytest
 import yaml
 
+from cingulum.analyses.base import Analysis
+from cingulum.cli import _demos, _parser
+from cingulum.report.references import REFERENCES
 from cingulum.study.document import read_document
 from cingulum.study.model import parse_study
-from lab import PROJECT
+from lab import PROJECT, snippets
+from trials import epochs_of, group_stats
 
 PAGES = [PROJECT / "README.md", PROJECT / "config/README.md", *sorted(PROJECT.glob("docs/**/*.md"))]
 
 
-def test_the_settings_page_is_current():
+def test_the_settings_page_and_the_schema_are_current():
     assert (
         runpy.run_path(str(PROJECT / "docs/settings_page.py"))["page"]() == (PROJECT / "docs/settings.md").read_text()
     )
+    assert (
+        runpy.run_path(str(PROJECT / "docs/schema.py"))["text"]() == (PROJECT / "config/study.schema.json").read_text()
+    )
+
+
+def test_the_schema_accepts_our_studies_and_no_typing_error():
+    schema = jsonschema.Draft7Validator(yaml.safe_load((PROJECT / "config/study.schema.json").read_text()))
+    for path in _demos().values():
+        schema.validate(read_document(path))
+    study = read_document(_demos()["demo"])
+    study["analyses"]["flow"]["ordre"] = 3
+    with pytest.raises(jsonschema.ValidationError, match="ordre"):
+        schema.validate(study)
+
+
+def test_the_commands_exist():
+    text = "\n".join(page.read_text() for page in PAGES)
+    targets = re.findall(r"^([\w-]+):", (PROJECT / "Makefile").read_text(), re.MULTILINE)
+    assert set(re.findall(r"(?:^|`)make ([a-z-]+)", text, re.MULTILINE)) <= set(targets)
+    lines = [line for page in PAGES for block in snippets(page, "sh") for line in block.splitlines()]
+    commands = [shlex.split(line.partition(">")[0], comments=True) for line in lines if line.startswith("cingulum ")]
+    assert len(commands) > 10
+    for words in commands:
+        arguments, _ = _parser().parse_known_args(words[1:])
+        assert getattr(arguments, "name", "demo") in _demos()
+
+
+def test_every_work_that_a_method_cites_is_in_the_list():
+    code = "".join(path.read_text() for path in (PROJECT / "workflow/cingulum").rglob("*.py"))
+    assert set(re.findall(r'cites="([^"]+)"', code)) <= set(REFERENCES)
+    assert all(code.count(words) > 1 for words in REFERENCES)
+
+
+def test_the_example_of_a_new_method_works(rng):
+    (code,), names = snippets(PROJECT / "docs/development.md", "python"), {"__name__": __name__}
+    exec(code, names)
+    method = next(each for each in names.values() if isinstance(each, type) and each.__base__ is Analysis)
+    data = rng.standard_normal((8, 20, 1, 50))
+    data[:, :10] *= 2
+    stats = group_stats([epochs_of(each, 10) for each in data], method(method="variance", epochs="e"), "variance")
+    assert stats.effect.item() == pytest.approx(3, rel=0.15)
+    assert stats.p.item() < 0.01
 
 
 def test_the_examples_make_up_a_valid_study(tmp_path):
-    blocks = re.findall(r"```yaml\n(.*?)```", (PROJECT / "docs/study.md").read_text(), re.DOTALL)
+    blocks = snippets(PROJECT / "docs/study.md", "yaml")
     study = {"dataset": {"root": "bids", "datatype": "eeg"}}
     for block in blocks:
         (tmp_path / "block.yaml").write_text(block)

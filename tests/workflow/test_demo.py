@@ -6,7 +6,7 @@ import pandas as pd
 from mne_bids import BIDSPath, read_raw_bids
 
 from cingulum.study.document import read_document
-from lab import PROJECT, load, run_here, samples, small_study, write_run
+from lab import PROJECT, load, run_here, samples, small_study, snippets, write_run
 
 
 def test_the_demo_finds_the_planted_influence_and_none_the_other_way(here):
@@ -24,7 +24,10 @@ def test_the_demo_finds_the_planted_influence_and_none_the_other_way(here):
     assert negativity.time_min < 0.08 < negativity.time_max
     assert negativity.direction == "error < correct"
 
-    assert (results / "report.html").read_text().count("<img") == 3
+    assert (results / "report.html").read_text().count("<img") == 9
+    for page in ("notebook", "results"):
+        for code in snippets(PROJECT / f"docs/{page}.md", "python"):
+            exec(code, {})
     assert json.loads((results / "dataset_description.json").read_text())["DatasetType"] == "derivative"
     path = BIDSPath(subject="01", task="flanker", datatype="eeg", root=results / "sourcedata/simulated")
     assert np.sum(read_raw_bids(path, verbose="error").annotations.description == "response") == 120

@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+PATTERN_SHARE = 1e-3
+"""A region's patterns count down to this share of the strongest one's variance."""
+
+
 @dataclass(frozen=True)
 class Projection:
     """There is one set of filters for each position of the head.
@@ -21,17 +25,19 @@ class Projection:
     ----------
     filters : (position, point, 3, sensor)
         For dipoles along the three MNI axes.
-    orientations : (point, 3)
-    covariances : (position, sensor, sensor)
-        Of the data, regularised.
+    oriented : (position, point, sensor)
+        For one dipole at each point.
+    covariances, noise : (position, sensor, sensor)
+        Of the data, regularised, and of the noise.
     leadfields : (position, point, sensor)
         Along the orientations. Only the region beamformer has them.
     position : (trial,)
     """
 
     filters: Floats
-    orientations: Floats
+    oriented: Floats
     covariances: Floats
+    noise: Floats
     leadfields: Floats | None
     position: Integers
 
@@ -41,23 +47,30 @@ class Projection:
         if (position < 0).any():
             raise CingulumError("some trials are from a run in which the sources' own epochs have none.")
         leadfields = stored["leadfield"].to_numpy() if "leadfield" in stored else None
-        parts = (stored[name].to_numpy() for name in ("filter", "orientation", "covariance"))
-        return cls(next(parts), next(parts), next(parts), leadfields, position)
+        filters, oriented, data, noise = (
+            stored[name].to_numpy() for name in ("filter", "oriented", "covariance", "noise")
+        )
+        return cls(filters, oriented, data, noise, leadfields, position)
 
     def _region_filters(self, rows: list[int]) -> Floats:
         """(position, sensor)."""
-        oriented = np.einsum("hpas,pa->hps", self.filters[:, rows], self.orientations[rows])
+        oriented = self.oriented[:, rows]
         if self.leadfields is None:
             # Points on opposite walls of a sulcus have opposite signs, and would cancel in a plain mean.
             signs = _alignment((oriented @ self.covariances @ oriented.mT).sum(axis=0))
             return signs @ oriented / len(rows)
-        # The largest ratio of the region's variance to that of all the data (Grosse-Wentrup et al. 2009).
+        from scipy.linalg import eigh
+
+        # The patterns that the region can produce, and the one of them that stands out most from the noise.
         fields = self.leadfields[:, rows]
-        unmixed = np.linalg.solve(self.covariances, fields.mT).mT
-        strongest = np.linalg.eigh((unmixed @ fields.mT).sum(axis=0))[1][:, -1]
-        strongest *= np.sign(strongest.sum()) or 1
-        filters = strongest @ unmixed
-        return filters / np.vecdot(filters, strongest @ fields)[:, None] * np.abs(strongest).sum()
+        sizes, mixtures = np.linalg.eigh((fields / np.diagonal(self.noise, 0, 1, 2)[:, None] @ fields.mT).sum(axis=0))
+        patterns = mixtures[:, sizes > PATTERN_SHARE * sizes[-1]].T @ fields
+        unmixed = np.linalg.solve(self.covariances, patterns.mT).mT
+        best = eigh((unmixed @ patterns.mT).sum(axis=0), (unmixed @ self.noise @ unmixed.mT).sum(axis=0))[1][:, -1]
+        # This filter has the largest ratio of that pattern's variance to all other variance.
+        filters = best @ unmixed
+        filters *= np.sign(np.vecdot(filters[:, None], fields).sum()) or 1
+        return filters / np.sqrt(np.einsum("hs,hst,ht->h", filters, self.noise, filters))[:, None]
 
     def time_course(self, rows: Sequence[int], data: Floats) -> Floats:
         """Of a region, or of one point. (trial, sensor, sample) gives (trial, sample)."""

@@ -105,7 +105,7 @@ class Signal:
             tuple(json.loads(stored.attrs["joins"])),
             tuple(map(tuple, json.loads(stored.attrs["bad_spans"]))),
             tuple(map(tuple, json.loads(stored.attrs["flat_spans"]))),
-            tuple(stored.attrs["passband"].tolist()),
+            (float(stored.attrs["passband"][0]), float(stored.attrs["passband"][1])),
             stored.attrs["run"],
             tuple(Component(**each) for each in json.loads(stored["components"].item())),
             json.loads(stored.attrs["grade"]),

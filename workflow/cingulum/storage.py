@@ -13,6 +13,7 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from glob import escape
 from importlib.metadata import version
 from pathlib import Path
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 
 
+@cache
 def package_versions() -> dict[str, str]:
     libraries = ("mne", "mne-bids", "numpy", "scipy", "snakemake", "xarray")
     return {"cingulum": __version__, "python": platform.python_version()} | {n: version(n) for n in libraries}

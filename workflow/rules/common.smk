@@ -10,6 +10,7 @@ library = str(home / "workflow")
 sys.path.insert(0, library)
 os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, [library, os.getenv("PYTHONPATH")])))
 
+from cingulum import warm
 from cingulum.errors import CingulumError
 from cingulum.plan import handoff
 

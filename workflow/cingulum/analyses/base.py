@@ -39,6 +39,8 @@ class Measure:
     """Whether it depends markedly on the number of trials. One that single trials have does not."""
     per_trial: bool = False
     """Whether it is a mean over trials, so that a single trial has a value too."""
+    of_links: bool = False
+    """Whether it sums up a node's connectivity. A measure of pairs need not say so."""
     cites: str = ""
     """Its source, as the report's list of references names it."""
 

@@ -58,7 +58,7 @@ class CrossSpectra:
         per_cell = transform.per_cell(self.axis)
         self._dense = per_cell == 1 and len(self.links) > 4 * len(self.series)
         self._bytes = 16 * len(trials.data) * min(len(trials.times) * per_cell, self.axis.count * per_cell)
-        self._bands = list(blocks(len(trials.freqs), self._bytes * len(self.series), CACHE_BYTES // 4))
+        self._bands = list(blocks(len(trials.freqs), self._bytes * len(self.series), CACHE_BYTES // 2))
         self._held: tuple[slice, Complexes] | None = None
         self._cache = Cache()
 
@@ -67,8 +67,12 @@ class CrossSpectra:
         band, held = next(each for each in self._bands if freq < each.stop), self._held
         if held is None or held[0] != band:
             wanted = (self.axis, self.trials.freqs[band], self.trials.times)
-            each = (self.transform.coefficients(self.trials.data[:, node], *wanted) for node in self.series)
-            held = self._held = band, np.stack([np.moveaxis(z, 2, 0) for z in each], axis=1)
+            self._held, values = None, np.empty(0, dtype=complex)
+            for index, node in enumerate(self.series):
+                z = np.moveaxis(self.transform.coefficients(self.trials.data[:, node], *wanted), 2, 0)
+                values = values if index else np.empty((len(z), len(self.series), *z.shape[1:]), dtype=complex)
+                values[:, index] = z
+            held = self._held = band, values
         return held[1][freq - band.start]
 
     def _over_time(self, terms: Complexes | Floats) -> np.ndarray:
@@ -109,15 +113,21 @@ class CrossSpectra:
         """One matrix product gives every pair, and no pair's terms are ever formed."""
 
         def build() -> Complexes:
-            z = np.ascontiguousarray(self._coefficients(freq)[:, :, 0].T)
-            return phases(z) if product == "phase" else z
+            own = self._coefficients(freq)[:, :, 0]
+            z = np.empty(own.shape[::-1], dtype=complex)
+            for part in blocks(len(z), z[0].nbytes, 2**19):  # within the processor's cache
+                z[part] = phases(own[..., part].T) if product == "phase" else own[..., part].T
+            return z
 
-        z = self._cache.get((product, freq), self._bytes * len(self.series), build)
-        result = np.empty((len(weights), z.shape[0], len(self.links)), dtype=complex)
+        many = len(weights) > 2 * len(self.trials.design.counts)  # only shuffles come back for more
+        z = self._cache.get((product, freq), self._bytes * len(self.series), build) if many else build()
+        result = np.empty((len(weights), len(z), len(self.links)), dtype=complex)
+        cells = self._first * len(self.series) + self._second
         for index, row in enumerate(weights):
-            used = z if row.all() else z[:, row > 0]
-            sums = used.mT @ (used.conj() * row[row > 0, None])
-            result[index] = sums.reshape(len(z), -1).take(self._first * len(self.series) + self._second, axis=1)
+            for part in blocks(len(z), z[0].nbytes, 2**19):
+                used = z[part][:, row > 0]
+                sums = used.mT @ (used.conj() * row[row > 0, None])
+                result[index, part] = sums.reshape(len(used), -1).take(cells, axis=1)
         return result.mT
 
     def amplitudes(self, power: Floats) -> Floats:

@@ -116,6 +116,8 @@ class MeanOfModels(Estimator):
     def checks(self) -> Mapping[str, Any]:
         found = dict(self.parts[0].checks())
         for number, part in enumerate(self.parts[1:], start=2):
-            for name, (dims, values, attrs) in ((n, each) for n, each in part.checks().items() if isinstance(each, tuple)):
+            for name, (dims, values, attrs) in (
+                (n, each) for n, each in part.checks().items() if isinstance(each, tuple)
+            ):
                 found[f"{name}_{number}"] = dims, values, attrs | {"long_name": f"{attrs['long_name']}, model {number}"}
         return found

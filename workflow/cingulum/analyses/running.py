@@ -166,6 +166,7 @@ class Computation:
         if self.analysis.baseline and measure.takes_baseline:
             units = self.analysis.baseline.units(units)
         attrs: dict[str, object] = {"units": units, "long_name": measure.title, "mirror": measure.mirror}
+        attrs |= {"connectivity": int(measure.of_links or "source" in measure.dims)}
         attrs |= {"plain_mean": int(name in self.analysis.measures and self.analysis.is_plain_mean(name))}
         return xr.DataArray(values, self.shape.coords(measure.dims), ("draw", *measure.dims), attrs=attrs)
 

@@ -147,7 +147,10 @@ class WindowedModels:
 
     def checks(self, order: int, *, per_trial: bool) -> dict[str, Any]:
         weights, rows = self.trials.true_weights(), self._rows(order)
-        checked, dim = range(0, len(self.windows), self.check_every), "time" if self.check_every == 1 else "checked_time"
+        checked, dim = (
+            range(0, len(self.windows), self.check_every),
+            "time" if self.check_every == 1 else "checked_time",
+        )
         values = np.empty((len(_CHECKS), len(weights), len(self.groups), len(checked)))
         shares = np.zeros(values.shape[1:])
         position = {group: index for index, group in enumerate(self.groups)}

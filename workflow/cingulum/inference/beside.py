@@ -44,7 +44,7 @@ def _over(values: xr.DataArray, cells: xr.DataArray) -> xr.DataArray:
 def _rows(name: str, values: xr.DataArray, cells: xr.DataArray) -> Iterator[tuple[str, Floats]]:
     """Each site of the cells, with its subjects' values."""
     values, dims = _over(values, cells), [dim for dim in SITE_DIMS if dim in cells.dims]
-    sizes = cells.sum([dim for dim in cells.dims if dim not in dims]).to_numpy()
+    sizes = (1 * cells).sum([dim for dim in cells.dims if dim not in dims]).to_numpy()
     order = [np.unravel_index(flat, sizes.shape) for flat in np.argsort(-sizes, axis=None, kind="stable")]
     sites = [{dim: cells[dim].to_numpy()[i] for dim, i in zip(dims, at, strict=True)} for at in order if sizes[at]]
     if name == "gc_reversed":
@@ -53,6 +53,9 @@ def _rows(name: str, values: xr.DataArray, cells: xr.DataArray) -> Iterator[tupl
         return
     known = values["node"].to_numpy().tolist()
     involved = [node for site in sites for node in site.values() if node in known]
+    if len(set(involved)) > MOST_SITES:
+        yield f"its {len(set(involved))} nodes", values.sel(node=sorted(set(involved))).mean("node").to_numpy()
+        return
     for node in list(dict.fromkeys([*involved, *(known if len(known) <= MOST_SITES and len(dims) < 2 else ())]))[
         :MOST_SITES
     ]:
@@ -64,7 +67,7 @@ def with_beside(stats: xr.Dataset, test: Test, evidence: Evidence) -> tuple[xr.D
     found: dict[str, list[xr.DataArray]] = {}
     for subject in stats["subject"].to_numpy().tolist():
         result = evidence.result_of(subject).sel(condition=list(test.compared()))
-        if "node_power" not in result:
+        if "node_power" not in result or not result[test.measure].attrs["connectivity"]:
             return stats, []
         found.setdefault("node_power", []).append(_power_change(test, result))
         if "gc_reversed" in result and test.measure.startswith("gc") and test.measure != "gc_reversed":

@@ -169,9 +169,6 @@ class MapTest(Test):
         text += f", and effects had to last {self.min_duration:g} s" if self.min_duration else ""
         return text + (f", over at least {self.min_frequencies} frequencies." if self.min_frequencies else ".")
 
-    def correction_cautions(self) -> list[str]:
-        return ["These p-values are not corrected for multiple comparisons."] if self.correction == "none" else []
-
 
 def _ranked(groups: Integers, p: Floats, statistic: Floats) -> np.ndarray:
     """Number the findings from 1: by their smallest p, then by their mass."""

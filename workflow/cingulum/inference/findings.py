@@ -27,6 +27,8 @@ class Finding:
     """Its first and last frequency and time."""
     summit: dict[str, float] = field(default_factory=dict)
     """The frequency and time of its largest effect."""
+    strongest: dict[str, str] = field(default_factory=dict)
+    """The labels of that cell."""
 
 
 def findings(stats: xr.Dataset) -> list[Finding]:
@@ -51,6 +53,7 @@ def findings(stats: xr.Dataset) -> list[Finding]:
             values = stats[dim].to_numpy()[np.unique(index)].tolist()
             if isinstance(values[0], str):
                 finding.labels[dim] = values
+                finding.strongest[dim] = str(stats[dim].to_numpy()[index[np.abs(maps["effect"][inside]).argmax()]])
             else:
                 finding.extents[dim] = (values[0], values[-1])
                 finding.summit[dim] = float(stats[dim][index[np.abs(maps["effect"][inside]).argmax()]])

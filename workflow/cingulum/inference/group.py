@@ -125,7 +125,9 @@ class AgainstZero(GroupTest):
         return self
 
     def judge(self, sample: Sample, rng: np.random.Generator) -> Judgement:
-        scores, floor = (signed_ranks(sample.scores), 0.0) if self.ranks else (sample.scores, sample.floor)
+        scores, floor, count = sample.scores, sample.floor, len(sample.scores)
+        if self.ranks:  # ties must not make the deviation smaller than that of the ranks 1 to n
+            scores, floor = signed_ranks(scores), np.sqrt(count * (count + 1) / 12)
         null = sign_flip_null(scores, self.permutations, rng, floor)
         field = self.field(sample.grid, null.tested, sample.attrs["mirror"], sample.neighbourhood)
         if self.p_values == "wilcoxon":
@@ -152,7 +154,7 @@ class AgainstZero(GroupTest):
     def cautions_about(self, variables: Mapping[str, xr.DataArray]) -> Sequence[str]:
         p = variables.get("normality_p")
         doubt = "The subjects' values are not normal (Shapiro–Wilk). Prefer p_values: permutation."
-        return [*self.correction_cautions(), *[doubt] * bool(p is not None and p.min() * p.count() < 0.05)]
+        return [doubt] * bool(p is not None and p.min() * p.count() < 0.05)
 
     def against_zero_sentence(self) -> str:
         source = f"up to {self.permutations} sign flips{' of their ranks' * self.ranks}"

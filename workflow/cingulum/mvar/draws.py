@@ -78,9 +78,13 @@ class WeightedProducts:
             return self._triangles @ weights.T
         if not (ratio := self._complements(weights)):
             return self._triangles @ weights.T - packed_products(self._means(weights), self.order)
-        sums, evoked = self._triangles @ weights.T, packed_products(self._means(weights[::2]), self.order)
-        sums[:, ::2] -= evoked
-        sums[:, 1::2] -= ratio**2 * evoked
+        first, evoked = self._triangles @ weights[::2].T, packed_products(self._means(weights[::2]), self.order)
+        sums = np.empty((len(first), len(weights)))
+        np.subtract(first, evoked, out=sums[:, ::2])
+        evoked *= -ratio
+        evoked -= first
+        evoked *= ratio
+        np.add(evoked, (self._triangles @ (ratio * weights[0] + weights[1]))[:, None], out=sums[:, 1::2])
         return sums
 
     def _complements(self, weights: Floats) -> float | None:

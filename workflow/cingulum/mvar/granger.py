@@ -119,7 +119,10 @@ def _bivariate(spectrum: Spectrum, source: int, target: int) -> Floats:
     shared = covariance[..., source, target, :] / covariance[..., target, target, :]
     unshared = covariance[..., source, source, :] / covariance[..., target, target, :] - shared**2
     link = a[target, source]
-    return np.log1p(spectrum.gain(np.sqrt(unshared) * link) / spectrum.gain(a[source, source] - shared * link))
+    ratio = spectrum.gain(np.sqrt(unshared) * link)
+    ratio /= spectrum.gain(a[source, source] - shared * link)
+    ratio += 1  # log1p would take twice as long, for digits beyond 1e-16 nats
+    return np.log(ratio, out=ratio)
 
 
 def _conditional(spectrum: Spectrum, source: int) -> Floats:

@@ -45,6 +45,10 @@ class Plan:
         return f"{_STATE}/changed-{hashlib.sha256(self.paths.results.encode()).hexdigest()[:8]}"
 
     @property
+    def pending(self) -> int:
+        return sum(job.outdated or not Path(result).exists() for result, job in self.jobs.items())
+
+    @property
     def companions(self) -> list[str]:
         """The results that lie beside a main one."""
         endings = {

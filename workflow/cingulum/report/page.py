@@ -71,6 +71,7 @@ def write_report(
         stats_section(study, paths, name, sites[study.tests[name].analysis])
         for name in progress(list(study.tests), "tests")
     ]
+    tests.sort(key=lambda section: not section.sentences)
     parts = {
         "Tests": tests,
         "Maps": [map_section(name, settings, Path(paths.map(name))) for name, settings in study.maps.items()],
@@ -85,6 +86,7 @@ def write_report(
     templates = FileSystemLoader(Path(__file__).parent / "templates")
     environment = Environment(loader=templates, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     text = environment.get_template("page.html").render(
+        filled=lambda rows: [name for name in rows[0] if any(row[name] for row in rows)],
         recipe=recipe,
         study=study,
         datatype=DATATYPES[study.dataset.datatype],

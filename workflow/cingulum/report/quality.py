@@ -47,9 +47,12 @@ def _tally(reasons: xr.DataArray) -> str:
 def _spectra(spectra: Mapping[str, xr.DataArray], odd: Sequence[str], units: str, figure: Figure) -> str:
     plot, (factor, unit) = figure.subplots(), readable(units)
     for subject, spectrum in spectra.items():
-        style: dict[str, Any] = {"label": subject, "zorder": 3} if subject in odd[:6] else {"color": "0.6", "linewidth": 0.6}
+        style: dict[str, Any] = (
+            {"label": subject, "zorder": 3} if subject in odd[:6] else {"color": "0.6", "linewidth": 0.6}
+        )
         plot.plot(spectrum["freq"], 10 * np.log10(np.maximum(factor**2 * spectrum, 1e-12)), **style)
-    plot.set(xlabel=AXIS_LABELS["freq"], ylabel=f"dB of 1 ({unit})²/Hz")
+    low, high = plot.get_ylim()
+    plot.set(xlabel=AXIS_LABELS["freq"], ylabel=f"Power (dB of 1 ({unit})²/Hz)", ylim=(max(low, high - 60), high))
     if odd:
         plot.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return "Each subject's spectrum after the signal's steps: the median over its data channels."

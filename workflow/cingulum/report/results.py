@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from cingulum.analyses.shapes import AXIS_UNITS
-from cingulum.errors import listing
 from cingulum.inference.calibration import calibrates, verdict_on
 from cingulum.inference.findings import Finding, findings
 from cingulum.inference.voxels import BrainMap
@@ -17,7 +16,7 @@ from cingulum.report.drawing import Picture
 from cingulum.report.figures import draw_result, shows_subjects
 from cingulum.report.robustness import sweep_rows
 from cingulum.report.section import Listing, Numbers, Row, Section
-from cingulum.report.sentences import sentence
+from cingulum.report.sentences import named, sentence
 from cingulum.report.spatial import Sites, peak_rows, spatial_pictures
 from cingulum.report.subjects import decoding_pictures, subject_pictures, subject_values
 from cingulum.report.units import readable
@@ -27,7 +26,7 @@ from cingulum.study.model import Study
 MOST_FINDINGS, MOST_SENTENCES, MOST_CELLS = 12, 3, 50_000
 
 
-def _row(finding: Finding, stats: xr.Dataset) -> Row:
+def _row(finding: Finding, stats: xr.Dataset, sites: Sites) -> Row:
     factor, unit = readable(stats["effect"].attrs["units"])
     titles = {"freq": "Frequency", "time": "Time"}
     summit = [f"{value:.3g} {AXIS_UNITS[dim]}" for dim, value in finding.summit.items()]
@@ -39,7 +38,7 @@ def _row(finding: Finding, stats: xr.Dataset) -> Row:
     return {
         "Finding": str(finding.number),
         **({"Direction": finding.direction} if finding.direction else {}),
-        **{titles.get(dim, dim.capitalize()): listing(names, most=8) for dim, names in finding.labels.items()},
+        **{titles.get(dim, dim.capitalize()): named(finding, dim, sites, 12) for dim in finding.labels},
         **{titles[d]: f"{low:.3g} to {high:.3g} {AXIS_UNITS[d]}" for d, (low, high) in finding.extents.items()},
         **({"Largest at": ", ".join(summit)} if summit else {}),
         "Mean effect": f"{factor * finding.effect:+.3g} {unit}",
@@ -136,6 +135,7 @@ def stats_section(study: Study, paths: Paths, name: str, sites: Sites) -> Sectio
     stats.attrs["direction_names"] = json.loads(stats.attrs["directions"])
     found, attrs, least = findings(stats), stats.attrs, float(stats["p"].min())
     correction = getattr(test, "correction", "none" if "term" in stats.dims else "max")
+    correction = "max" if correction == "none" and stats["p"].size == 1 else correction
     count = f"{len(found) or 'No'} significant finding{'' if len(found) == 1 else 's'}"
     best = "no cluster formed" if least == 1 and correction == "cluster" else f"smallest p = {least:.2g}"
     lead = f"{count} in {attrs['measure']}, {attrs['question']} ({attrs['subjects']} subjects, {best})."
@@ -147,19 +147,22 @@ def stats_section(study: Study, paths: Paths, name: str, sites: Sites) -> Sectio
         *json.loads(attrs["warnings"]),
         *json.loads(attrs["cautions"]),
     ]
+    cautions += ["These p-values are not corrected for multiple comparisons."] * (correction == "none")
     if "cluster" in stats and (stats["cluster"] * stats["finding"]).any():
         lead += " A cluster's edges are not the effect's onset or extent."
     if len(found) > MOST_FINDINGS:
         lead += f" The first {MOST_FINDINGS} are listed. {Path(paths.stats(name, 'tsv')).name} has all."
     listed = {"term", "comparison"} & set(stats.dims)
     tables = [
-        Listing("findings", _whole(stats) if listed else [_row(finding, stats) for finding in found[:MOST_FINDINGS]]),
+        Listing(
+            "findings", _whole(stats) if listed else [_row(finding, stats, sites) for finding in found[:MOST_FINDINGS]]
+        ),
         Listing("beside", _beside(stats), "What could pass for this difference"),
         Listing("sweeps", sweep_rows(study, paths, name, stats, MOST_FINDINGS // 2), "Under other settings"),
         Listing("peaks", peak_rows(stats, sites, test.alpha), "Peaks"),
         Listing("latencies", _latencies(stats), "Latencies"),
     ]
-    sentences = [sentence(finding, stats, correction) for finding in found[:MOST_SENTENCES]]
+    sentences = [sentence(finding, stats, sites, correction) for finding in found[:MOST_SENTENCES]]
     sentences += [f"There are {len(found) - MOST_SENTENCES} more."] * (len(found) > MOST_SENTENCES)
     pictures = _pictures(stats, sites, test.alpha)
     return Section("test", name, lead, tables, cautions, attrs["description"], pictures, sentences, _numbers(stats))

@@ -5,9 +5,11 @@ import json
 import numpy as np
 import xarray as xr
 
-from cingulum.analyses.shapes import AXIS_UNITS
+from cingulum.analyses.shapes import AXIS_UNITS, SITE_DIMS
+from cingulum.channels import name_key
 from cingulum.errors import listing
 from cingulum.inference.findings import Finding
+from cingulum.report.spatial import Sites
 from cingulum.report.units import readable
 
 _LABELS = {
@@ -20,8 +22,19 @@ _LABELS = {
 }
 
 
-def _place(finding: Finding, stats: xr.Dataset) -> str:
-    names = stats.attrs["averaged"] | {dim: listing(labels, most=4) for dim, labels in finding.labels.items()}
+def named(finding: Finding, dim: str, sites: Sites, most: int) -> str:
+    labels, site = finding.labels[dim], sites.get(name_key(finding.strongest[dim]))
+    if site and site.position and site.type == "source":
+        return f"{len(labels)} grid points, strongest at MNI {', '.join(str(round(1000 * at)) for at in site.position)}"
+    return (
+        listing(labels, most)
+        if len(labels) <= most or dim not in SITE_DIMS
+        else f"{len(labels)} nodes, strongest at {finding.strongest[dim]}"
+    )
+
+
+def _place(finding: Finding, stats: xr.Dataset, sites: Sites) -> str:
+    names = stats.attrs["averaged"] | {dim: named(finding, dim, sites, 4) for dim in finding.labels}
     text = "".join(_LABELS[dim].format(names[dim]) for dim in ("term", "comparison", "subject", "node") if dim in names)
     if "source" in names or "target" in names:
         template = ", between {} and {}" if stats.attrs["mirror"] == "equal" else ", from {} to {}"
@@ -51,14 +64,14 @@ def standardised(stats: xr.Dataset, number: int) -> float:
     return (parts[0].mean() - (parts[1].mean() if parts[1:] else 0)) / spread if spread else np.nan
 
 
-def sentence(finding: Finding, stats: xr.Dataset, correction: str) -> str:
+def sentence(finding: Finding, stats: xr.Dataset, sites: Sites, correction: str) -> str:
     factor, unit = readable(stats["effect"].attrs["units"])
     measure, d = stats.attrs["measure"], standardised(stats, finding.number)
     facts = [
         f"{stats.attrs['effect']}: {factor * finding.effect:+.3g} {unit}".strip(),
-        *[f"d = {d:.2f}"] * bool(np.isfinite(d)),
+        *[f"Cohen's d = {d:.2f}"] * bool(np.isfinite(d)),
         f"{finding.subjects} subject{'s' * (finding.subjects != 1)}",
-        f"{'un' * (correction == 'none')}corrected p = {finding.p:.2g}",
+        f"{'uncorrected ' if correction == 'none' else 'corrected ' * bool(stats['p'].size > 1)}p = {finding.p:.2g}",
     ]
     claim = json.loads(stats.attrs["claims"])[finding.mass < 0]
-    return f"{measure[:1].upper()}{measure[1:]} {claim}{_place(finding, stats)} ({'; '.join(facts)})."
+    return f"{measure[:1].upper()}{measure[1:]} {claim}{_place(finding, stats, sites)} ({'; '.join(facts)})."

@@ -90,7 +90,9 @@ def _fisher(name: str, scores: xr.DataArray, sites: Sites, figure: Figure) -> st
 
 
 def _fisher_panels(scores: xr.DataArray) -> tuple[list[str], bool]:
-    axes = [str(d) for d in ("time", "freq") if d in scores.dims and scores[d].dtype.kind == "f" and scores.sizes[d] > 1]
+    axes = [
+        str(d) for d in ("time", "freq") if d in scores.dims and scores[d].dtype.kind == "f" and scores.sizes[d] > 1
+    ]
     return axes, {"source", "target"} <= set(scores.dims)
 
 

@@ -13,6 +13,8 @@ from cingulum.simulate.sources import background
 from cingulum.source.anatomy import Anatomy
 from cingulum.source.forward import eeg_forward, meg_forward
 
+KNEE = 8.0
+"""In Hz. Above it, the power of the scalp's background falls as 1 / f²."""
 AMBIENT = ("BG1", "BG2", "BG3")
 """The reference magnetometers of the simulated CTF system."""
 _THIRD_ORDER = 0x47334252
@@ -52,12 +54,10 @@ def scalp_potentials(
     planted, rest = fields[:, : len(places)], fields[:, len(places) :]
     planted /= planted[[names.index(name) for name in sources], range(len(places))]
     # Independent sources with one spectrum are the same as one for each electrode, mixed to their covariance.
-    mixing = np.linalg.cholesky(rest @ rest.T / (rest**2).sum(axis=1).mean() + 1e-3 * np.eye(len(names)))
+    mixing = np.linalg.cholesky(rest @ rest.T / (rest**2).sum(axis=1).mean() + 1e-2 * np.eye(len(names)))
     samples = len(next(iter(sources.values())))
-    drift = background(rng.standard_normal((len(names), samples), dtype=np.float32), 3, rate)
-    data = np.hstack([6 * mixing / drift[0].std(), planted]) @ np.vstack([drift, *sources.values()])
-    data += 0.05 * rng.standard_normal(data.shape, dtype=np.float32)
-    return data
+    drift = background(rng.standard_normal((len(names), samples), dtype=np.float32), KNEE, rate)
+    return np.hstack([6 * mixing / drift[0].std(), planted]) @ np.vstack([drift, *sources.values()])
 
 
 def near(positions: Floats, place: Floats, reach: float) -> Floats:

@@ -1,5 +1,6 @@
 """Filters from sensors to dipoles, as (point, 3, sensor)."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,24 +37,34 @@ def eloreta(forward: Forward, noise: Floats | None, regularisation: float) -> Fl
     return forward.rotation @ estimate.data
 
 
-def lcmv(forward: Forward, noise: Floats | None, covariance: Floats) -> Floats:
-    """The minimum-variance beamformer (Van Veen et al. 1997), with unit gain for noise."""
+def lcmv(forward: Forward, noise: Floats | None, covariance: Floats) -> tuple[Floats, Floats]:
+    """The minimum-variance beamformer (Van Veen et al. 1997), with unit gain for noise.
+
+    Also gives each point's orientation of the largest power. With that gain, the three filters do not show it.
+    """
     from mne.beamformer import apply_lcmv, make_lcmv
 
     identity = _identity(forward)
-    filters = make_lcmv(
+    made = partial(
+        make_lcmv,
         identity.info,
         forward.model,
         _covariance(identity.info, covariance),
         reg=0.0,
         noise_cov=_covariance(identity.info, noise),
-        pick_ori="vector",
         rank="info",
         weight_norm="unit-noise-gain-invariant",
         reduce_rank="eeg" not in identity,  # MEG is nearly blind to one direction
         verbose="error",
     )
-    return forward.rotation @ apply_lcmv(identity, filters, verbose="error").data
+    filters = apply_lcmv(identity, made(pick_ori="vector"), verbose="error").data
+    return forward.rotation @ filters, made(pick_ori="max-power")["max_power_ori"] @ forward.rotation.T
+
+
+def scalar_lcmv(fields: Floats, covariance: Floats, noise: Floats) -> Floats:
+    """For dipoles of fixed orientation, whose ``fields`` are (point, sensor)."""
+    filters = np.linalg.solve(covariance, fields.T).T
+    return filters / np.sqrt(np.vecdot(filters @ noise, filters))[:, None]
 
 
 def regularised(covariance: Floats, types: np.ndarray, share: float) -> Floats:
@@ -62,8 +73,6 @@ def regularised(covariance: Floats, types: np.ndarray, share: float) -> Floats:
     return covariance + share * np.diag([variances[types == kind].mean() for kind in types])
 
 
-def strongest_orientations(filters: Floats, covariances: Floats) -> Floats:
-    """(point, 3): the direction of the largest power, from filters and covariances for each position of the head."""
-    flat = filters.reshape(len(filters), -1, filters.shape[-1])
-    power = ((flat @ covariances).reshape(filters.shape) @ filters.mT).sum(axis=0)
-    return np.linalg.eigh(power)[1][..., -1]
+def dipole_covariances(filters: Floats, covariance: Floats) -> Floats:
+    """(point, 3, 3)."""
+    return (filters.reshape(-1, len(covariance)) @ covariance).reshape(filters.shape) @ filters.mT

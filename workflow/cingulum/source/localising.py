@@ -1,8 +1,8 @@
 """A subject's sources: their settings, their checks, and the file of filters."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -18,14 +18,14 @@ from cingulum.settings import Count, Label, Name, Positive, Settings, Span
 from cingulum.signals import Signal, channel_coords
 from cingulum.source.anatomy import Anatomy
 from cingulum.source.forward import Forward, eeg_forward, eeg_sensors, meg_forward, meg_sensors
-from cingulum.source.inverse import eloreta, lcmv, regularised, strongest_orientations
+from cingulum.source.inverse import dipole_covariances, eloreta, lcmv, regularised, scalar_lcmv
 from cingulum.spectral.hilbert import analytic_bands
 from cingulum.timing import require_below_nyquist, within
 
 if TYPE_CHECKING:
     import xarray as xr
 
-LEAST_SENSORS = 16
+LEAST_SENSORS, NOISE_REGULARISATION = 16, 0.1
 _METHODS = {
     "eloreta": "eLORETA (Pascual-Marqui 2007a)",
     "lcmv": "an LCMV beamformer (Van Veen et al. 1997)",
@@ -41,7 +41,7 @@ class Sources(Settings):
     epochs: Name
     """They give the covariances. An analysis may use others, if their signal differs only in its filters."""
     inverse: Literal["eloreta", "lcmv", "region_beamformer"] = "eloreta"
-    """The last gives each region the filter with the largest ratio of its variance to that of the data."""
+    """The last gives each region one filter, for the strongest pattern that its points can produce."""
     points: Annotated[Count, Field(ge=50, le=8000)] = 2839
     freesurfer: Label | None = None
     """A folder of FreeSurfer subjects, named as in BIDS. A subject that is not there gets the template."""
@@ -128,6 +128,41 @@ def _forward(run: Signal, channels: Sequence[Channel], anatomy: Anatomy, points:
         return meg_forward(run.header, run.grade, channels, anatomy, points)
 
 
+@dataclass(frozen=True)
+class _Position:
+    """The inverse solution for one position of the head."""
+
+    forward: Forward
+    filters: Floats
+    preference: Floats
+    """(point, 3, 3). Its first eigenvector is the orientation of the largest power."""
+    covariance: Floats
+    noise: Floats
+
+    @classmethod
+    def solved(cls, settings: Sources, forward: Forward, data: Floats, noise: Floats | None, types: np.ndarray) -> Self:
+        covariance = regularised(data, types, settings.regularisation)
+        noise = None if noise is None else regularised(noise, types, NOISE_REGULARISATION)
+        if settings.inverse == "eloreta":
+            filters = eloreta(forward, noise, settings.regularisation)
+            preference = dipole_covariances(filters, data)
+        else:
+            filters, best = lcmv(forward, noise, covariance)
+            preference = best[:, :, None] * best[:, None]
+        return cls(
+            forward, filters, preference, covariance, regularised(data, types, 1) - data if noise is None else noise
+        )
+
+    def fields(self, orientations: Floats) -> Floats:
+        fields = np.vecdot(self.forward.leadfield, orientations).T
+        return fields - fields.mean(axis=1, keepdims=True) * (self.forward.info.get_channel_types()[0] == "eeg")
+
+    def oriented(self, settings: Sources, orientations: Floats) -> Floats:
+        if settings.inverse == "eloreta":
+            return (orientations[:, None] @ self.filters)[:, 0]
+        return scalar_lcmv(self.fields(orientations), self.covariance, self.noise)
+
+
 def localise(settings: Sources, epochs: Epochs, anatomy: Anatomy, runs: Sequence[Signal]) -> "xr.Dataset":
     """``runs`` need hold no samples. Those with the same position of the head share their filters."""
     import xarray as xr
@@ -142,33 +177,28 @@ def localise(settings: Sources, epochs: Epochs, anatomy: Anatomy, runs: Sequence
     keys = [run.header and run.header["dev_head_t"] and run.header["dev_head_t"]["trans"].tobytes() for run in runs]
     positions = list(dict.fromkeys(keys[run] for run in epochs.run))
     position_of = np.array([positions.index(key) if key in positions else -1 for key in keys])
-    forwards, filters, covariances = [], [], []
+    heads = []
     for index, key in enumerate(progress(positions, "positions of the head")):
-        forwards.append(_forward(runs[keys.index(key)], channels, anatomy, points))
+        forward = _forward(runs[keys.index(key)], channels, anatomy, points)
         trials = np.flatnonzero(position_of[epochs.run] == index)
-        covariances.append(settings.covariance(epochs, trials, rows, settings.window))
-        noise = settings.noise and regularised(settings.covariance(epochs, trials, rows, settings.noise), types, 0.1)
-        if settings.inverse == "eloreta":
-            filters.append(eloreta(forwards[-1], noise, settings.regularisation))
-        else:
-            filters.append(lcmv(forwards[-1], noise, regularised(covariances[-1], types, settings.regularisation)))
-    strongest = strongest_orientations(np.array(filters), np.array(covariances))
+        data = settings.covariance(epochs, trials, rows, settings.window)
+        noise = settings.covariance(epochs, trials, rows, settings.noise) if settings.noise else None
+        heads.append(_Position.solved(settings, forward, data, noise, types))
+    strongest = np.linalg.eigh(np.sum([each.preference for each in heads], axis=0))[1][..., -1]
+    forwards = [each.forward for each in heads]
     orientations = _orientations(settings, strongest, normals, forwards[0].points, outline.datatype)
     variables: dict[str, Any] = {
-        "filter": (("position", "point", "axis", "sensor"), np.array(filters)),
+        "filter": (("position", "point", "axis", "sensor"), [each.filters for each in heads]),
+        "oriented": (("position", "point", "sensor"), [each.oriented(settings, orientations) for each in heads]),
         "orientation": (("point", "axis"), orientations),
-        "covariance": (
-            ("position", "sensor", "other_sensor"),
-            [regularised(each, types, settings.regularisation) for each in covariances],
-        ),
+        "covariance": (("position", "sensor", "other_sensor"), [each.covariance for each in heads]),
+        "noise": (("position", "sensor", "other_sensor"), [each.noise for each in heads]),
         "run_position": ("run", position_of),
         "sensor_position": (("position", "sensor", "axis"), [each.sensors for each in forwards], {"units": "m"}),
         "point_position": (("point", "axis"), forwards[0].points, {"units": "m"}),
         "boundary": (("vertex", "axis"), forwards[0].boundary[:642], {"units": "m"}),
     }
     if settings.inverse == "region_beamformer":
-        fields = np.array([np.vecdot(each.leadfield, orientations).T for each in forwards])
-        reference = fields.mean(axis=-1, keepdims=True) * (outline.datatype == "eeg")
-        variables["leadfield"] = (("position", "point", "sensor"), fields - reference)
+        variables["leadfield"] = (("position", "point", "sensor"), [each.fields(orientations) for each in heads])
     coords = grid | {"sensor": [channel.name for channel in channels], "run": [run.name for run in runs]}
     return xr.Dataset(variables, coords, attrs)

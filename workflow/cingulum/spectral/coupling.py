@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cingulum.arrays import Complexes, Floats
+from cingulum.arrays import Complexes, Floats, blocks
 
 
 def vector_lengths(phase: Complexes, power: Floats) -> Floats:
@@ -24,6 +24,11 @@ def vector_lengths(phase: Complexes, power: Floats) -> Floats:
     from scipy import fft
 
     samples = power.shape[-1]
+    if samples <= 96 and phase.ndim == power.ndim > 1 and phase.shape[-2] == 1:
+        # For short windows that share one phase, a product with all its rotations is quicker than FFTs.
+        turns = phase[..., 0, :].take(np.subtract.outer(range(samples), range(samples)), axis=-1)
+        sums = (power @ (turns / samples).view(float)).view(complex)
+        return np.sqrt(sums.real**2 + sums.imag**2)
     # A length with large prime factors is slow. Padding gives the linear correlation, whose two ends add up.
     length = samples if fft.next_fast_len(samples) == samples else fft.next_fast_len(2 * samples)
     sums = fft.ifft(fft.fft(power, length) * (fft.ifft(phase, length) * (length / samples)), overwrite_x=True)
@@ -37,6 +42,11 @@ def coupling_z(phase: Complexes, power: Floats) -> Floats:
 
     It does not depend on the size of ``power``. Returns (...), which is NaN where ``power`` is zero throughout.
     """
+    if power.ndim == phase.ndim > 1 and len(power) == len(phase) > 1 and power.nbytes > 2**18:
+        parts = blocks(len(power), power[0].nbytes, 2**17)  # within the processor's cache
+        return np.concatenate([coupling_z(phase[part], power[part]) for part in parts])
     lengths = vector_lengths(phase, power)
+    rest = lengths[..., 1:] - lengths[..., :1]
+    mean = rest.mean(axis=-1)
     with np.errstate(invalid="ignore", divide="ignore"):
-        return (lengths[..., 0] - lengths[..., 1:].mean(axis=-1)) / lengths[..., 1:].std(axis=-1)
+        return -mean / np.sqrt(np.vecdot(rest, rest) / rest.shape[-1] - mean**2)

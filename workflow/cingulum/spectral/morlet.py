@@ -1,5 +1,7 @@
 """Morlet wavelets, with the shape and scale of MNE-Python's."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from cingulum.arrays import Complexes, Floats
@@ -20,6 +22,20 @@ def morlet_wavelet(freq: float, cycles: float, rate: float) -> Complexes:
     return wavelet * np.sqrt(2) / np.linalg.norm(wavelet)
 
 
+@lru_cache(maxsize=32)
+def _responses(
+    freqs: tuple[float, ...], cycles: tuple[float, ...], rate: float, samples: int, decimate: int
+) -> Complexes:
+    """The wavelets' spectra, each cut into ``decimate`` parts. Every node of an analysis needs the same ones."""
+    from scipy import fft
+
+    wavelets = [morlet_wavelet(freq, count, rate) for freq, count in zip(freqs, cycles, strict=True)]
+    longest = max(map(len, wavelets))
+    short = fft.next_fast_len(-(-max(samples + longest // 2, longest) // decimate))
+    centred = [np.roll(np.pad(w, (0, short * decimate - len(w))), -(len(w) // 2)) for w in wavelets]
+    return fft.fft(centred).reshape(-1, decimate, short) / decimate
+
+
 def morlet_transform(data: Floats, rate: float, freqs: Floats, cycles: Floats | float, decimate: int = 1) -> Complexes:
     """Convolve with a wavelet at each frequency. The data count as zero beyond their ends.
 
@@ -38,15 +54,9 @@ def morlet_transform(data: Floats, rate: float, freqs: Floats, cycles: Floats | 
     from scipy import fft
 
     samples = data.shape[-1]
-    wavelets = [
-        morlet_wavelet(freq, count, rate)
-        for freq, count in zip(freqs, np.broadcast_to(cycles, len(freqs)), strict=True)
-    ]
-    longest = max(map(len, wavelets))
-    short = fft.next_fast_len(-(-max(samples + longest // 2, longest) // decimate))
+    responses = _responses(tuple(freqs), tuple(np.broadcast_to(cycles, len(freqs))), rate, samples, decimate)
+    short = responses.shape[-1]
     spectrum = fft.fft(data, short * decimate).reshape(-1, decimate, short)
-    centred = [np.roll(np.pad(w, (0, short * decimate - len(w))), -(len(w) // 2)) for w in wavelets]
-    responses = fft.fft(centred).reshape(-1, decimate, short) / decimate
     # Keeping every dth sample is the same as adding the spectrum's d parts, so the inverse FFT is short.
     if decimate == 1:
         folded = spectrum * responses[:, 0]

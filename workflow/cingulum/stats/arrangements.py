@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cingulum.arrays import Booleans, Floats
+from cingulum.arrays import Booleans, Floats, blocks
 
 
 def sign_flips(subjects: int, permutations: int, rng: np.random.Generator) -> Floats:
@@ -31,5 +31,5 @@ def relabellings(first: int, second: int, shuffles: int, rng: np.random.Generato
         for chosen in itertools.islice(itertools.combinations(trials, first), 1, None):
             yield np.isin(trials, chosen)
     else:
-        for _ in range(shuffles):
-            yield rng.permutation(trials) < first
+        for block in blocks(shuffles, trials.nbytes):
+            yield from rng.permuted(np.tile(trials, (block.stop - block.start, 1)), axis=1) < first

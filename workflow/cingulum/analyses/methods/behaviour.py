@@ -45,7 +45,12 @@ class Behaviour(Analysis):
     def offered(self) -> Mapping[str, Measure]:
         return {
             name: Measure(
-                (), value.units.translate({123: "(", 125: ")"}), name, signed=True, biased=False, per_trial=True
+                (),
+                value.units.translate({123: "(", 125: ")"}),
+                name.replace("_", " "),
+                signed=True,
+                biased=False,
+                per_trial=True,
             )
             for name, value in self.values.items()
         } | {"trial_count": Measure((), "1", "number of trials", plain_mean=True, biased=False)}

@@ -27,9 +27,11 @@ class Cortex(Analysis):
         "power": Measure(("node",), "{}²/Hz", "source power"),
         "evoked_power": Measure(("node",), "{}²/Hz", "evoked source power"),
         "evoked_ratio": Measure(("node",), "1", "evoked power over the baseline's squared standard error"),
-        "lagged_coherence": Measure(("node",), "1", "lagged coherence with the seed", cites="Pascual-Marqui 2007b"),
+        "lagged_coherence": Measure(
+            ("node",), "1", "lagged coherence with the seed", of_links=True, cites="Pascual-Marqui 2007b"
+        ),
         "lagged_phase": Measure(
-            ("node",), "1", "lagged phase synchronisation with the seed", cites="Pascual-Marqui 2007b"
+            ("node",), "1", "lagged phase synchronisation with the seed", of_links=True, cites="Pascual-Marqui 2007b"
         ),
     }
 
@@ -108,21 +110,25 @@ class _Points(Estimator):
         assert trials.sensors.projection
         self.projection = trials.sensors.projection
 
-    def _dipoles(self, window: Span) -> Complexes:
-        """(trial, point, 3). The filters are linear, so they apply to the sensors' coefficients."""
+    def _dipoles(self, window: Span, filters: Floats) -> Complexes:
+        """(trial, point, ...). The filters are linear, so they apply to the sensors' coefficients."""
         epochs, rate = self.trials.sensors, self.trials.design.axis.rate
         rows, part = epochs.outline.stacked(), self.settings.samples(window, self.trials.design.axis)
         taper, freqs = hann_taper(part.stop - part.start), np.array([self.settings.freq])
         z = windowed_fourier(epochs.data, rate, freqs, [part], taper)[rows, :, 0, 0, 0]
-        result = np.empty((len(rows), len(self.points), 3), dtype=complex)
-        for position, filters in enumerate(self.projection.filters):
+        result = np.empty((len(rows), len(self.points), *filters.shape[2:-1]), dtype=complex)
+        for position, each in enumerate(filters):
             own = self.projection.position[rows] == position
-            result[own] = np.tensordot(z[own], filters[self.points], axes=(1, 2))
+            result[own] = np.tensordot(z[own], each[self.points], axes=(1, -1))
         return result
 
     @cached_property
     def _active(self) -> Complexes:
-        return self._dipoles(self.settings.window)
+        return self._dipoles(self.settings.window, self.projection.filters)
+
+    @cached_property
+    def _oriented(self) -> Complexes:
+        return self._dipoles(self.settings.window, self.projection.oriented)
 
     @cached_property
     def _squares(self) -> Floats:
@@ -130,10 +136,10 @@ class _Points(Estimator):
 
     @cached_property
     def _noise(self) -> Floats:
-        return _outer(self._dipoles(self.settings.noise or self.settings.window))
+        return _outer(self._dipoles(self.settings.noise or self.settings.window, self.projection.filters))
 
     def _lagged(self, name: str, weights: Floats) -> Floats:
-        z = np.einsum("tpa,pa->tp", self._active, self.projection.orientations[self.points])
+        z = self._oriented
         z, seeds = phases(z) if name == "lagged_phase" else z, np.searchsorted(self.points, self.seeds)
         partners, result = len(seeds) - np.isin(self.points, self.seeds), []
         for block in blocks(len(weights), z.nbytes, 2**23):

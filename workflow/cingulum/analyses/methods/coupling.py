@@ -112,9 +112,9 @@ class _Coupling(Estimator):
         self.samples = samples - samples.min()
 
     def _phase(self, data: Floats) -> Complexes:
-        """(trial, 1, window, sample)."""
+        """(trial, window, 1, sample)."""
         z = self.settings.slow.coefficients(data, self.axis, np.array([0]), self.span)
-        return phases(z[:, 0])[..., self.samples]
+        return phases(z[:, 0, 0]).take(self.samples, axis=-1)[:, :, None]
 
     @cached_property
     def _seed_phase(self) -> Complexes:
@@ -126,7 +126,8 @@ class _Coupling(Estimator):
         phase = self._seed_phase if self.settings.phase.seed else self._phase(data)
         for block in blocks(len(data), 64 * len(freqs) * self.samples.size, 2**23):
             z = self.settings.power.coefficients(data[block], self.axis, freqs, self.span)[:, 0]
-            parts.append(coupling_z(phase[block], (z.real**2 + z.imag**2).take(self.samples, axis=-1)))
+            power = (z.real**2 + z.imag**2).take(self.samples, axis=-1).swapaxes(1, 2)
+            parts.append(coupling_z(phase[block], power).mT)
         return np.concatenate(parts)
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:

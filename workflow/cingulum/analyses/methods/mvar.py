@@ -168,7 +168,9 @@ class Mvar(Pairwise):
         groups = [tuple(range(len(design.nodes)))] if self.model == "joint" else design.links
         freqs, per_trial = self.axes(design.axis)["freq"], self.fit == "per_trial"
         for windows, order in self.variants(design.axis):
-            models = WindowedModels(trials, groups, windows, self.normalize, self.check_every, pooled=self.fit == "pooled")
+            models = WindowedModels(
+                trials, groups, windows, self.normalize, self.check_every, pooled=self.fit == "pooled"
+            )
             stored: dict[str, Any] = {}
             if not parts and isinstance(self.order, OrderSearch):
                 order, stored = models.choose_order(self.order.criterion, self.order.max, self.order.average)

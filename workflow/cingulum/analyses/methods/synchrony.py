@@ -53,7 +53,9 @@ _MEASURES: dict[str, tuple[Measure, tuple[Product, ...], Callable[[_Means], Floa
         lambda m: np.abs(m["cross"].imag) / np.maximum(m["spread"], np.finfo(float).tiny),
     ),
     "degree": (
-        Measure(("node", "freq", "time"), "1", "synchronisation degree", cites="Cohen and van Gaal 2013"),
+        Measure(
+            ("node", "freq", "time"), "1", "synchronisation degree", of_links=True, cites="Cohen and van Gaal 2013"
+        ),
         ("phase",),
         lambda m: 1.0 * (np.abs(m["phase"]) > m["threshold"]),
     ),

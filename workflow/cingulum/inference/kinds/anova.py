@@ -61,7 +61,7 @@ class Anova(Test):
             raise CingulumError("no factor has two levels.")
         factors, terms = list(map(str, values.dims[1:])), repeated_measures(values.to_numpy())
         p, trials = np.array([term.p for term in terms]), np.array([found[subject][1] for subject in subjects])
-        cautions = ["An ANOVA's terms are not corrected for each other."]
+        cautions = []
         if (means := trials.mean(axis=0)).max() > UNEQUAL * means.min():
             cautions.append(
                 "The conditions differ in trial count, which biases most measures but plain means. An ANOVA cannot "

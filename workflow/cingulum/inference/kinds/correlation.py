@@ -25,7 +25,7 @@ RESAMPLES, MOST_INTERVALS = 2000, 200
 
 
 def _title(score: Summary | str) -> str:
-    return score if isinstance(score, str) else f"{score.measure} ({score.in_words()})"
+    return score if isinstance(score, str) else f"{score.measure.replace('_', ' ')} ({score.in_words()})"
 
 
 class Correlation(BetweenSubjects):
@@ -104,6 +104,6 @@ class Correlation(BetweenSubjects):
             f"{sample.attrs['long_name']} ({self.in_words()})",
             _title(self.score),
             sentence,
-            [*self.correction_cautions(), *(() if self.partial else self.count_cautions(sample))],
+            [] if self.partial else self.count_cautions(sample),
         )
         return xr.Dataset(variables, attrs=texts)

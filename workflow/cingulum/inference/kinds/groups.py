@@ -78,7 +78,7 @@ class Groups(BetweenSubjects):
             f"{self.counts_sentence(sample, evidence)}The {first.sum()} and {(~first).sum()} subjects of the two "
             f"groups were compared by {source} ({self.tail}). {self.correction_sentence()}"
         )
-        cautions = [*self.correction_cautions(), *self.count_cautions(sample)]
+        cautions = self.count_cautions(sample)
         variables = {
             "effect": grid.variable(means[0] - means[1], units=units),
             "group_mean": grid.variable(means, "group", units=units),

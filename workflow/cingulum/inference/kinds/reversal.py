@@ -73,7 +73,7 @@ class Reversal(IndividualTest):
                 f"target leads in {first}, source in {second}": f"ran backwards for {first} and forwards for {second}",
             },
             f"Each condition was compared with {self.permutations} surrogates. {self.correction_sentence()}",
-            [_ANY_COUPLING, *self.correction_cautions()],
+            [_ANY_COUPLING],
         )
         variables = {
             "effect": grid.variable(means[0] - means[1], units=attrs["units"]),

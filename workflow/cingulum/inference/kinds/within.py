@@ -88,7 +88,7 @@ class Within(IndividualTest):
                 **variables,
             },
             {"condition": list(self.contrast)},
-            of_contrast(attrs["long_name"], self.contrast, sentence, self.correction_cautions()),
+            of_contrast(attrs["long_name"], self.contrast, sentence),
         )
         by_cell = self.correction not in ("cluster", "tfce")  # a cluster's edges are no onsets
         if by_cell and grid.continuous("time") and grid.shape[1] == 1 and grid.shape[2] > 1:

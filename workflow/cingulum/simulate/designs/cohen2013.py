@@ -1,7 +1,7 @@
 """People who tell masked shapes apart, after the design of Cohen and van Gaal (2013).
 
 Planted for 0.7 s after an error, in radial dipoles that reach the scalp through a sphere model: theta beneath FCz,
-which drives four frontal and central sources and the occipital one, and whose phase sets the size of midfrontal alpha.
+which drives four frontal and central sources and the occipital one, and whose phase sets the size of a midfrontal rhythm at 12 to 18 Hz.
 All three are weaker if another error follows, and stronger in subjects who adapt better. Before a correct trial,
 occipital alpha drives the midfrontal source, and its phase sets the size of occipital gamma. Errors slow the next
 response. There are blinks, and partial errors in the thumbs' EMG. The source beneath P7 takes no part.
@@ -45,7 +45,7 @@ class _Trials:
 class Cohen2013(Simulation):
     DATATYPE = "eeg"
     TASK = "shapes"
-    SIZES = ((8, 300), (19, 600))
+    SIZES = ((8, 300), (19, 400))
     COLUMNS = {"outcome": "correct or error.", "hand": "The thumb that pressed: left or right."}
 
     def runs(self, index: int, rng: np.random.Generator) -> Iterator[SimulatedRun]:
@@ -77,8 +77,9 @@ class Cohen2013(Simulation):
 
 
 def _behave(count: int, adaptation: float, rate: float, rng: np.random.Generator) -> _Trials:
-    """A quarter of the trials are errors, in stretches whose number gives this share of errors before a correct one."""
-    wrong, stretches = count // 4, round(adaptation * (count // 4))
+    """About a quarter of the trials are errors, in stretches whose number gives this share of errors before a correct one."""
+    wrong = round(count * rng.uniform(0.22, 0.3))
+    stretches = round(adaptation * wrong)
     lengths = 1 + np.bincount(rng.integers(stretches, size=wrong - stretches), minlength=stretches)
     before = np.zeros(count - wrong, dtype=int)
     before[rng.choice(np.arange(1, len(before)), stretches, replace=False)] = lengths
@@ -98,20 +99,19 @@ def _sources(trials: _Trials, strength: float, rng: np.random.Generator) -> dict
     control = strength * trials.course(shape, trials.responses[trials.errors & ~repeats] - 0.05)
     control += 0.3 * trials.course(shape, trials.responses[trials.errors & repeats] - 0.05)
     readiness = trials.course(shape, trials.responses[~repeats] + 0.1)
-    theta, alpha = wave(6, 2.5), wave(12, 3)
+    theta, alpha = wave(6, 4), wave(12, 5)
 
-    def crests(signal: Floats) -> Floats:
-        return np.cos(np.angle(hilbert(signal)))
+    def nested(slow: Floats, depth: Floats, low: float, high: float) -> Floats:
+        """Its mean power does not depend on the depth."""
+        depth = np.minimum(depth, 1)
+        size = (1 + depth * np.cos(np.angle(hilbert(slow)))) / np.sqrt(1 + depth**2 / 2)
+        return size * band_noise(low, high, trials.samples, rate, rng)
 
     sent = delayed(theta, DELAY, rate)
-    sources = {name: 3 * wave(8, 8) + 3 * control * sent for name in ("F5", "F6", "C3", "C4", "Oz")}
-    sources["FCz"] = 4 * (1 + 0.8 * control) * theta + 1.5 * readiness * delayed(alpha, DELAY, rate)
-    sources["FCz"] += (
-        3 * (1 + 1.2 * control * np.maximum(crests(theta), 0)) * band_noise(10, 15, trials.samples, rate, rng)
-    )
-    sources["Oz"] += 5 * alpha + 1.2 * (1 + 0.9 * readiness * crests(alpha)) * band_noise(
-        35, 70, trials.samples, rate, rng
-    )
+    sources = {name: 3 * wave(8, 8) + 6 * control * sent for name in ("F5", "F6", "C3", "C4")}
+    sources["FCz"] = 6 * (1 + 0.6 * control) * theta + 7 * readiness * delayed(alpha, DELAY, rate)
+    sources["FCz"] += 12 * nested(theta, 0.7 * control, 12, 18)
+    sources["Oz"] = 11 * control * sent + 9 * alpha + 4 * nested(alpha, 0.9 * readiness, 35, 70)
     return sources | {"P7": 4 * wave(8, 8)}
 
 

@@ -37,7 +37,7 @@ class Polomac2015(Simulation):
     }
 
     def runs(self, index: int, rng: np.random.Generator) -> Iterator[SimulatedRun]:
-        rate, skill, targets = 1200.0 if self.full else 400.0, spread_evenly(index), self.size[1]
+        rate, skill, targets = 600.0 if self.full else 400.0, spread_evenly(index), self.size[1]
         places = np.vstack([np.array(list(PLANTED.values())) + rng.normal(0, 1.5, (3, 3)), _CONTROLS]) / 1000
         others, directions = scattered(60, rng)
         orientations = np.vstack(
@@ -70,7 +70,7 @@ def _moments(tones: Floats, cingulate: float, count: int, rate: float, rng: np.r
     moments *= np.repeat([1, 4, 1], [3, len(_CONTROLS), count - 3 - len(_CONTROLS)])[:, None] * 4e-9 / moments[0].std()
     times = np.arange(round(0.15 * rate)) / rate - 0.055
     for start, phase in zip(np.round(tones * rate).astype(int), rng.normal(0, 0.6, len(tones)), strict=True):
-        for row, (size, lag) in enumerate(((2.5e-9, 0), (2.5e-9, 0), (cingulate * 6e-9, 1 / 160))):
+        for row, (size, lag) in enumerate(((2.5e-9, 0), (2.5e-9, 0), (cingulate * 7e-9, 1 / 160))):
             burst = np.exp(-(((times - lag) / 0.02) ** 2) / 2) * np.cos(2 * np.pi * 40 * (times - lag) + phase)
             moments[row, start : start + len(times)] += size * burst
     return moments

@@ -38,7 +38,7 @@ class Zavala2014(Simulation):
             events.append({"onset": response - delay, "trial_type": "motion", **labels})
             events.append({"onset": response, "trial_type": "response", **labels})
         sides = "R" if index == 0 else "LR"
-        microvolts = _record(responses, high, sides, rate, rng)
+        microvolts = recorded(responses, high, sides, rate, rng)
         if dead := _DEAD.get(index):
             microvolts[dead] = np.zeros_like(microvolts[dead])
         channels = tuple(_channel(name, name == dead) for name in microvolts)
@@ -57,7 +57,7 @@ def _channel(name: str, bad: bool) -> Channel:
     return Channel(name, "dbs", bad, position, columns=(("hemisphere", side),))
 
 
-def _record(
+def recorded(
     responses: Floats, high: np.ndarray, sides: str, rate: float, rng: np.random.Generator
 ) -> dict[str, Floats]:
     samples = round((responses[-1] + 5) * rate)

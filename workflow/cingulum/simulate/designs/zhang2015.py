@@ -1,9 +1,9 @@
 """People who watch a cursor that sometimes moves the wrong way, after the design of Zhang and colleagues (2015).
 
-Planted after an error, in radial dipoles that reach the scalp through a sphere model: a potential beneath FCz with
-peaks at 0.24, 0.33 and 0.45 s; theta flow from there to beneath F3 and F4, from 0.1 to 0.55 s; and, for that time, a
-pause in the beta flow back, which is otherwise always on. Nothing follows a correct move, and the sources beneath P3
-and P4 take no part.
+A radial dipole lies beneath each electrode, and reaches the scalp through a sphere model. Planted after an error: a
+potential beneath FCz with peaks at 0.24, 0.33 and 0.45 s; slow flow, strongest in delta and theta, from frontocentral
+to frontolateral sources, from 0.05 to 0.55 s; and, for that time, a pause in the fast flow back, from beta upwards,
+which is otherwise always on. Nothing follows a correct move.
 """
 
 from collections.abc import Iterator
@@ -14,34 +14,39 @@ import numpy as np
 from cingulum.channels import Channel
 from cingulum.signals import Signal
 from cingulum.simulate.base import SimulatedRun, Simulation
-from cingulum.simulate.heads import biosemi_cap, scalp_potentials
-from cingulum.simulate.sources import at_events, bump, delayed, plateau, rhythm
+from cingulum.simulate.heads import KNEE, biosemi_cap, scalp_potentials
+from cingulum.simulate.sources import at_events, background, bump, delayed, plateau
 
-RATE, DELAY = 512.0, 0.012
-POTENTIAL = ((0.24, -5.0), (0.33, 7.0), (0.45, -4.0))
+RATE = 512.0
+_FORWARDS = (("FC1", "F5"), ("FCz", "F3"), ("FCz", "F4"), ("FC2", "F6"))
+_BACK = (("F3", "FC1"), ("F4", "FC2"), ("F5", "FCz"), ("F6", "FCz"))
+POTENTIAL = ((0.24, -14.0), (0.33, 20.0), (0.45, -11.0))
 """Each peak's time and microvolts."""
 
 
 class Zhang2015(Simulation):
     DATATYPE = "eeg"
     TASK = "cursor"
-    SIZES = ((8, 200), (15, 560))
+    SIZES = ((8, 200), (15, 500))
     COLUMNS = {"outcome": "correct if the cursor moved towards its target, or else error."}
 
     def runs(self, index: int, rng: np.random.Generator) -> Iterator[SimulatedRun]:
         moves = np.round(3 + np.cumsum(rng.uniform(2.0, 2.1, self.size[1])), 3)
         wrong = rng.permutation(len(moves)) < 0.215 * len(moves)
         samples = round((moves[-1] + 4) * RATE)
-        wave = partial(rhythm, samples=samples, rate=RATE, rng=rng)
         after_errors = partial(at_events, onsets=moves[wrong], samples=samples, rate=RATE)
-        theta, beta, strength = rng.uniform(5, 7), rng.uniform(20, 24), rng.uniform(0.8, 1.2)
-        active = delayed(after_errors(plateau(0.45, RATE)), 0.1, RATE)
-        midline, sides = wave(theta, 3) * (1 + 0.5 * active), {name: wave(beta, 6) for name in ("F3", "F4")}
-        sources = {name: 4 * own + 4 * strength * active * delayed(midline, DELAY, RATE) for name, own in sides.items()}
-        sources["FCz"] = 4 * midline + 2 * (1 - active) * delayed(np.sum(list(sides.values()), axis=0), DELAY, RATE)
+        active, strength = delayed(after_errors(plateau(0.5, RATE)), 0.05, RATE), rng.uniform(0.9, 1.1)
+        drift = background(rng.standard_normal((len(biosemi_cap()), samples), dtype=np.float32), KNEE, RATE)
+        own = dict(zip(biosemi_cap(), 6 * drift / drift[0].std(), strict=True))
+        sources = dict(own)
+        for source, target in _FORWARDS:
+            arriving = 0.28 * strength * active * delayed(own[source], 0.008, RATE)
+            sources[target] = own[target] + background(arriving, KNEE, RATE)
+        for source, target in _BACK:
+            change = delayed(own[source], 0.004, RATE) - delayed(own[source], 0.018, RATE)
+            sources[target] = sources[target] + 0.9 * (1 - active) * change
         for peak, size in POTENTIAL:
             sources["FCz"] += strength * size * after_errors(bump(peak, 0.03, RATE))
-        sources |= {name: 4 * wave(10, 3) for name in ("CPz", "P3", "P4")}
         microvolts = scalp_potentials(biosemi_cap(), sources, RATE, rng)
         microvolts += rng.normal(0, 300, (len(microvolts), 1))
         events: list[dict[str, object]] = [

@@ -1,0 +1,239 @@
+"""Tests against a baseline, between subjects, and by decoding."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.feature_selection import SelectKBest
+from sklearn.model_selection import PredefinedSplit, cross_val_score
+from sklearn.pipeline import make_pipeline
+
+from cingulum import CingulumError
+from cingulum.seeds import stream
+from cingulum.stats import correct, correlation_null, group_null
+from cingulum.stats.between import partial_spearman
+from cingulum.stats.decoding import cross_validated_auc, shuffled_within, stratified_folds
+from trials import analysis_of, epochs_of, group_stats
+from validation.rates import make_test, pool_of, rate
+from validation.worlds import World, family
+
+seeds = st.integers(0, 2**32 - 1)
+ERP = analysis_of("erp")
+
+
+def noise(rng, subjects, trials=20, nodes=2, samples=20):
+    return rng.standard_normal((subjects, trials, nodes, samples))
+
+
+@given(seeds)
+def test_permutations_of_subjects_agree_with_scipy(seed):
+    rng = np.random.default_rng(seed)
+    values, first, score = rng.standard_normal((7, 1, 1, 1)), rng.permutation(7) < 3, rng.standard_normal((7, 1))
+    theirs = stats.ttest_ind(
+        values[first].ravel(),
+        values[~first].ravel(),
+        equal_var=False,
+        alternative="greater",
+        method=stats.PermutationMethod(),
+    )
+    null = group_null(values, first, 1000, rng)
+    assert_allclose([null.observed.item(), correct(null, "max", tail="greater").p.item()], theirs[:2])
+    null, theirs = correlation_null(values[:6], score[:6], 1000, rng), stats.spearmanr(values[:6].ravel(), score[:6, 0])
+    assert null.observed.item() == pytest.approx(theirs.statistic * np.sqrt(4 / max(1 - theirs.statistic**2, 1e-4)))
+
+
+@given(seeds)
+def test_partial_correlation_follows_its_closed_form(seed):
+    values = np.random.default_rng(seed).standard_normal((12, 3)).cumsum(axis=1)
+    (_, xy, xz), (_, _, yz), _ = stats.spearmanr(values).statistic
+    assert_allclose(
+        partial_spearman(values[:, :1], values[:, 1:]), (xy - xz * yz) / np.sqrt((1 - xz**2) * (1 - yz**2)), atol=1e-12
+    )
+
+
+def test_a_change_from_the_baseline_and_its_least_extent(rng):
+    data = noise(rng, 12, samples=60)
+    data[:, :10, 0, 30:45] += 2
+    data[:, :10, 1, 50:53] += 2
+    settings = {
+        "kind": "baseline",
+        "conditions": ["x"],
+        "window": [0, 0.2],
+        "select": {"time": [0.2, 0.6]},
+        "neighbours": False,
+    }
+    subjects = [epochs_of(each, 10) for each in data]
+    found = group_stats(
+        subjects, ERP, "erp", correction="none", p_values="student", alpha=0.01, min_duration=0.1, **settings
+    )
+    means = data[:, :10].mean(axis=1)
+    assert_allclose(
+        found.statistic, stats.ttest_1samp(means[..., 20:] - means[..., :20].mean(axis=-1, keepdims=True), 0).statistic
+    )
+    assert (found.p.sel(node="a", time=slice(0.3, 0.44)) < 0.01).all()
+    assert not found.finding.sel(node="b").any()
+    assert_allclose(found.normality_p[0, 0], stats.shapiro(found.subject_effect[:, 0, 0]).pvalue)
+
+
+def test_flipping_ranks_is_wilcoxons_test(rng):
+    data = noise(rng, 9, nodes=1) + 0.1 * (np.arange(20) < 10)[:, None, None]
+    found = group_stats(
+        [epochs_of(each, 10) for each in data], ERP, "erp", ranks=True, correction="max", average=["time"]
+    )
+    assert found.p.item() == pytest.approx(stats.wilcoxon(found.subject_effect.to_numpy().ravel()).pvalue)
+
+
+def test_regions_average_the_pairs_between_them(rng):
+    subjects = [epochs_of(each, 10) for each in noise(rng, 3, nodes=4, samples=60)]
+    analysis = analysis_of("mvar", order=1)
+    by_region = group_stats(
+        subjects,
+        analysis,
+        "gc",
+        select={"regions": {"front": ["a", "b"], "back": ["c", "D"]}},
+        correction="none",
+        p_values="student",
+    )
+    plain = group_stats(
+        subjects,
+        analysis,
+        "gc",
+        select={"source": ["a", "b"], "target": ["c", "d"]},
+        average=["pair"],
+        correction="none",
+        p_values="student",
+    )
+    assert_allclose(by_region.statistic.sel(source="front", target="back"), plain.statistic)
+    assert by_region.p.sel(source="back", target="back").isnull().all()
+
+
+def test_groups_are_compared_at_equal_trial_counts(rng):
+    subjects = [
+        epochs_of(rng.standard_normal((count + 5, 2, 60)), count) for count in [8, 9, 9, 8, 9, 40, 50, 60, 40, 50, 30]
+    ]
+    cells = [{"group": name} for name in ["few"] * 5 + ["many"] * 5 + ["other"]]
+    settings = {
+        "kind": "groups",
+        "groups": ["few", "many"],
+        "conditions": ["x"],
+        "average": ["pair", "freq", "time"],
+        "correction": "max",
+    }
+    analysis = analysis_of("synchrony", morlet={"freqs": [20, 30], "cycles": 3})
+    fair = group_stats(subjects, analysis, "coherence", cells, **settings)
+    assert (fair.n_trials == 7).all()
+    assert abs(fair.effect) < 0.05
+    assert json.loads(fair.attrs["left_out"]) == {"10": "'other' as its group"}
+    unfair = group_stats(subjects, analysis, "coherence", cells, equal_trials=False, **settings)
+    assert unfair.effect > 0.1
+    assert "differ in trial count" in unfair.attrs["cautions"]
+    with pytest.raises(CingulumError, match="the order search depends on each subject's trial counts"):
+        group_stats(subjects, analysis_of("mvar", order={"max": 3}), "gc", cells, **settings | {"average": []})
+
+
+def test_a_correlation_with_a_score_has_a_bootstrap_interval(rng):
+    ages = rng.permutation(20)
+    data = noise(rng, 20, nodes=1) - 0.02 * ages[:, None, None, None]
+    cells = [{"age": str(age)} for age in ages]
+    found = group_stats(
+        [epochs_of(each, 10) for each in data],
+        ERP,
+        "erp",
+        cells,
+        kind="correlation",
+        conditions=["x"],
+        score="age",
+        average=["time"],
+        correction="max",
+    )
+    values = data[:, :10].mean(axis=(1, 2, 3))
+    assert found.effect.item() == pytest.approx(stats.spearmanr(values, ages).statistic)
+    assert found.p.item() < 0.01
+    theirs = stats.bootstrap(
+        (values, ages),
+        lambda a, b: stats.spearmanr(a, b).statistic,
+        n_resamples=999,
+        paired=True,
+        method="percentile",
+        rng=rng,
+    )
+    assert_allclose([found.effect_low.item(), found.effect_high.item()], theirs.confidence_interval, atol=0.05)
+
+
+def test_decoding_agrees_with_scikit_learn(rng):
+    labels = rng.permutation(60) < 20
+    features, folds = (
+        rng.standard_normal((60, 30)) + 0.5 * labels[:, None] * (np.arange(30) < 6),
+        stratified_folds(labels, 5, rng),
+    )
+    draws = np.vstack([labels, shuffled_within(labels, folds, 3, rng)])
+
+    def fisher(x, y):
+        return (x[y].mean(0) - x[~y].mean(0)) ** 2 / (x[y].var(0, ddof=1) + x[~y].var(0, ddof=1))
+
+    model = make_pipeline(SelectKBest(fisher, k=4), LinearDiscriminantAnalysis())
+    theirs = [
+        cross_val_score(model, features, each, scoring="roc_auc", cv=PredefinedSplit(folds)).mean() for each in draws
+    ]
+    assert_allclose(cross_validated_auc([features], [4], draws, folds, 0)[:, 0], theirs)
+
+
+def test_decoding_is_at_chance_without_a_difference_though_it_picks_from_many_features(rng):
+    """Choosing these 10 of 600 features on all trials would give an AUC near 0.9."""
+    data = noise(rng, 12, trials=40, samples=320)
+    data[:, :20, :, 300:] += 0.6
+    features = {
+        "empty": {"analysis": "a", "measure": "erp", "keep": 10, "select": {"time": [0, 3]}},
+        "planted": {"analysis": "a", "measure": "erp", "keep": 10, "select": {"time": [3, 3.2]}},
+    }
+    found = group_stats(
+        [epochs_of(each, 20) for each in data], ERP, "erp", kind="decoding", features=features, folds=5, shuffles=39
+    )
+    assert found.auc.sel(features="empty").mean() == pytest.approx(0.5, abs=0.07)
+    assert (found.chance > 0.55).all()
+    assert (found.p.sel(comparison=["planted − chance", "planted − empty"]) < 0.01).all()
+
+
+def test_no_label_reaches_a_feature_through_normalisation(rng):
+    """Removing each condition's own mean would leave the small one with less variance."""
+    analysis = analysis_of("mvar", order=1, fit="per_trial", normalize=["demean", "ensemble_mean"], measures=["gc"])
+    subjects = [epochs_of(each, 5) for each in noise(rng, 2, trials=12, samples=60)]
+    settings = {
+        "kind": "decoding",
+        "features": {"flow": {"analysis": "a", "measure": "gc"}},
+        "folds": 2,
+        "shuffles": 19,
+    }
+    scores = group_stats(subjects, analysis, "gc", **settings)["fisher.flow"]
+    centred = [epochs_of(each.epochs.data - each.epochs.data.mean(axis=0), 5) for each in subjects]
+    assert_allclose(
+        scores,
+        group_stats(centred, analysis.model_copy(update={"normalize": ("demean",)}), "gc", **settings)["fisher.flow"],
+    )
+
+
+def test_too_few_trials_for_the_folds(rng):
+    with pytest.raises(CingulumError, match="7 'x' trials are too few for 10 folds.*Use fewer `folds`"):
+        group_stats(
+            [epochs_of(noise(rng, 1)[0], 7)],
+            ERP,
+            "erp",
+            kind="decoding",
+            features={"f": {"analysis": "a", "measure": "erp"}},
+        )
+
+
+@pytest.mark.parametrize("name", ["power", "phase", "coupling"])
+def test_whole_maps_keep_their_rate_with_6_against_60_trials(name):
+    """A quick part of `make validate`. With 200 studies from 80 subjects, 11% is some three errors above 5%."""
+    (analysis, measure), rng = family(name), stream(0, name)
+    pool = pool_of(make_test(measure), analysis, [World((6, 60)).subject(rng) for _ in range(80)])
+    assert rate(make_test(measure), pool, 8, 200, rng) < 0.11
+    shifted = replace(pool, scores=pool.scores + np.nanstd(pool.scores))
+    assert rate(make_test(measure), shifted, 8, 20, rng) > 0.8

@@ -1,0 +1,231 @@
+"""Head models, inverse filters and regions, on simulated dipoles."""
+
+import json
+from dataclasses import replace
+from functools import cache
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from cingulum import CingulumError
+from cingulum.analyses.material import Material
+from cingulum.analyses.running import analyse
+from cingulum.channels import Channel
+from cingulum.cortex import VERTICES, grid_vertices, surface
+from cingulum.scalp import head_centre
+from cingulum.signals import Signal
+from cingulum.simulate.heads import biosemi_cap, ctf_header, magnetic_fields, scattered
+from cingulum.source.anatomy import Anatomy
+from cingulum.source.forward import eeg_forward, meg_forward, meg_sensors
+from cingulum.source.inverse import eloreta
+from cingulum.source.localising import Sources, localise
+from trials import analysis_of, epochs_of, group_stats
+
+POINTS, PLACE = 800, np.array([[-0.05, -0.023, 0.011]])
+AROUND = {"sphere": {"centre": [-50, -23, 11], "radius": 15}}
+CAP = tuple(Channel(name, "eeg") for name in biosemi_cap())
+
+
+@cache
+def header(shift=0.0):
+    return ctf_header(200.0, np.array([0, shift, 0]), {}, np.zeros((274, 3)))
+
+
+def coils(every=3):
+    return tuple(Channel(name, "mag") for name in header()["ch_names"][:274:every])
+
+
+def in_source_space(data, channels, first, *, headers=(None,), runs=None, anatomy=None, **settings):
+    epochs = epochs_of(data, first, channels=channels, rate=200.0).epochs
+    outline = replace(epochs.outline, datatype="meg" if headers[0] else "eeg")
+    epochs = replace(epochs, outline=outline, run=epochs.run if runs is None else runs)
+    signals = [Signal(np.empty((len(channels), 0)), 200.0, channels, name="a run", header=each) for each in headers]
+    stored = localise(Sources(epochs="e", **{"points": POINTS} | settings), epochs, anatomy or Anatomy(), signals)
+    return Material(epochs.projected(stored)), stored
+
+
+def test_the_grid_is_even_and_on_nilearns_cortex():
+    from nilearn.datasets import load_fsaverage
+
+    assert_allclose(1000 * surface()[0][VERTICES:], load_fsaverage()["white_matter"].parts["right"].coordinates)
+    points = surface()[0][grid_vertices(POINTS)]
+    nearest = np.sort(np.linalg.norm(points[:, None] - points, axis=-1), axis=1)[:, 1]
+    assert np.linalg.norm(surface()[0][::7, None] - points, axis=-1).min(axis=1).max() <= nearest.min()
+
+
+@pytest.mark.parametrize("datatype", ["meg", "eeg"])
+def test_eloreta_finds_a_dipole_exactly_without_noise_and_nearly_off_the_grid_with_it(datatype, rng):
+    def solved(points):
+        return (
+            meg_forward(header(), None, coils(), Anatomy(), points)
+            if datatype == "meg"
+            else eeg_forward(CAP, Anatomy(), points)
+        )
+
+    forward = solved(Anatomy().grid(POINTS)[0])
+    filters = eloreta(forward, None, 0.05)
+
+    def peaks(fields):
+        return np.linalg.norm(filters @ fields, axis=1).argmax(axis=0)
+
+    on_grid = np.vecdot(forward.leadfield, scattered(POINTS, rng)[1])
+    assert (peaks(on_grid) == np.arange(POINTS)).all()
+
+    places, orientations = scattered(200, rng)
+    other = solved(places + rng.normal(0, 0.0005, places.shape))
+    fields = np.vecdot(other.leadfield, orientations)
+    # An evoked response: noise with a tenth of its amplitude, half from the sensors and half from the brain.
+    noise = on_grid @ rng.standard_normal((POINTS, 200))
+    noise = noise / noise.std(axis=0) + rng.standard_normal(noise.shape)
+    errors = np.linalg.norm(forward.points[peaks(fields + 0.07 * fields.std(axis=0) * noise)] - other.points, axis=1)
+    assert np.quantile(errors, 0.9) < 0.015
+
+
+@pytest.mark.parametrize("inverse", ["eloreta", "lcmv", "region_beamformer"])
+@pytest.mark.parametrize("datatype", ["meg", "eeg"])
+def test_regions_are_nodes_that_follow_their_sources(inverse, datatype, rng):
+    """The sources lie on the grid, since a beamformer cancels a strong source that its coarse grid misses."""
+    grid, channels = Anatomy().grid(400)[0], coils() if datatype == "meg" else CAP
+    places = np.array([grid[np.linalg.norm(grid - at, axis=1).argmin()] for at in (PLACE, [0.04, 0.02, 0.045])])
+    if datatype == "meg":
+        fields = magnetic_fields(header(), places, np.array([[0, 0, 1], [0, 1, 0]]))[::3]
+    else:
+        fields = np.vecdot(eeg_forward(CAP, Anatomy(), places).leadfield, places - head_centre())
+    sources = rng.standard_normal((30, 2, 100))
+    sources[:, 1] += 0.6 * np.roll(sources[:, 0], 2, axis=-1)
+    data = fields / fields.std(axis=0) @ sources + 0.7 * rng.standard_normal((30, len(channels), 100))
+    material, _ = in_source_space(
+        1e-12 * data, channels, 15, headers=[header() if datatype == "meg" else None], inverse=inverse, points=400
+    )
+    nodes = {
+        name: {"sphere": {"centre": (1000 * at).tolist(), "radius": 18}}
+        for name, at in zip(("first", "second"), places, strict=True)
+    }
+    course = analyse(analysis_of("erp", sources="s", nodes=nodes), material).erp.sel(condition="x")
+    r = np.diag(np.corrcoef(course, sources[:15].mean(axis=0))[:2, 2:])
+    assert (abs(r) > 0.9).all()
+    assert datatype == "meg" or (r > 0).all()
+    gc = analyse(analysis_of("mvar", sources="s", nodes=nodes, order=3), material).gc
+    assert gc.sel(source="first", target="second").min() > 10 * gc.sel(source="second", target="first").max()
+
+
+def test_signs_are_aligned_before_a_region_is_averaged(rng):
+    data = np.vecdot(eeg_forward(CAP, Anatomy(), PLACE).leadfield, PLACE - head_centre()) * rng.standard_normal(
+        (10, 1, 50)
+    )
+    material, _ = in_source_space(data, CAP, 5, orientation="normal")
+    nodes = {"whole": AROUND, "point": AROUND | {"combine": "none"}}
+    course = analyse(analysis_of("erp", sources="s", nodes=nodes), material).erp[0]
+    points = course.drop_sel(node="whole")
+    assert points[:, 0].min() < 0 < points[:, 0].max()
+    assert_allclose(abs(course.sel(node="whole")), abs(points).mean("node"), rtol=1e-6)
+
+
+def test_each_head_position_has_its_own_leadfield_and_maps_follow_the_papers_equations(rng):
+    headers, runs = [header(), header(0.012), header()], np.repeat([0, 1, 2], [10, 10, 4])
+    fields = np.array([magnetic_fields(each, PLACE, np.array([[0, 0, 1]]))[::3] for each in headers])[runs]
+    burst = np.cos(2 * np.pi * 40 * np.arange(60) / 200) * (np.arange(60) >= 30)
+    data = 1e-8 * fields * burst + 2e-15 * rng.standard_normal((24, len(coils()), 60))
+    material, stored = in_source_space(data, coils(), 10, headers=headers, runs=runs)
+    assert list(stored.run_position) == [0, 1, 0]
+    settings = {"sources": "s", "freq": 40, "window": [0.2, 0.25], "noise": [0.05, 0.1], "seed": AROUND}
+    settings["measures"] = ["power", "evoked_ratio", "lagged_coherence"]
+    result = analyse(analysis_of("cortex", **settings), material)
+    peaks = stored.point_position.to_numpy()[result.power.argmax("node")]
+    assert (peaks[0] == peaks[1]).all()
+    assert np.linalg.norm(peaks[0] - PLACE) < 0.015
+
+    def dipoles(start):
+        part, taper = data[:10, :, start : start + 10], np.hanning(11)[:-1]
+        z = (part - part.mean(axis=-1, keepdims=True)) @ (taper * np.exp(-2j * np.pi * 0.2 * np.arange(10)))
+        return np.einsum("pas,ts->tpa", stored["filter"][0], z)
+
+    def largest(z):
+        return np.linalg.eigvalsh(np.einsum("tpa,tpb->pab", z, z.conj()).real / len(z))[:, -1]
+
+    own = result.sel(condition="x")
+    assert_allclose(own.evoked_ratio, largest(dipoles(40).mean(axis=0, keepdims=True)) / (largest(dipoles(10)) / 10))
+    regions = analyse(
+        analysis_of("cortex", nodes={"seed": AROUND, "right": {"where": "hemisphere == 'R'"}}, **settings), material
+    )
+    seed, right = (
+        np.isin(result.node, each) for each in map(json.loads(regions.attrs["nodes"]).get, ("seed", "right"))
+    )
+    z = np.vecdot(stored.orientation.to_numpy(), dipoles(40))
+    z /= np.linalg.norm(z, axis=0)
+    coherency = z[:, seed].T @ z[:, right].conj()
+    assert_allclose(
+        regions.lagged_coherence.sel(condition="x", node="right"), (coherency.imag**2 / (1 - coherency.real**2)).mean()
+    )
+
+
+def write_freesurfer(folder, scale):
+    """The template, scaled and moved, with its vertices in another order."""
+    order, move = np.random.default_rng(0).permutation(VERTICES), np.array([0.004, 0.02, -0.01])
+    for name in ("surf", "bem"):
+        (folder / name).mkdir(parents=True)
+    for index, side in enumerate(("lh", "rh")):
+        triangles = np.argsort(order)[np.split(surface()[1], 2)[index] - index * VERTICES]
+        for kind, points in (("white", scale * surface()[0] + move), ("sphere.reg", surface("sphere")[0])):
+            mne.write_surface(folder / f"surf/{side}.{kind}", 1000 * np.split(points, 2)[index][order], triangles)
+    (skull,) = mne.read_bem_surfaces(f"{mne.__path__[0]}/data/fsaverage/fsaverage-inner_skull-bem.fif", verbose="error")
+    mne.write_surface(folder / "bem/inner_skull.surf", 1000 * (scale * skull["rr"] + move), skull["tris"])
+    transform = mne.transforms.translation(*move) @ Anatomy().head_to_mri()["trans"]
+    mne.write_trans(folder / f"bem/{folder.name}-trans.fif", mne.Transform("head", "mri", transform))
+    return scale * PLACE + move
+
+
+def test_own_anatomy_and_the_template_meet_in_one_group_result(tmp_path, rng):
+    place, subjects = write_freesurfer(tmp_path / "sub-01", 0.9), []
+    for label, at in (("01", place), ("02", PLACE)):
+        anatomy = Anatomy.of(str(tmp_path), label, "meg")
+        field = meg_forward(header(), None, coils(), anatomy, at).leadfield[..., 2]
+        data = 1e-8 * field * rng.standard_normal((20, 1, 40)) * np.repeat([2, 1], 10)[:, None, None]
+        material, stored = in_source_space(
+            data + 2e-15 * rng.standard_normal(data.shape), coils(), 10, headers=[header()], anatomy=anatomy
+        )
+        assert stored.attrs["anatomy"] == ("own" if label == "01" else "template")
+        subjects.append(material)
+    found = group_stats(
+        subjects,
+        analysis_of("cortex", sources="s", freq=40, window=[0, 0.2]),
+        "power",
+        scheme="trials",
+        permutations=99,
+    )
+    assert (found.n_subjects == 2).all()
+    for peak in found.subject_effect.argmax("node").to_numpy():
+        assert np.linalg.norm(surface()[0][grid_vertices(POINTS)[peak]] - PLACE) < 0.015
+        assert found.finding[peak] == 1
+    (tmp_path / "sub-01/surf/rh.white").unlink()
+    with pytest.raises(CingulumError, match=r"lacks surf/rh.white. Add them"):
+        Anatomy.of(str(tmp_path), "01", "meg")
+
+
+@pytest.mark.parametrize(
+    ("shift", "message"),
+    [
+        (-0.06, r"outside the helmet: \d+ sensors lie inside it"),
+        (0.08, "outside the helmet: the sensors are typically"),
+    ],
+)
+def test_a_head_outside_the_helmet(shift, message):
+    with pytest.raises(CingulumError, match=message):
+        meg_sensors(ctf_header(200.0, np.array([0, 0, shift]), {}, np.zeros((274, 3))), coils(), Anatomy())
+
+
+def test_missing_fiducials_positions_and_grid_points(rng):
+    bare = mne.channels.read_meg_canonical_info("ctf275")
+    with pytest.raises(CingulumError, match="no fiducials, or no position of the head"):
+        meg_sensors(bare, coils(), Anatomy())
+    data = rng.standard_normal((6, 64, 20))
+    with pytest.raises(CingulumError, match="there is no position for E1"):
+        in_source_space(data, (Channel("E1", "eeg"), *CAP[1:]), 3)
+    material, _ = in_source_space(data, CAP, 3, points=50)
+    with pytest.raises(CingulumError, match=r"nodes.deep: no grid point lies in this region"):
+        analyse(
+            analysis_of("erp", sources="s", nodes={"deep": {"sphere": {"centre": [0, -20, -40], "radius": 5}}}),
+            material,
+        )

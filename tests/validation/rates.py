@@ -1,0 +1,50 @@
+"""How often a test rejects, over many studies drawn from a pool of simulated subjects.
+
+Subjects go through the code of the rules, in memory. Each study is then judged by the test's own `judge`.
+"""
+
+import warnings
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from cingulum.inference.base import parse_test
+from cingulum.inference.in_memory import evidence_of, subject_files
+from cingulum.seeds import stream
+
+ALPHA, DRAWS, SHUFFLES = 0.05, 199, 99
+
+
+def make_test(measure, **settings):
+    own = {} if "conditions" in settings else {"contrast": ["x", "y"]}
+    if settings.get("kind", "contrast") == "contrast":
+        own |= {"permutations": SHUFFLES} if settings.get("scheme") == "trials" else {"shuffles": SHUFFLES}
+    return parse_test({"analysis": "a", "measure": measure, "permutations": DRAWS} | own | settings)
+
+
+def pool_of(test, analysis, subjects, *, equalized=False, participants=None):
+    """The test's sample of all these subjects."""
+    part, rng = test.part({"a": analysis}, equalized), stream(0, "shuffles")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        files = {str(index): subject_files(test, analysis, part, each, rng) for index, each in enumerate(subjects)}
+        evidence = replace(evidence_of("t", 0, files), participants=dict(zip(files, participants or (), strict=False)))
+        pool = test.sample(evidence)
+    return replace(pool, shuffles=pool.shuffles and cache(pool.shuffles))
+
+
+def rate(test, pool, size, studies, rng, strata=1):
+    """The share of studies with any significant cell or, without a correction, the share of cells.
+
+    With two ``strata``, each half of a study comes from one half of the pool.
+    """
+    shares, halves = [], np.array_split(np.arange(len(pool.subjects)), strata)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for _ in range(studies):
+            rows = np.concatenate([rng.choice(half, size // strata, replace=False) for half in halves])
+            judgement = test.judge(pool.take(rows), rng)
+            rejected = (judgement.verdict.p <= ALPHA)[judgement.field.tested]
+            shares.append(rejected.mean() if test.correction == "none" else rejected.any())
+    return float(np.mean(shares))

@@ -1,0 +1,213 @@
+"""The rows of each table. A row is a label, and for each column a rate, or rates with 8 and with 30 subjects."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+from scipy.signal import butter, sosfiltfilt
+
+from cingulum.inference.in_memory import subject_files
+from cingulum.seeds import stream
+from cingulum.simulate.designs.zavala2014 import recorded
+from trials import analysis_of, epochs_of
+from validation.rates import ALPHA, SHUFFLES, make_test, pool_of, rate
+from validation.worlds import FAMILIES, World, family
+
+POOL, STUDIES, SIZES = 400, 500, (8, 30)
+CASES = {
+    "30 : 30": World(),
+    "15 : 60": World((15, 60)),
+    "6 : 60": World((6, 60)),
+    "6 : 60, other evoked response": World((6, 60), evoked_x=3),
+    "15 : 60, true differences vary": World((15, 60), varying=0.3),
+}
+
+
+def _subjects(world, rng, count=POOL):
+    return (world.subject(rng) for _ in range(count))
+
+
+def _by_size(test, pool, rng, **options):
+    return [rate(test, pool, size, STUDIES, rng, **options) for size in SIZES]
+
+
+def contrast(scheme, name, case):
+    (analysis, measure), rng = family(name), stream(0, scheme, name, case)
+    pool = pool_of(make_test(measure, scheme=scheme), analysis, _subjects(CASES[case], rng))
+    # 199 draws cannot reach a corrected p of 5% in single cells, so those corrections get Student's p.
+    formula = {"p_values": "student"} if scheme == "subjects" else {}
+    tests = {each: make_test(measure, scheme=scheme, correction=each) for each in ("cluster", "max", "none")}
+    tests |= {each: make_test(measure, correction=each, **formula) for each in ("fdr", "bonferroni") if formula}
+    if case == "6 : 60":
+        tests["tfce"] = make_test(measure, scheme=scheme, correction="tfce", permutations=SHUFFLES)
+    return f"{name}, {case}", {title: _by_size(test, pool, rng) for title, test in tests.items()}
+
+
+def trials_by_cell():
+    """Under the scheme trials, fdr and bonferroni need many shuffles for few cells."""
+    (analysis, measure), rng = family("MVAR"), stream(0, "cells")
+    scope = {"select": {"freq": {"low": [5, 20], "high": [25, 40]}}, "average": ["time"]}
+    test = make_test(measure, scheme="trials", correction="fdr", permutations=399, **scope)
+    pool = pool_of(test, analysis, _subjects(CASES["6 : 60"], rng))
+    other = test.model_copy(update={"correction": "bonferroni"})
+    return "MVAR, 6 : 60, four cells", {"fdr": _by_size(test, pool, rng), "bonferroni": _by_size(other, pool, rng)}
+
+
+def raw_differences():
+    (analysis, measure), rng = family("MVAR"), stream(0, "raw")
+    pool = pool_of(make_test(measure), analysis, _subjects(CASES["15 : 60"], rng, 100), equalized=True)
+    return "MVAR, 15 : 60, raw differences", {
+        c: _by_size(make_test(measure, correction=c), pool, rng) for c in ("cluster", "max")
+    }
+
+
+def decoding(case):
+    analysis, rng = analysis_of("erp"), stream(0, "decoding", case)
+    features = {
+        "few": {"analysis": "a", "measure": "erp", "keep": 5, "select": {"time": [0, 0.7]}},
+        "same": {"analysis": "a", "measure": "erp", "keep": 5, "select": {"time": [0.8, 1.5]}},
+    }
+    test = make_test("erp", kind="decoding", features=features, folds=3, shuffles=39)
+    files = [
+        subject_files(test, analysis, test.part({"a": analysis}, False), each, rng).part
+        for each in _subjects(CASES[case], rng)
+    ]
+    areas = np.array([np.vstack([each["auc"], each["shuffled"]]) for each in files])
+
+    def above_chance(size):
+        return float(
+            np.mean(
+                [test.judge(rng.choice(areas, size, replace=False), rng)[2][:3].min() <= ALPHA for _ in range(STUDIES)]
+            )
+        )
+
+    return f"decoding, {case}", {"max": [above_chance(size) for size in SIZES]}
+
+
+def baseline(name):
+    (analysis, measure), rng = family(name), stream(0, "baseline", name)
+    settings = {"kind": "baseline", "conditions": ["x"], "window": [0.2, 0.6], "select": {"time": [0.6, 1.3]}}
+    subjects = (World((int(rng.choice([6, 15, 60])), 4)).subject(rng) for _ in range(POOL))
+    pool = pool_of(make_test(measure, **settings), analysis, subjects)
+    tests = {each: make_test(measure, correction=each, **settings) for each in ("cluster", "max", "none")}
+    tests |= {"max of ranks": make_test(measure, correction="max", ranks=True, **settings)}
+    tests |= {"bonferroni": make_test(measure, correction="bonferroni", p_values="student", **settings)}
+    return f"baseline: {name}, 6 to 60 trials", {title: _by_size(test, pool, rng) for title, test in tests.items()}
+
+
+def between(kind, name, equal_trials=True):
+    """Half of the subjects have 6 trials and half have 60, and that is their group, or their score."""
+    (analysis, measure), rng = family(name), stream(0, kind, name)
+    counts = np.repeat([6, 60], POOL // 2)
+    own = {"groups": ["6", "60"]} if kind == "groups" else {"score": "score"}
+    settings = {"kind": kind, "conditions": ["x"], "equal_trials": equal_trials, **own}
+    cells = [{"group": str(count), "score": str(count + rng.random())} for count in counts]
+    subjects = (World((count, 4)).subject(rng) for count in counts.tolist())
+    pool = pool_of(make_test(measure, **settings), analysis, subjects, participants=cells)
+    tests = {each: make_test(measure, correction=each, **settings) for each in ("cluster", "max", "none")}
+    if kind == "groups":
+        tests["bonferroni"] = make_test(measure, correction="bonferroni", p_values="welch", **settings)
+    label = f"{kind}: {name}, 6 against 60 trials{'' if equal_trials else ', equal_trials: false'}"
+    return label, {title: _by_size(test, pool, rng, strata=2) for title, test in tests.items()}
+
+
+def power(extra):
+    (analysis, measure), rng, found = family("MVAR"), stream(0, "power", str(extra)), {}
+    for title, counts in (("default, 15 : 60", (15, 60)), ("equalised, 15 : 15", (15, 15))):
+        subjects = _subjects(World(counts, coupling_x=extra), rng, 200)
+        pool = pool_of(make_test(measure), analysis, subjects, equalized=counts[0] == counts[1])
+        found[title] = _by_size(make_test(measure), pool, rng)
+    return f"coupling 0.15 + {extra:g}", found
+
+
+TRAPS = {
+    "Mixing without delay": World(coupling=0, mixing_x=0.4),
+    "The same, with noise in one channel": World(coupling=0, mixing_x=0.4, noise=2),
+    "A common reference": World(coupling=0, reference_x=0.7),
+    "More noise in one condition, equal coupling": World(noise_x=2),
+    "A stronger rhythm in one condition, no coupling": World(coupling=0, burst_x=0.5),
+    "A hidden common driver": World(coupling=0, driver_x=0.7),
+}
+_TRAPPED = {
+    "coherence": ("coherence", "plv", "imcoh", "wpli", "lagged_coherence"),
+    "MVAR": ("gc", "gc_net", "gc_reversed", "dtf"),
+}
+
+
+def trap(title):
+    """The first condition has the trap, and the second does not."""
+    rng, found = stream(0, title), {}
+    subjects = list(_subjects(TRAPS[title], rng, 100))
+    for name, measures in _TRAPPED.items():
+        for measure in measures:
+            test = make_test(measure)
+            pool = pool_of(test, family(name)[0], subjects, equalized=True)
+            found[measure] = [rate(test, pool, 12, STUDIES, rng)]
+    return title, found
+
+
+def parietal_controls():
+    """The two controls of zavala2014 that its full demo finds significant, for other simulated patients."""
+    rng, notch = stream(0, "parietal"), butter(2, (49, 51), "bandstop", fs=250, output="sos")
+    analysis = analysis_of(
+        "mvar",
+        nodes={"lead": {"channels": list("bcdefg"), "combine": "results"}, "parietal": ["a"]},
+        model="pairwise",
+        window={"length": 1.0, "step": 0.5},
+        normalize=["trial_zscore", "ensemble_mean", "ensemble_std"],
+        order=10,
+        freqs={"from": 2, "to": 107.7, "per_octave": 2},
+    )
+
+    def patient():
+        high, responses = rng.permutation(64) < 30, 6 + np.cumsum(rng.uniform(5.5, 7.5, 64))
+        own = recorded(responses, high, "LR", 250.0, rng)
+        pairs = [("Pz", "Cz"), *((f"STN_{side}{n}", f"STN_{side}{n + 1}") for side in "LR" for n in range(3))]
+        data = sosfiltfilt(notch, [own[first] - own[second] for first, second in pairs])
+        starts = np.round(250 * (responses[np.argsort(~high, kind="stable")] - 3.5)).astype(int)
+        return epochs_of(np.array([data[:, start : start + 500] for start in starts]), 30, rate=250.0)
+
+    patients, found = [patient() for _ in range(240)], {}
+    for measure in ("coherence", "dtf"):
+        test = make_test(measure, scheme="trials", select={"source": "parietal", "target": "lead"})
+        found[measure] = [rate(test, pool_of(test, analysis, patients), 12, STUDIES, rng)]
+    return "12 patients, from 3.5 to 1.5 s before the response", found
+
+
+def _cases_of(name):
+    removes_evoked = name.startswith(("induced", "MVAR"))
+    return [case for case in CASES if removes_evoked or "evoked" not in case]
+
+
+_MAIN = ("power", "coherence", "phase", "MVAR", "coupling")
+TABLES = {
+    "subjects": [
+        *(partial(contrast, "subjects", name, case) for name in FAMILIES for case in _cases_of(name)),
+        *(partial(decoding, case) for case in ("30 : 30", "15 : 60", "6 : 60")),
+    ],
+    "trials": [
+        *(partial(contrast, "trials", name, "6 : 60") for name in (*_MAIN, "MVAR, ensemble_std")),
+        *(partial(contrast, "trials", "MVAR", case) for case in list(CASES)[:4] if case != "6 : 60"),
+        trials_by_cell,
+    ],
+    "other": [
+        *(partial(baseline, name) for name in ("erp", *_MAIN)),
+        *(partial(between, "groups", name) for name in ("erp", *_MAIN)),
+        partial(between, "correlation", "MVAR"),
+    ],
+    "warnings": [
+        raw_differences,
+        partial(contrast, "trials", "MVAR", "15 : 60, true differences vary"),
+        partial(between, "groups", "MVAR", equal_trials=False),
+    ],
+    "power": [partial(power, extra) for extra in (0.01, 0.02, 0.04, 0.08)],
+    "traps": [partial(trap, title) for title in TRAPS],
+    "controls": [parietal_controls],
+}
+MUST_HOLD = ("subjects", "trials", "other", "controls")
+
+
+def row(table, index):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return TABLES[table][index]()

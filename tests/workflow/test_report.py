@@ -1,0 +1,131 @@
+"""What the report says and saves; sweeps; groups from participants.tsv; and calibration."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pandas as pd
+import pytest
+import yaml
+
+from cingulum import CingulumError
+from cingulum.plan.planner import make_plan
+from cingulum.study.model import parse_study
+from lab import PROJECT, command, load, run_here, samples, small_study, write_run, write_tsv
+
+
+@pytest.fixture
+def coupled(here):
+    """Seven subjects in which Fz drives Pz, after 30 ms, in error trials. The last has a far larger signal."""
+    for subject in range(1, 8):
+        data = samples(subject)
+        trials = data[:, 100:3100].reshape(4, 10, 300)
+        trials[2, :, 3:80] += 0.8 * trials[0, :, :77]
+        write_run(here / "bids", f"0{subject}", data * (30 if subject == 7 else 1))
+    return small_study(analyses__flow__nodes={"front": ["Fz"], "back": ["Pz"]}, analyses__flow__order=4)
+
+
+def test_the_report_leads_with_findings_and_saves_its_figures_and_numbers(coupled):
+    results = run_here(coupled | {"sweeps": {"order": {"analysis": "flow", "setting": "order", "values": [6, 1]}}})
+    page, stats = (results / "report.html").read_text(), load(results / "group/desc-direction_stats.nc")
+    forward = stats.sel(source="front", target="back").squeeze()
+    d = forward.subject_effect.mean() / forward.subject_effect.std(ddof=1)
+    assert (
+        "Granger causality was higher for error than for correct, from front to back, at 0.4 s (error − correct: "
+        f"{forward.effect:+.3g} nats; Cohen&#39;s d = {d:.2f}; 7 subjects; corrected p = 0.016)."
+    ) in page.partition('id="tests"')[0]
+    assert "Unusual power: sub-07." in page
+    assert "Power differs too, at back" in page
+    assert "Time reversal does not confirm" not in page
+    assert not re.search(r'(src|href)="(https?:|//)', page)
+
+    files = results / "report_files"
+    for link in re.findall(r'href="(report_files/[^"]+)"', page):
+        assert (results / link).is_file()
+    assert "front → back" in "".join(ElementTree.parse(files / "test-direction.1.svg").getroot().itertext())
+    assert pd.read_csv(files / "test-direction.subjects.tsv", sep="\t")["finding 1"].tolist() == pytest.approx(
+        forward.subject_effect.to_numpy()
+    )
+    beside = pd.read_csv(files / "test-direction.beside.tsv", sep="\t")
+    assert beside.Measure.tolist() == ["power", "power", "gc_reversed"]
+    sweeps = pd.read_csv(files / "test-direction.sweeps.tsv", sep="\t")
+    assert sweeps.With.tolist() == ["order: 6", "order: 1"]
+    assert sweeps["Finding 1"][0].startswith("survives")
+    assert sweeps["Finding 1"][1].startswith("is lost")
+    methods = (files / "methods.txt").read_text()
+    for text in ("order 4", "(Barnett and Seth 2015)", "Phys Rev E", "199 shuffles", "seed 0"):
+        assert text in methods
+    assert "Canolty" not in methods
+
+    if not (browser := shutil.which("chromium")):
+        pytest.skip("all passed but the last part, which needs Chromium")
+    script = "<script>onload=()=>document.title=[...document.images].filter(i=>i.naturalWidth==i.getAttribute('width')).length</script>"
+    Path("alone.html").write_text(page.replace("</body>", script))
+    quiet = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-sync"]
+    quiet += [
+        "--disable-component-update",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        *["--no-sandbox"] * (os.geteuid() == 0),
+    ]
+    shown = command(
+        browser,
+        "--headless",
+        *quiet,
+        "--user-data-dir=profile",
+        "--dump-dom",
+        Path("alone.html").absolute().as_uri(),
+        timeout=120,
+    )
+    assert f"<title>{page.count('<img')}</title>" in shown.stdout
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (
+            {"sweeps": {"s": {"analysis": "flow", "setting": "ordre", "values": [1]}}},
+            "flow--s1.ordre: unknown key. Did",
+        ),
+        ({"sweeps": {"s": {"analysis": "flwo", "setting": "order", "values": [1]}}}, "sweeps.s: 'flwo' is not defined"),
+        ({"signals": {"raw": {"after": "other"}, "other": {"after": "raw"}}}, "start from each other, in a circle"),
+    ],
+)
+def test_what_does_not_fit_is_named(changes, message):
+    with pytest.raises(CingulumError, match=message):
+        parse_study(small_study(**changes))
+
+
+def test_groups_come_from_participants_tsv_and_a_change_there_reruns_only_the_group(coupled):
+    def listed(*groups):
+        write_tsv(
+            Path("bids/participants.tsv"),
+            ["participant_id", "Group"],
+            [(f"sub-0{n}", each) for n, each in enumerate(groups, 1)],
+        )
+
+    coupled["tests"] = {
+        "t": {"kind": "groups", "groups": ["a", "b"], "analysis": "flow", "measure": "gc", "conditions": "error"}
+    }
+    listed("a", "a", "a", "b", "b", "n/a", "b")
+    with pytest.raises(CingulumError, match="sub-06: no group, or more than one"):
+        run_here(coupled)
+    listed(*"aaaaaaB")
+    with pytest.raises(CingulumError, match="0 subjects have 'b' as their group.*participants.tsv has: B, a"):
+        run_here(coupled)
+    listed(*"aaabbbb")
+    assert "".join(load(run_here(coupled) / "group/desc-t_stats.nc").subject_group.to_numpy()) == "aaabbbb"
+    listed(*"aaaabbb")
+    jobs = make_plan(parse_study(coupled), PROJECT / "scripts")[0].jobs.values()
+    assert {job.params["title"] for job in jobs if job.outdated} == {"tests.t", "report"}
+
+
+def test_calibration_shuffles_away_a_true_effect(coupled):
+    coupled["tests"]["direction"] |= {"shuffles": 39}
+    run_here(coupled, report=False)
+    Path("study.yaml").write_text(yaml.safe_dump(coupled | {"calibration": {"relabellings": 8, "studies": 200}}))
+    shown = command("cingulum", "calibrate", "study.yaml", "--cores", "1").stdout
+    assert float(re.search(r"direction: With shuffled labels, ([\d.]+)% of studies", shown)[1]) < 10
+    assert load("out/group/desc-direction_stats.nc").p.min() < 0.05
+    assert "With shuffled labels" in Path("out/report.html").read_text()

@@ -1,0 +1,115 @@
+"""Starts local jobs as forks of one process that has imported the libraries, which saves each of them seconds.
+
+A job's own process hands over its script and its files, waits, and ends with the fork's status. If either of the two
+is killed, the other ends too. This module needs only the standard library.
+"""
+
+import atexit
+import gc
+import importlib
+import os
+import pickle
+import runpy
+import select
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import traceback
+from pathlib import Path
+from typing import Any, NoReturn
+
+ADDRESS_VARIABLE, COLD_VARIABLE = "CINGULUM_SERVER", "CINGULUM_COLD"
+LEAST_JOBS = 12
+"""For fewer, the imports of the server would cost more than they save."""
+_LIBRARIES = (
+    *("snakemake.iocontainers", "xarray", "h5netcdf", "scipy.signal", "scipy.stats", "mne.io", "mne.filter"),
+    *("threadpoolctl", "cingulum.jobs", "cingulum.inference.group", "cingulum.preprocess.epoching"),
+)
+
+
+def start(jobs: int) -> None:
+    """For a run on this machine. The server ends with the calling process."""
+    if jobs < LEAST_JOBS or sys.platform != "linux" or os.environ.get(COLD_VARIABLE):
+        return
+    folder = tempfile.mkdtemp(prefix="cingulum-")  # only its owner can enter it
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    with socket.socket(socket.AF_UNIX) as listener:
+        try:
+            listener.bind(f"{folder}/jobs")
+        except OSError:  # its path is too long, or its file system has no sockets. Jobs then start by themselves.
+            return
+        listener.listen(1024)
+        command = [sys.executable, "-P", "-m", "cingulum.warm", str(listener.fileno())]
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # threads do not survive a fork
+        server = subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[listener.fileno()], env=environment)
+    atexit.register(server.kill)
+    os.environ[ADDRESS_VARIABLE] = f"{sys.executable}\n{folder}/jobs"
+
+
+def hand_over(script: dict[str, Any]) -> None:
+    """Give it a script's globals, before its other imports. It returns only if the script must go on by itself."""
+    python, _, address = os.environ.pop(ADDRESS_VARIABLE, "").partition("\n")
+    if python != sys.executable:
+        return
+    with socket.socket(socket.AF_UNIX) as connection:
+        try:
+            connection.connect(address)
+            socket.send_fds(connection, [b"."], [1, 2])
+            connection.sendall(pickle.dumps((script["__file__"], Path.cwd(), script["snakemake"])))
+            started = connection.recv(1)
+        except OSError:
+            return
+        if started:
+            sys.exit((connection.recv(1) or [1])[0])
+
+
+def _end_with(other: Any) -> NoReturn:
+    os.read(other.fileno(), 1)
+    os._exit(1)
+
+
+def _run(connection: socket.socket) -> NoReturn:
+    status = 1
+    try:
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        for own, theirs in zip((1, 2), socket.recv_fds(connection, 1, 2)[1], strict=True):
+            os.dup2(theirs, own)
+        path, folder, job = pickle.load(connection.makefile("rb"))
+        os.chdir(folder)
+        connection.sendall(b".")
+        threading.Thread(target=_end_with, args=[connection], daemon=True).start()
+        runpy.run_path(path, {"snakemake": job}, "__main__")
+        status = 0
+    except SystemExit as reason:
+        print(reason, file=sys.stderr)
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        try:
+            sys.stdout.flush()
+            connection.sendall(bytes([status]))
+        finally:
+            os._exit(status)
+
+
+def _serve(listener: socket.socket) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a job ends with its own process
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    for name in _LIBRARIES:
+        importlib.import_module(name)
+    importlib.import_module("xarray").backends.list_engines()
+    importlib.import_module("cingulum.storage").package_versions()
+    gc.freeze()
+    while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
+        with listener.accept()[0] as connection:
+            if not os.fork():
+                listener.close()
+                _run(connection)
+
+
+if __name__ == "__main__":
+    _serve(socket.socket(fileno=int(sys.argv[1])))
