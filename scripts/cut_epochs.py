@@ -20,6 +20,7 @@ def main(snakemake: Any) -> None:
     with running(snakemake.params.job, snakemake.log[0]) as job:
         settings, runs = EpochSettings(**job.settings["epochs"]), [Run(**run) for run in job.params["runs"]]
         paths = [Path(path) for path in snakemake.input.signals]
+        emg = [Path(path) for path in getattr(snakemake.input, "emg", ())]
         headers = [read_result(path, without=["data", "time"]) for path in paths]
         cut = cut_epochs(
             settings,
@@ -28,6 +29,7 @@ def main(snakemake: Any) -> None:
             [Signal.from_dataset(header) for header in headers],
             lambda run: Signal.from_dataset(read_result(paths[run])),
             stream(*job.settings["stream"] or [0]),
+            (lambda run: Signal.from_dataset(read_result(emg[run]))) if emg else None,
         )
         record = cut.record().columns
         write_table(Path(snakemake.output.table), list(record), zip(*record.values(), strict=True))

@@ -14,7 +14,7 @@ signals:
       - bad_channels: [A1, A2] # the earlobes have served, and lie off the cap
       - ica: {components: 15}
       - csd
-  slow: # for the wavelets up to 20 Hz, whose epochs are long. The thumbs' EMG is still good enough here.
+  slow: # for the wavelets up to 20 Hz, whose epochs are long.
     after: clean
     steps: [{resample: 64}]
 
@@ -30,6 +30,7 @@ epochs:
       Ec: "outcome == 'error' and next.outcome == 'correct'"
       Ee: "outcome == 'error' and next.outcome == 'error'"
     partial_errors:
+      signal: clean
       hand: hand
       channels: {left: EMG_L, right: EMG_R}
       stimulus: -stimulus.delay

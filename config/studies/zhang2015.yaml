@@ -17,7 +17,7 @@ signals:
   slow:
     after: referenced
     steps: [{filter: {lowpass: 10, method: butterworth}}]
-  online: # uses only the past, as a brain-computer interface must
+  online: # filtered forwards only, as in a brain-computer interface
     steps:
       - filter: {highpass: 1, lowpass: 50, method: butterworth, causal: true}
       - resample: 128

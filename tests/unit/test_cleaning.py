@@ -70,6 +70,7 @@ def test_ica_removes_the_heart_and_muscle_and_can_be_overridden(mixture):
         ([{"pick": {"pattern": "E*"}}, "ica"], "no good EOG channel. Name others in eye_channels"),
         ([{"reference": "average"}, {"ica": {"components": 10}}], "rank 9, which is too low for 10"),
         ([{"ica": {"runs": {"sub-01_task-og": {}}}}], "no run 'sub-01_task-og'. Did you mean"),
+        ([{"filter": {"lowpass": 40}}, {"ica": {"remove": "muscle"}}], "reaches past the low-pass at 40 Hz"),
         (["compensation"], "needs reference channels"),
         (["head_motion"], "no continuous head localisation"),
         (["planar"], "needs axial gradiometers"),
@@ -130,6 +131,11 @@ def test_compensation_removes_what_the_references_see_and_planar_gives_a_fields_
     normals = np.array([entry["loc"][9:12] for entry in header["chs"][:274]])
     assert np.median(abs(np.hypot(*planar.data[:, 0].reshape(-1, 2).T) - 3 * np.sqrt(1 - normals[:, 0] ** 2))) < 0.1
     assert planar.channels[0].unit == "T/m"
+    # Runs are pooled by name, so a bad neighbour must not turn or flip the axes.
+    slopes = dict(zip((channel.name for channel in planar.channels), planar.data[:, 0], strict=True))
+    for bad in channels[10:200:60]:
+        fewer = apply(signal, "compensation", {"bad_channels": bad.name}, "planar")
+        assert_allclose(fewer.data[:, 0], [slopes[channel.name] for channel in fewer.channels], atol=0.5)
 
 
 def test_head_motion_is_the_largest_distance_of_a_coil_from_its_start():

@@ -15,6 +15,7 @@ from sklearn.model_selection import PredefinedSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from cingulum import CingulumError
+from cingulum.channels import Channel
 from cingulum.seeds import stream
 from cingulum.stats import correct, correlation_null, group_null
 from cingulum.stats.between import partial_spearman
@@ -219,7 +220,7 @@ def test_no_label_reaches_a_feature_through_normalisation(rng):
 
 
 def test_too_few_trials_for_the_folds(rng):
-    with pytest.raises(CingulumError, match="7 'x' trials are too few for 10 folds.*Use fewer `folds`"):
+    with pytest.raises(CingulumError, match=r"7 'x' trials are too few for 10 folds.*Use fewer `folds`"):
         group_stats(
             [epochs_of(noise(rng, 1)[0], 7)],
             ERP,
@@ -237,3 +238,29 @@ def test_whole_maps_keep_their_rate_with_6_against_60_trials(name):
     assert rate(make_test(measure), pool, 8, 200, rng) < 0.11
     shifted = replace(pool, scores=pool.scores + np.nanstd(pool.scores))
     assert rate(make_test(measure), shifted, 8, 20, rng) > 0.8
+
+
+def test_an_anova_of_a_biased_measure_uses_equal_trial_counts(rng):
+    subjects = [epochs_of(each, 8) for each in noise(rng, 8, trials=30, samples=200)]
+    analysis = analysis_of("synchrony", fourier={"freqs": [10, 20, 30], "window": {"length": 0.2, "step": 0.2}})
+    found = group_stats(
+        subjects, analysis, "plv", kind="anova", conditions=["x", "y"], average=["pair", "freq", "time"]
+    )
+    assert (found.n_trials == 8).all()
+    assert_allclose(found.level_value.mean("subject"), np.sqrt(np.pi / 4 / 8), rtol=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::cingulum.CingulumWarning")
+def test_a_node_that_one_subject_lacks_is_still_tested_with_node_weights(rng):
+    subjects = [epochs_of(rng.standard_normal((12, nodes, 40)), 6) for nodes in (3, 3, 2)]
+    settings = {"scheme": "trials", "weights": "nodes", "average": ["target"], "permutations": 39}
+    found = group_stats(subjects, analysis_of("mvar", order=1, model="pairwise"), "gc", **settings)
+    assert found.p.notnull().all()
+
+
+def test_regions_need_no_positions_but_one_unit(rng):
+    data, regions = noise(rng, 7), {"regions": {"first": ["a", "b"], "second": ["b"]}}
+    assert group_stats([epochs_of(each, 10) for each in data], ERP, "erp", select=regions).sizes["node"] == 2
+    channels, both = [Channel("a", "mag"), Channel("b", "grad")], analysis_of("erp", nodes=["a", "b"])
+    with pytest.raises(CingulumError, match="nodes in T or T/m cannot form regions"):
+        group_stats([epochs_of(each, 10, channels=channels) for each in data], both, "erp", select=regions)

@@ -120,7 +120,6 @@ def test_an_anova_takes_its_factors_from_the_dimensions_and_names_who_lacks_a_le
     assert list(result.term) == ["condition", "node", "condition × node"]
     assert result.p[2] == pytest.approx(stats.ttest_rel(*differences.T).pvalue)
     assert json.loads(result.attrs["left_out"]) == {"08": "no value for some level"}
-    assert "differ in trial count" in result.attrs["cautions"]
 
 
 def test_maps_count_patients_not_contacts(rng, tmp_path):

@@ -1,5 +1,7 @@
 """SdDTF, single-trial models, phase measures, coupling, multitapers and non-parametric Granger causality."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -82,7 +84,7 @@ def test_single_trial_measures_are_averaged_over_trials_and_over_two_models(rng)
 
 
 def test_a_model_with_too_many_parameters_is_refused(rng):
-    with pytest.raises(CingulumError, match="give 20 equations for 40 coefficients a node. Lower the order"):
+    with pytest.raises(CingulumError, match=r"give 20 equations for 40 coefficients a node. Lower the order"):
         run("mvar", epochs_of(rng.standard_normal((20, 4, 30)), 10), order=10, fit="per_trial")
 
 
@@ -268,3 +270,19 @@ def test_a_factorisation_that_does_not_converge_is_reported(rng):
         assert not run(
             "nonparametric", epochs_of(draw(DING_1, 20, 100, rng), 10), freqs=[10], iterations=2
         ).converged.any()
+
+
+def test_a_baseline_and_surrogates_get_the_order_that_the_data_chose(rng):
+    data = rng.standard_normal((30, 2, 200))
+    data[:, 1, 6:] += data[:, 0, :-6]
+    material = replace(epochs_of(data, 15), baseline=epochs_of(rng.standard_normal((30, 2, 200)), 15).epochs)
+    settings = {"window": {"length": 1, "step": 1}, "measures": ["gc"], "fit": "per_trial"}
+    settings["baseline"] = {"epochs": "before", "window": [0, 2], "trials": "all"}
+    searched, fixed = (Computation(analysis_of("mvar", order=order, **settings), material) for order in ({"max": 6}, 6))
+    assert_allclose(searched.result().gc, fixed.result().gc)
+    assert_allclose(*(each.mismatched(2, np.random.default_rng(0))["gc"] for each in (searched, fixed)))
+
+
+def test_offsets_that_would_leak_into_wavelets_get_a_warning(rng):
+    with pytest.warns(match="large offsets leak"):
+        run("morlet", epochs_of(500 + rng.standard_normal((4, 2, 200)), 2), freqs=[10])

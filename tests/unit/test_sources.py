@@ -19,7 +19,7 @@ from cingulum.signals import Signal
 from cingulum.simulate.heads import biosemi_cap, ctf_header, magnetic_fields, scattered
 from cingulum.source.anatomy import Anatomy
 from cingulum.source.forward import eeg_forward, meg_forward, meg_sensors
-from cingulum.source.inverse import eloreta
+from cingulum.source.inverse import eloreta, projector
 from cingulum.source.localising import Sources, localise
 from trials import analysis_of, epochs_of, group_stats
 
@@ -229,3 +229,28 @@ def test_missing_fiducials_positions_and_grid_points(rng):
             analysis_of("erp", sources="s", nodes={"deep": {"sphere": {"centre": [0, -20, -40], "radius": 5}}}),
             material,
         )
+
+
+def test_an_unchanged_source_has_equal_power_in_runs_that_differ_elsewhere(rng):
+    headers, runs = [header(), header(0.002)], np.repeat([0, 1], 20)
+    places, across = np.vstack([PLACE, PLACE * [-1, 1, 1]]), np.array([[0, 0, 1]] * 2)
+    fields = np.array([magnetic_fields(each, places, across)[::3] for each in headers])[runs]
+    courses = np.tile(rng.standard_normal((20, 2, 100)), (2, 1, 1))
+    courses[:, 1] *= 5 * runs[:, None]
+    data = 1e-8 * fields @ courses + 2e-14 * rng.standard_normal((40, len(coils()), 100))
+    material, _ = in_source_space(data, coils(), 20, headers=headers, runs=runs, inverse="lcmv")
+    power = analyse(analysis_of("morlet", sources="s", nodes={"left": AROUND}, freqs=[40], cycles=3), material).power
+    assert 0.7 < power[0].mean() / power[1].mean() < 1.4
+
+
+def test_a_header_with_maxwell_filtering_keeps_all_sensors_and_only_applied_projectors_count():
+    info, names = header().copy(), [coil.name for coil in coils()]
+    for active, vector in ((True, np.ones(len(names))), (False, np.arange(len(names)) - 40.0)):
+        data = {"col_names": names, "row_names": None, "nrow": 1, "ncol": len(names), "data": vector[None]}
+        info["projs"].append(mne.Projection(data=data, active=active, desc=str(active)))
+    sss = {"in_order": 3, "components": np.ones(15, int), "nfree": 15}
+    info["proc_history"].append({"max_info": {"sss_info": sss}})
+    forward = meg_forward(info, None, coils(), Anatomy(), Anatomy().grid(100)[0])
+    assert_allclose(projector(forward), np.eye(len(names)) - 1 / len(names), atol=1e-12)
+    filters = eloreta(forward, None, 0.05).reshape(-1, len(names))
+    assert np.linalg.matrix_rank(filters, rtol=1e-9) == len(names) - 1

@@ -28,7 +28,10 @@ def main(names):
     with ProcessPoolExecutor(int(os.environ.get("CORES", os.cpu_count()))) as pool:
         pending = {name: [pool.submit(row, name, index) for index in range(len(TABLES[name]))] for name in names}
         for name, futures in pending.items():
-            rows = [future.result() for future in futures]
+            rows = []
+            for future in futures:
+                rows.append(future.result())
+                print(markdown(rows[-1:]).rpartition("\n")[2], file=sys.stderr, flush=True)
             print(f"\n{name}\n\n{markdown(rows)}", flush=True)
             if name in MUST_HOLD:
                 held += [

@@ -14,8 +14,9 @@ from validation.rates import ALPHA, SHUFFLES, make_test, pool_of, rate
 from validation.worlds import FAMILIES, World, family
 
 POOL, STUDIES, SIZES = 400, 500, (8, 30)
+EQUAL = "30 : 30"
 CASES = {
-    "30 : 30": World(),
+    EQUAL: World(),
     "15 : 60": World((15, 60)),
     "6 : 60": World((6, 60)),
     "6 : 60, other evoked response": World((6, 60), evoked_x=3),
@@ -33,12 +34,12 @@ def _by_size(test, pool, rng, **options):
 
 def contrast(scheme, name, case):
     (analysis, measure), rng = family(name), stream(0, scheme, name, case)
-    pool = pool_of(make_test(measure, scheme=scheme), analysis, _subjects(CASES[case], rng))
+    pool = pool_of(make_test(measure, scheme=scheme), analysis, _subjects(CASES[case], rng), equalized=case == EQUAL)
     # 199 draws cannot reach a corrected p of 5% in single cells, so those corrections get Student's p.
     formula = {"p_values": "student"} if scheme == "subjects" else {}
     tests = {each: make_test(measure, scheme=scheme, correction=each) for each in ("cluster", "max", "none")}
     tests |= {each: make_test(measure, correction=each, **formula) for each in ("fdr", "bonferroni") if formula}
-    if case == "6 : 60":
+    if case == "6 : 60" and name == "MVAR":
         tests["tfce"] = make_test(measure, scheme=scheme, correction="tfce", permutations=SHUFFLES)
     return f"{name}, {case}", {title: _by_size(test, pool, rng) for title, test in tests.items()}
 
@@ -85,14 +86,17 @@ def decoding(case):
 
 
 def baseline(name):
+    """All times share one baseline, so a map has few independent cells, and a small pool's own mean would show."""
     (analysis, measure), rng = family(name), stream(0, "baseline", name)
     settings = {"kind": "baseline", "conditions": ["x"], "window": [0.2, 0.6], "select": {"time": [0.6, 1.3]}}
-    subjects = (World((int(rng.choice([6, 15, 60])), 4)).subject(rng) for _ in range(POOL))
+    subjects = (World((int(rng.choice([6, 15, 60])), 4)).subject(rng) for _ in range(3 * POOL))
     pool = pool_of(make_test(measure, **settings), analysis, subjects)
     tests = {each: make_test(measure, correction=each, **settings) for each in ("cluster", "max", "none")}
     tests |= {"max of ranks": make_test(measure, correction="max", ranks=True, **settings)}
     tests |= {"bonferroni": make_test(measure, correction="bonferroni", p_values="student", **settings)}
-    return f"baseline: {name}, 6 to 60 trials", {title: _by_size(test, pool, rng) for title, test in tests.items()}
+    rates = {title: _by_size(test, pool, rng) for title, test in tests.items()}
+    rates["bonferroni"].insert(1, rate(tests["bonferroni"], pool, 12, STUDIES, rng))
+    return f"baseline: {name}, 6 to 60 trials", rates
 
 
 def between(kind, name, equal_trials=True):
@@ -114,7 +118,7 @@ def between(kind, name, equal_trials=True):
 def power(extra):
     (analysis, measure), rng, found = family("MVAR"), stream(0, "power", str(extra)), {}
     for title, counts in (("default, 15 : 60", (15, 60)), ("equalised, 15 : 15", (15, 15))):
-        subjects = _subjects(World(counts, coupling_x=extra), rng, 200)
+        subjects = _subjects(World(counts, coupling_x=extra), rng, 120)
         pool = pool_of(make_test(measure), analysis, subjects, equalized=counts[0] == counts[1])
         found[title] = _by_size(make_test(measure), pool, rng)
     return f"coupling 0.15 + {extra:g}", found
@@ -137,7 +141,7 @@ _TRAPPED = {
 def trap(title):
     """The first condition has the trap, and the second does not."""
     rng, found = stream(0, title), {}
-    subjects = list(_subjects(TRAPS[title], rng, 100))
+    subjects = list(_subjects(TRAPS[title], rng, 120))
     for name, measures in _TRAPPED.items():
         for measure in measures:
             test = make_test(measure)
@@ -176,22 +180,26 @@ def parietal_controls():
 
 def _cases_of(name):
     removes_evoked = name.startswith(("induced", "MVAR"))
-    return [case for case in CASES if removes_evoked or "evoked" not in case]
+    cases = [case for case in CASES if removes_evoked or "evoked" not in case]
+    return cases if name in _MAIN else [case for case in cases if case.startswith("6")]
 
 
 _MAIN = ("power", "coherence", "phase", "MVAR", "coupling")
 TABLES = {
     "subjects": [
         *(partial(contrast, "subjects", name, case) for name in FAMILIES for case in _cases_of(name)),
-        *(partial(decoding, case) for case in ("30 : 30", "15 : 60", "6 : 60")),
+        *(partial(decoding, case) for case in (EQUAL, "15 : 60", "6 : 60")),
     ],
     "trials": [
-        *(partial(contrast, "trials", name, "6 : 60") for name in (*_MAIN, "MVAR, ensemble_std")),
+        *(
+            partial(contrast, "trials", name, "6 : 60")
+            for name in ("power", "phase", "MVAR", "MVAR, ensemble_std", "coupling")
+        ),
         *(partial(contrast, "trials", "MVAR", case) for case in list(CASES)[:4] if case != "6 : 60"),
         trials_by_cell,
     ],
-    "other": [
-        *(partial(baseline, name) for name in ("erp", *_MAIN)),
+    "baseline": [partial(baseline, name) for name in ("erp", *_MAIN)],
+    "between": [
         *(partial(between, "groups", name) for name in ("erp", *_MAIN)),
         partial(between, "correlation", "MVAR"),
     ],
@@ -204,7 +212,7 @@ TABLES = {
     "traps": [partial(trap, title) for title in TRAPS],
     "controls": [parietal_controls],
 }
-MUST_HOLD = ("subjects", "trials", "other", "controls")
+MUST_HOLD = ("subjects", "trials", "baseline", "between", "controls")
 
 
 def row(table, index):

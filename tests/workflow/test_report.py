@@ -61,7 +61,8 @@ def test_the_report_leads_with_findings_and_saves_its_figures_and_numbers(couple
 
     if not (browser := shutil.which("chromium")):
         pytest.skip("all passed but the last part, which needs Chromium")
-    script = "<script>onload=()=>document.title=[...document.images].filter(i=>i.naturalWidth==i.getAttribute('width')).length</script>"
+    decoded = "[...document.images].filter(image => image.naturalWidth == image.getAttribute('width')).length"
+    script = f"<script>onload = () => document.title = {decoded}</script>"
     Path("alone.html").write_text(page.replace("</body>", script))
     quiet = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-sync"]
     quiet += [
@@ -112,7 +113,7 @@ def test_groups_come_from_participants_tsv_and_a_change_there_reruns_only_the_gr
     with pytest.raises(CingulumError, match="sub-06: no group, or more than one"):
         run_here(coupled)
     listed(*"aaaaaaB")
-    with pytest.raises(CingulumError, match="0 subjects have 'b' as their group.*participants.tsv has: B, a"):
+    with pytest.raises(CingulumError, match=r"0 subjects have 'b' as their group.*participants.tsv has: B, a"):
         run_here(coupled)
     listed(*"aaabbbb")
     assert "".join(load(run_here(coupled) / "group/desc-t_stats.nc").subject_group.to_numpy()) == "aaabbbb"

@@ -27,7 +27,7 @@ class Projection:
         For dipoles along the three MNI axes.
     oriented : (position, point, sensor)
         For one dipole at each point.
-    covariances, noise : (position, sensor, sensor)
+    covariance, noise : (sensor, sensor)
         Of the data, regularised, and of the noise.
     leadfields : (position, point, sensor)
         Along the orientations. Only the region beamformer has them.
@@ -36,7 +36,7 @@ class Projection:
 
     filters: Floats
     oriented: Floats
-    covariances: Floats
+    covariance: Floats
     noise: Floats
     leadfields: Floats | None
     position: Integers
@@ -57,20 +57,20 @@ class Projection:
         oriented = self.oriented[:, rows]
         if self.leadfields is None:
             # Points on opposite walls of a sulcus have opposite signs, and would cancel in a plain mean.
-            signs = _alignment((oriented @ self.covariances @ oriented.mT).sum(axis=0))
+            signs = _alignment((oriented @ self.covariance @ oriented.mT).sum(axis=0))
             return signs @ oriented / len(rows)
         from scipy.linalg import eigh
 
         # The patterns that the region can produce, and the one of them that stands out most from the noise.
         fields = self.leadfields[:, rows]
-        sizes, mixtures = np.linalg.eigh((fields / np.diagonal(self.noise, 0, 1, 2)[:, None] @ fields.mT).sum(axis=0))
+        sizes, mixtures = np.linalg.eigh((fields / np.diag(self.noise) @ fields.mT).sum(axis=0))
         patterns = mixtures[:, sizes > PATTERN_SHARE * sizes[-1]].T @ fields
-        unmixed = np.linalg.solve(self.covariances, patterns.mT).mT
+        unmixed = np.linalg.solve(self.covariance, patterns.mT).mT
         best = eigh((unmixed @ patterns.mT).sum(axis=0), (unmixed @ self.noise @ unmixed.mT).sum(axis=0))[1][:, -1]
         # This filter has the largest ratio of that pattern's variance to all other variance.
         filters = best @ unmixed
         filters *= np.sign(np.vecdot(filters[:, None], fields).sum()) or 1
-        return filters / np.sqrt(np.einsum("hs,hst,ht->h", filters, self.noise, filters))[:, None]
+        return filters / np.sqrt(np.vecdot(filters @ self.noise, filters))[:, None]
 
     def time_course(self, rows: Sequence[int], data: Floats) -> Floats:
         """Of a region, or of one point. (trial, sensor, sample) gives (trial, sample)."""

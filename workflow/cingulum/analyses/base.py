@@ -108,6 +108,10 @@ class Estimator(ABC):
         """
         return None
 
+    def chosen(self) -> Mapping[str, Any]:
+        """The settings that the data have decided. Surrogates and baselines get the same."""
+        return {}
+
     def beside(self) -> Mapping[str, tuple[Measure, Floats]]:
         """Other measures of the true conditions, which help a reader to judge the ones asked for."""
         return {}

@@ -87,6 +87,9 @@ class ModelEstimates(Estimator):
 
         return None if self.per_trial else self._filled(self.of_models, len(orders) * step, step, source)
 
+    def chosen(self) -> Mapping[str, Any]:
+        return {"order": self.order}
+
     def beside(self) -> Mapping[str, tuple[Measure, Floats]]:
         windows = [self.models.windows[index] for index in self.trials.times]
         found = {"node_power": power_in_windows(self.trials, windows, self.freqs[self.trials.freqs])}
@@ -109,6 +112,9 @@ class MeanOfModels(Estimator):
     def estimate(self, weights: Floats) -> dict[str, Floats]:
         each = [part.estimate(weights) for part in self.parts]
         return {name: np.mean([one[name] for one in each], axis=0) for name in each[0]}
+
+    def chosen(self) -> Mapping[str, Any]:
+        return self.parts[0].chosen()
 
     def beside(self) -> Mapping[str, tuple[Measure, Floats]]:
         return self.parts[0].beside()

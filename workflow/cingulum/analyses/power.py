@@ -23,7 +23,7 @@ def power_measures(units: str) -> dict[str, Measure]:
     return {
         "power": Measure(_MAP, units, "total power", per_trial=True, biased=False),
         "evoked_power": Measure(_MAP, units, "evoked power"),
-        "induced_power": Measure(_MAP, units, "induced power", biased=False),
+        "induced_power": Measure(_MAP, units, "induced power"),
         "itc": Measure(_MAP, "1", "inter-trial phase consistency", takes_baseline=False),
     }
 

@@ -88,6 +88,10 @@ class Computation:
         return self.analysis.estimator(self.trials)
 
     @cached_property
+    def _settled(self) -> Analysis:
+        return self.analysis.model_copy(update=self.estimator.chosen())
+
+    @cached_property
     def _shared_baseline(self) -> dict[str, Floats]:
         """Over the baseline's times, for all conditions and draws alike."""
         other = self.material.baseline
@@ -101,7 +105,7 @@ class Computation:
         with concerning("baseline"):
             if other:
                 trials = self._trials_of(other, np.flatnonzero(self._baseline_times))
-                return self.analysis.over_whole_epoch().estimator(trials).estimate(weights)
+                return self._settled.over_whole_epoch().estimator(trials).estimate(weights)
             estimates = self.estimator.estimate(weights)
         return {name: values[..., self._baseline_times] for name, values in estimates.items()}
 
@@ -123,7 +127,7 @@ class Computation:
         estimates = self.estimator.mismatched(orders)
         if estimates is None:
             copies = (replace(trials, data=trials.data[order.T, np.arange(len(order))]) for order in orders)
-            each = [self.analysis.estimator(copy).estimate(trials.true_weights()) for copy in copies]
+            each = [self._settled.estimator(copy).estimate(trials.true_weights()) for copy in copies]
             estimates = {name: np.concatenate([one[name] for one in each]) for name in each[0]}
         return self._finished(estimates)
 

@@ -116,5 +116,6 @@ def baseline_times(analysis: Analysis, outline: Outline) -> Booleans:
     measures = {name: analysis.offered()[name] for name in analysis.measures}
     biased = [name for name, m in measures.items() if m.biased and m.takes_baseline]
     if baseline.trials == "all" and biased:
-        warn(f"{listing(biased)} depends on the trial count, so a baseline from all trials is too low. Use matched.")
+        advice = "Take it from the same epochs, with trials: matched." if baseline.epochs else "Use matched."
+        warn(f"{listing(biased)} depends on the trial count, so a baseline from all trials is too low. {advice}")
     return times

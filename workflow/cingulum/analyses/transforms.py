@@ -10,12 +10,15 @@ from pydantic import Field, model_validator
 from cingulum.analyses.frequencies import Frequencies, frequency_values
 from cingulum.analyses.windows import Window, cropped
 from cingulum.arrays import Booleans, Complexes, Floats, Integers
-from cingulum.errors import CingulumError, concerning
+from cingulum.errors import CingulumError, concerning, warn
 from cingulum.settings import Count, Positive, Settings, Span, either
 from cingulum.spectral.fourier import fourier_kernel, hann_taper, in_windows, slepian_tapers
 from cingulum.spectral.hilbert import analytic_bands
 from cingulum.spectral.morlet import morlet_transform, morlet_width
 from cingulum.timing import TimeAxis, require_below_nyquist, to_sample
+
+LARGEST_OFFSET = 10
+"""In standard deviations of a trial."""
 
 
 class Transform(Settings):
@@ -44,6 +47,12 @@ class Transform(Settings):
 
     def over_whole_epoch(self) -> Self:
         return self.model_copy(update={"crop": None}) if "crop" in type(self).model_fields else self
+
+
+def _warn_of_offsets(data: Floats) -> None:
+    """Beyond the epoch the data count as zero, so an offset is a step, which reaches further than `near_edge` says."""
+    if np.mean(np.abs(data.mean(axis=-1)) > LARGEST_OFFSET * data.std(axis=-1)) > 0.1:
+        warn("large offsets leak into the wavelets from the ends of the epoch. Add a high-pass filter to the signal.")
 
 
 class Wavelets(Transform):
@@ -82,6 +91,7 @@ class Wavelets(Transform):
         kept, reach = self._kept(axis)[times], int(5 * widths.max() * axis.rate / self.decimate) + 1
         start, stop = max(kept[0] - reach, 0), kept[-1] + reach + 1
         part = data[..., start * self.decimate : stop * self.decimate]
+        _warn_of_offsets(data[..., :: max(axis.count // 50, 1)])
         steps = slice(kept[0] - start, kept[-1] - start + 1) if np.ptp(kept) + 1 == len(kept) else kept - start
         return morlet_transform(part, axis.rate, centres, cycles, self.decimate)[..., None, :, steps]
 

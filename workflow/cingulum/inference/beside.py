@@ -91,4 +91,5 @@ def with_beside(stats: xr.Dataset, test: Test, evidence: Evidence) -> tuple[xr.D
         "gc_reversed": "Time reversal does not confirm {}. Volume conduction or noise could give this direction.",
     }
     cautions = [texts[name].format(listing(dict.fromkeys(sites))) for name, sites in doubts.items() if sites]
-    return stats.assign({f"beside_{key}": ("beside", list(cells)) for key, cells in columns}), cautions
+    units = {"reversed_units": result["gc_reversed"].attrs["units"] if "gc_reversed" in result else ""}
+    return stats.assign({f"beside_{key}": ("beside", list(cells), units) for key, cells in columns}), cautions

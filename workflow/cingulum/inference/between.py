@@ -47,8 +47,8 @@ class Summary(Reading):
 
 class BetweenSubjects(Summary, GroupTest):
     equal_trials: Flag = True
-    """Use as many trials from every subject, since the count biases and skews most measures. A plain mean such as
-    ``erp`` always uses all. ``min_trials`` keeps one subject with very few from setting the count."""
+    """Use as many trials from every subject, since the count biases most measures, and sets the noise of all. A
+    ``behaviour`` value always uses all. ``min_trials`` keeps one subject with very few from setting the count."""
 
     def least_subjects(self) -> int:
         return 4
@@ -62,7 +62,7 @@ class BetweenSubjects(Summary, GroupTest):
             )
 
     def part(self, analyses: Mapping[str, Analysis], equalized: bool) -> Part | None:
-        if not self.equal_trials or analyses[self.analysis].is_plain_mean(self.measure):
+        if not self.equal_trials or not analyses[self.analysis].offered()[self.measure].dims:
             return None
         return Subsets(**self.model_dump(include=set(Part.model_fields)), conditions=self.compared())
 
@@ -93,8 +93,10 @@ class BetweenSubjects(Summary, GroupTest):
         return f"Every subject gave {counts} trials, spread over the recording. " * bool(evidence.part_of)
 
     def count_cautions(self, sample: Sample) -> list[str]:
-        doubt = "The subjects differ in trial count, which biases most measures. Consider equal_trials: true."
-        return [doubt] * bool(np.ptp(sample.trials, axis=0).any() and not sample.attrs["plain_mean"])
+        doubt = "The subjects differ in trial count, which can pass for an effect. Consider equal_trials: true."
+        return [doubt] * bool(
+            np.ptp(sample.trials, axis=0).any() and (sample.scores[0].size > 1 or not sample.attrs["plain_mean"])
+        )
 
     def value_variable(self, sample: Sample) -> xr.DataArray:
         return sample.grid.variable(sample.scores, "subject", units=sample.attrs["units"])

@@ -53,6 +53,13 @@ def _selected(files: Files, test: Test) -> Files:
     return replace(files, result=result)
 
 
+def _has_values(test: Test, files: Files) -> bool:
+    result = files.result
+    return not result.attrs["excluded"] and bool(
+        test.reduce(result[test.measure], result.attrs["rate"]).notnull().any()
+    )
+
+
 def calibrate(
     settings: Calibration,
     test: Test,
@@ -71,6 +78,9 @@ def calibrate(
         for index in range(settings.relabellings):
             shuffled = _relabelled(material, test.compared(), rng)
             files[f"{subject} {index}"] = _selected(subject_files(test, analysis, part, shuffled, rng), test)
+    usable = {label.partition(" ")[0] for label, each in files.items() if _has_values(test, each)}
+    if len(usable) < test.least_subjects():
+        return xr.Dataset(attrs={"excluded": "too few subjects remain"})
     pool, rng = test.sample(evidence_of(name, seed, files)), stream(seed, "calibrate", name)
     pool = replace(pool, shuffles=pool.shuffles and cache(pool.shuffles))
     owners = np.array([label.partition(" ")[0] for label in pool.subjects.tolist()])
@@ -80,12 +90,14 @@ def calibrate(
             judgement = test.judge(pool.take(np.array([rng.choice(rows) for rows in options])), rng)
         rejected = (test.extensive(judgement.verdict, judgement.field) <= test.alpha)[judgement.field.tested]
         shares.append(rejected.mean() if test.correction == "none" else float(rejected.any()))
-    attrs = {"rate": float(np.mean(shares)), "alpha": test.alpha, "subjects": len(options)}
+    attrs = {"excluded": "", "rate": float(np.mean(shares)), "alpha": test.alpha, "subjects": len(options)}
     return xr.Dataset({"rejected": ("study", shares)}, attrs=attrs | {"per_cell": int(test.correction == "none")})
 
 
 def verdict_on(stored: xr.Dataset) -> str:
     """Studies share their subjects' relabellings, so the limit is three binomial errors, and not two."""
+    if stored.attrs["excluded"]:
+        return f"Not calibrated, since {stored.attrs['excluded']}."
     rate, alpha, studies = stored.attrs["rate"], stored.attrs["alpha"], stored.sizes["study"]
     what = "cells" if stored.attrs["per_cell"] else "studies"
     high = rate > alpha + 3 * np.sqrt(alpha * (1 - alpha) / studies)

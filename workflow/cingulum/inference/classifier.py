@@ -56,15 +56,17 @@ class Classifier(Part):
     def draws(self, trials: int) -> tuple[int, bool]:
         return 3 * trials, True
 
-    def _single_trials(self, name: str, analysis: Analysis, computation: Computation) -> tuple[Floats, "xr.DataArray"]:
+    def _single_trials(
+        self, name: str, analysis: Analysis, computation: Computation
+    ) -> "tuple[Floats, xr.DataArray] | None":
         """(trial, cell), and a map of the cells. The analysis sees one condition, so no label can reach a feature."""
         material, features = computation.material, self.features[name]
         outline = material.epochs.outline
         both = {"both": np.any([outline.conditions[each] for each in self.contrast], axis=0)}
         blind = replace(material, epochs=replace(material.epochs, outline=replace(outline, conditions=both)))
         own = Computation(analysis, blind, features.focus(analysis.axes(outline.axis), outline.axis.rate))
-        if own.shape.left_out:
-            raise CingulumError(f"the subject has {own.shape.left_out}. Exclude it.")
+        if own.shape.left_out or features.reduce(own.present(features.measure), outline.axis.rate).isnull().all():
+            return None
         reader = self.model_copy(update={key: getattr(features, key) for key in Reading.model_fields})
         values = np.concatenate(list(reader.single_trials(own, np.arange(len(own.trials.data)))))
         return values.reshape(len(values), -1), reader.values(own, own.trials.true_weights())[0]
@@ -78,10 +80,14 @@ class Classifier(Part):
         labels = first[first | second]
         for name, analysis in self.analyses.items():
             with concerning(f"features.{name}"):
-                values, like = self._single_trials(name, analysis, computation)
+                if not (found := self._single_trials(name, analysis, computation)):
+                    return xr.Dataset(attrs={"excluded": f"none of the nodes of the features '{name}'"}), None
+                values, like = found
                 present = like.notnull().to_numpy().ravel()
-                if not 0 < min(present.sum(), self.features[name].keep or np.inf) <= MOST_FEATURES:
-                    raise CingulumError(f"{present.sum()} features are selected. Keep from 1 to {MOST_FEATURES}.")
+                if min(present.sum(), self.features[name].keep or np.inf) > MOST_FEATURES:
+                    raise CingulumError(
+                        f"{present.sum()} features are selected. Set `keep`, to at most {MOST_FEATURES}."
+                    )
             sets.append(values[:, present])
             scores = like.copy(data=fisher_scores(values, labels[None]).reshape(like.shape))
             scores = scores.assign_attrs(units="1", long_name=f"Fisher score of the {like.attrs['long_name']}")

@@ -78,7 +78,7 @@ class MapTest(Test):
 
     @property
     def grows(self) -> bool:
-        return self.neighbours and self.correction in ("cluster", "tfce")
+        return self.neighbours and self.correction in ("cluster", "tfce") and not self.select.regions
 
     def group_draws(self) -> tuple[int, bool]:
         return self.permutations * (10 if self.correction == "tfce" else 1), False
@@ -96,7 +96,7 @@ class MapTest(Test):
             and are_channels(analysis.nodes)
             and not single
             and outline.datatype == "eeg"
-            and not (analysis.sources or self.select.regions)
+            and not analysis.sources
         ):
             try:
                 sensor_positions(scalp_sensors(outline.channels))

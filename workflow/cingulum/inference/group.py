@@ -134,8 +134,12 @@ class AgainstZero(GroupTest):
             return Judgement(field, self.by_formula(signed_rank_z(scores), wilcoxon_p(scores, self.tail), field), "z")
         if self.p_values == "student":
             p = student_p(null.observed, np.isfinite(scores).sum(axis=0) - 1.0, self.tail)
-            return Judgement(field, self.by_formula(null.observed, p, field), "t")
+            return Judgement(field, self.by_formula(null.observed, self.bounded(p, sample), field), "t")
         return Judgement(field, self.by_permutation(null, field), "t")
+
+    def bounded(self, p: Floats, sample: Sample) -> Floats:
+        """Student's p, raised where the scores cannot support it."""
+        return p
 
     def effects(self, sample: Sample, units: str) -> dict[str, xr.DataArray]:
         share = 1 + 0 * sample.effects if sample.weights is None else sample.weights + 0 * sample.effects

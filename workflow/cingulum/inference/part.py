@@ -88,4 +88,4 @@ def contribute(
     if part.reduce(computation.present(part.measure), axis.rate).isnull().all():
         return blank.assign_attrs(excluded="none of the selected nodes"), None
     result, streamed = part.compute(computation, rng, threads)
-    return result.assign_coords(blank.coords).assign_attrs(blank.attrs), streamed
+    return result.assign_coords(blank.coords).assign_attrs(blank.attrs | result.attrs), streamed

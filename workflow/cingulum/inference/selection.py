@@ -112,6 +112,8 @@ class Scope(Settings):
         ranges = {dim: span for dim in ("freq", "time") if dim in values.dims and (span := getattr(self.select, dim))}
         attrs = values.attrs
         if self.select.regions and set(SITE_DIMS) & set(values.dims):
+            if " or " in attrs.get("units", ""):
+                raise CingulumError(f"nodes in {attrs['units']} cannot form regions. Choose one type with `nodes`.")
             values = _by_region(values, self.select.regions)
         for dim, names in sites.items():
             values = _with_sites(values, dim, names)

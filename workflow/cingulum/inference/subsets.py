@@ -8,7 +8,7 @@ from cingulum.analyses.running import Computation
 from cingulum.arrays import blocks
 from cingulum.errors import CingulumError, collected_warnings
 from cingulum.inference.part import Contribution, Part, rows_of
-from cingulum.settings import Name, Some
+from cingulum.settings import Flag, Name, Some
 
 LADDER = np.unique(np.round(2 * 1.2 ** np.arange(60)).astype(int))
 """The counts that every subject offers, as far as it can. No subject's job then depends on another's trials."""
@@ -30,6 +30,13 @@ class Subsets(Part):
     SUFFIX = "subsets"
 
     conditions: Some[Name]
+    smallest: Flag = False
+    """Only one subset of each condition, as large as the smallest condition."""
+
+    def _counts(self, computation: Computation, own: int) -> list[int]:
+        if self.smallest:
+            return [min(computation.shape.design.counts[name] for name in self.conditions)]
+        return [*(count for count in LADDER[own > LADDER].tolist() if _possible(computation, count)), own]
 
     def draws(self, trials: int) -> tuple[int, bool]:
         return len(self.conditions) * int((trials >= LADDER).sum()), True
@@ -41,8 +48,7 @@ class Subsets(Part):
             (name, rows[((np.arange(count) + 0.5) * len(rows) / count).astype(int)])
             for name in self.conditions
             for rows in [rows_of(computation, name)]
-            for count in [*LADDER[len(rows) > LADDER].tolist(), len(rows)]
-            if count == len(rows) or _possible(computation, count)
+            for count in self._counts(computation, len(rows))
         ]
         weights = np.array([np.isin(range(len(computation.trials.data)), rows) / len(rows) for _, rows in subsets])
         parts = blocks(len(weights), 1, 2 * self.block_size(computation))

@@ -102,13 +102,18 @@ class Graph:
         for name, outline in subject.epochs.items():
             epochs = self.study.epochs[name]
             seed = {"stream": [self.study.seed, "equalize", name, label] if epochs.equalize == "random" else None}
+            needed = {"signals": epochs.signal, "emg": epochs.partial_errors and epochs.partial_errors.signal}
             self._add(
                 "cut_epochs",
                 self.paths.epochs(label, name),
                 f"sub-{label}, epochs.{name}",
                 resources.for_epochs(outline, values),
                 {"epochs": epochs.plain(), **seed},
-                {"signals": [self._signal_path(run, epochs.signal) for run in subject.runs]},
+                {
+                    key: [self._signal_path(run, each) for run in subject.runs]
+                    for key, each in needed.items()
+                    if isinstance(each, str)
+                },
                 context=root | {"runs": [run.plain() for run in subject.runs]},
             )
 

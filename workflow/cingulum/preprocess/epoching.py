@@ -115,9 +115,9 @@ def outline_epochs(settings: EpochSettings, datatype: str, trials: TrialTable, s
     outline = _counted(Outline(datatype, _pooled_channels(used), axis, passband, {}, trials.table), settings, trials)
     with concerning("reject"):
         Inspector(settings.reject, outline)
-    for run in np.unique(trials.run[trials.kept]).tolist() if settings.partial_errors else ():
-        assert settings.partial_errors
-        settings.partial_errors.among(trials, run, replace(signals[run], data=signals[run].data[:, :0]))
+    if settings.partial_errors and not settings.partial_errors.signal:
+        for run in np.unique(trials.run[trials.kept]).tolist():
+            settings.partial_errors.among(trials, run, replace(signals[run], data=signals[run].data[:, :0]))
     return outline
 
 
@@ -186,8 +186,10 @@ def cut_epochs(
     signals: Sequence[Signal],
     load: Callable[[int], Signal],
     rng: np.random.Generator,
+    load_emg: Callable[[int], Signal] | None = None,
 ) -> Cut:
-    """``signals`` need hold no samples: ``load`` gives one whole run at a time."""
+    """``signals`` need hold no samples: ``load`` gives one whole run at a time, and ``load_emg`` that of
+    ``partial_errors.signal``."""
     trials = with_marks(trials, settings.window, signals)
     outline = outline_epochs(settings, datatype, trials, signals)
     axis, inspector = outline.axis, Inspector(settings.reject, outline)
@@ -210,7 +212,8 @@ def cut_epochs(
             seconds = (start + np.arange(axis.count)[inspector.samples]) / axis.rate
             constant[slot] = constant_channels(signal.flat_spans, seconds[0], seconds[-1], axis.rate)
             dropped[candidates[slot]] = inspector.verdict(ranges[slot], constant[slot])
-        for row in settings.partial_errors.among(trials, int(run), signal) if settings.partial_errors else ():
+        emg = load_emg(int(run)) if load_emg else signal
+        for row in settings.partial_errors.among(trials, int(run), emg) if settings.partial_errors else ():
             dropped[row] = dropped[row] or "partial error"
     trials = replace(trials, dropped=dropped)
     outline = _counted(outline, settings, trials)

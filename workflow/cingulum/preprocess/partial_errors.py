@@ -5,17 +5,21 @@ from pydantic import Field
 
 from cingulum.bids.trials import TrialTable
 from cingulum.channels import require
-from cingulum.errors import CingulumError, concerning, listing
+from cingulum.errors import CingulumError, concerning, listing, warn
 from cingulum.expressions import Expression, Quantity, matches, quantities
-from cingulum.settings import Label, Number, Positive, Settings
+from cingulum.settings import Label, Name, Number, Positive, Settings
 from cingulum.signals import Signal
 from cingulum.table import column_key
 from cingulum.timing import to_sample
+
+LEAST_RATE = 200
 
 
 class PartialErrors(Settings):
     """Looks at the rectified derivative of the other hand's EMG, as a z-score over the run."""
 
+    signal: Name | None = None
+    """Read the EMG from a signal that the epochs' own starts from, such as one before resampling."""
     hand: Label
     """The column that names the hand that responded."""
     channels: dict[Label, Label] = Field(min_length=2)
@@ -49,6 +53,8 @@ class PartialErrors(Settings):
                 raise CingulumError("some stimuli come after their response. A time before zero is negative.")
             if not signal.data.size:
                 return []
+            if signal.rate < LEAST_RATE:
+                warn(f"EMG at {signal.rate:g} Hz misses partial errors. Name a faster signal in partial_errors.signal.")
             changes = {hand: np.diff(signal.data[row]) for hand, row in emg.items()}
             if flat := [hand for hand, each in changes.items() if not each.std()]:
                 raise CingulumError(f"the EMG of {listing(flat)} is flat.")

@@ -60,7 +60,7 @@ def _panels(stats: xr.Dataset, cells: xr.DataArray, axes: list[str], most: int, 
 def _title(place: dict[str, Any], link: str) -> str:
     parts = [
         *([f"sub-{place['subject']}"] if "subject" in place else []),
-        *([place["node"]] if "node" in place else []),
+        *(place[key] for key in ("node", "pairs") if key in place),
     ]
     if place.get("source") or place.get("target"):
         parts.append(f"{place.get('source') or 'mean'} {link} {place.get('target') or 'mean'}")

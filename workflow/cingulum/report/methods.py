@@ -21,11 +21,17 @@ def of_analysis(analysis: Analysis) -> str:
 
 
 def _coverage(test: Test) -> str:
-    parts = [f"{dim} {listing(names, most=6)}" for dim, names in test.select.sites().items()]
+    parts = [f"the mean of {listing(nodes, most=99)} as {name}" for name, nodes in (test.select.regions or {}).items()]
+    if test.select.pairs:
+        parts.append(listing((f"{source} → {target}" for source, target in test.select.pairs), most=99))
+    else:
+        parts += [f"{dim} {listing(names, most=99)}" for dim, names in test.select.sites().items()]
     for dim, unit in (("freq", "Hz"), ("time", "s")):
         ranges = getattr(test.select, dim)
         spans = ranges.values() if isinstance(ranges, dict) else [ranges] if ranges else []
-        parts += [listing(f"{low:g} to {high:g} {unit}" for low, high in spans)] * bool(spans)
+        parts += [
+            "means over " * isinstance(ranges, dict) + listing(f"{a:g} to {b:g} {unit}" for a, b in spans)
+        ] * bool(spans)
     parts += [f"averaged over {listing(test.average)}"] * bool(test.average)
     return f" ({'; '.join(parts)})" * bool(parts)
 

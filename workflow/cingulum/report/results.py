@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from cingulum.analyses.shapes import AXIS_UNITS
+from cingulum.errors import listing
 from cingulum.inference.calibration import calibrates, verdict_on
 from cingulum.inference.findings import Finding, findings
 from cingulum.inference.voxels import BrainMap
@@ -45,7 +46,7 @@ def _row(finding: Finding, stats: xr.Dataset, sites: Sites) -> Row:
         **({"95% interval": f"{ends[0][0]:.2f} to {ends[1][0]:.2f}" * (finding.cells == 1)} if ends else {}),
         "Mass": f"{finding.mass:.1f}",
         "Subjects": str(finding.subjects),
-        "p": f"{finding.p:.2g}",
+        "p" if stats["p"].size == 1 or stats["cluster"].any() else "Smallest p": f"{finding.p:.2g}",
     }
 
 
@@ -62,7 +63,10 @@ def _latencies(stats: xr.Dataset) -> list[Row]:
     table["cut_off"] = np.where(table["cut_off"], "reaches the edge of the tested times", "")
     titles = {"peak_latency": f"Peak in {stats['condition'].to_numpy()[0]}", "cut_off": "Note"}
     return [
-        {titles.get(key, key.capitalize()): f"{v:.3f} s" if isinstance(v, float) else v for key, v in row.items()}
+        {
+            titles.get(key, key.capitalize()): f"{v:.3f} {AXIS_UNITS.get(key, 's')}" if isinstance(v, float) else v
+            for key, v in row.items()
+        }
         for row in table.sort_values("onset", kind="stable").reset_index().to_dict("records")
     ]
 
@@ -86,7 +90,10 @@ def _whole(stats: xr.Dataset) -> list[Row]:
 def _beside(stats: xr.Dataset) -> list[Row]:
     if "beside" not in stats.dims:
         return []
-    names = {"node_power": ("power", "%"), "gc_reversed": ("gc_reversed", "nats")}
+    names = {
+        "node_power": ("power", "%"),
+        "gc_reversed": ("gc_reversed", stats["beside_effect"].attrs["reversed_units"]),
+    }
     return [
         {
             "Beside": f"finding {row.beside_finding}" if row.beside_finding else "all tested cells",
@@ -132,6 +139,8 @@ def stats_section(study: Study, paths: Paths, name: str, sites: Sites) -> Sectio
     stats.attrs["averaged"] = {
         dim: " + ".join(names) for dim, names in test.select.sites().items() if dim not in stats.dims
     }
+    if test.select.pairs and "source" not in stats.dims:
+        stats.attrs["averaged"] = {"pairs": listing(f"{source} → {target}" for source, target in test.select.pairs)}
     stats.attrs["direction_names"] = json.loads(stats.attrs["directions"])
     found, attrs, least = findings(stats), stats.attrs, float(stats["p"].min())
     correction = getattr(test, "correction", "none" if "term" in stats.dims else "max")

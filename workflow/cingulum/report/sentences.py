@@ -17,6 +17,7 @@ _LABELS = {
     "comparison": " in {}",
     "subject": " in sub-{}",
     "node": " at {}",
+    "pairs": " in the mean of {}",
     "freq": ", in the band {}",
     "time": ", in the period {}",
 }
@@ -35,7 +36,9 @@ def named(finding: Finding, dim: str, sites: Sites, most: int) -> str:
 
 def _place(finding: Finding, stats: xr.Dataset, sites: Sites) -> str:
     names = stats.attrs["averaged"] | {dim: named(finding, dim, sites, 4) for dim in finding.labels}
-    text = "".join(_LABELS[dim].format(names[dim]) for dim in ("term", "comparison", "subject", "node") if dim in names)
+    text = "".join(
+        _LABELS[dim].format(names[dim]) for dim in ("term", "comparison", "subject", "node", "pairs") if dim in names
+    )
     if "source" in names or "target" in names:
         template = ", between {} and {}" if stats.attrs["mirror"] == "equal" else ", from {} to {}"
         text += template.format(names.get("source", "all nodes"), names.get("target", "all nodes"))
@@ -71,7 +74,8 @@ def sentence(finding: Finding, stats: xr.Dataset, sites: Sites, correction: str)
         f"{stats.attrs['effect']}: {factor * finding.effect:+.3g} {unit}".strip(),
         *[f"Cohen's d = {d:.2f}"] * bool(np.isfinite(d)),
         f"{finding.subjects} subject{'s' * (finding.subjects != 1)}",
-        f"{'uncorrected ' if correction == 'none' else 'corrected ' * bool(stats['p'].size > 1)}p = {finding.p:.2g}",
+        "smallest " * bool(finding.cells > 1 and correction != "cluster")
+        + f"{'uncorrected ' if correction == 'none' else 'corrected ' * bool(stats['p'].size > 1)}p = {finding.p:.2g}",
     ]
     claim = json.loads(stats.attrs["claims"])[finding.mass < 0]
     return f"{measure[:1].upper()}{measure[1:]} {claim}{_place(finding, stats, sites)} ({'; '.join(facts)})."

@@ -15,6 +15,7 @@ from cingulum.source.anatomy import Anatomy, conductor
 
 NEAREST, FARTHEST = 0.008, 0.065
 """Limits in metres for the smallest and the median distance from the inner skull to the MEG sensors."""
+_HEAD_FRAMES = ("head", "CapTrak", "CTF", "EEGLAB", "ElektaNeuromag", "NeuromagElektaMEGIN")
 BRAIN_RADIUS = 0.88
 """Of a sphere model, relative to the scalp. Its inner shell is at 0.9."""
 
@@ -26,6 +27,7 @@ class Forward:
     model: Any
     """An ``mne.Forward``, of the sensors in their order."""
     info: Any
+    """Its projectors are those that were applied to the data."""
     rotation: Floats
     """From the model's axes to the anatomy's."""
     sensors: Floats
@@ -73,7 +75,9 @@ def _solved(info: Any, transform: Any, points: Floats, model: Any, *, meg: bool)
 
     dipoles = {"rr": points, "nn": np.tile([0.0, 0, 1], (len(points), 1))}
     space = mne.setup_volume_source_space(pos=dipoles, verbose="error")
-    forward = mne.make_forward_solution(info, transform, space, model, meg=meg, eeg=not meg, verbose="error")
+    forward = mne.make_forward_solution(
+        info, transform, space, model, meg=meg, eeg=not meg, ignore_ref=not info["comps"], verbose="error"
+    )
     if lost := len(points) - forward["nsource"]:
         raise CingulumError(f"{lost} grid points lie outside the inner skull. Correct that surface.")
     return forward
@@ -92,14 +96,16 @@ def meg_forward(
         _solved(info, transform, points, conductor(anatomy), meg=True), names, verbose="error"
     )
     info = mne.pick_info(info, rows, verbose="error")
-    info["projs"].clear()  # they were never applied to the data
+    info["projs"][:] = [mne.Projection(**each | {"active": False}) for each in info["projs"] if each["active"]]
+    # MNE would take Maxwell filtering's rank from here, and keep only so many sensors. Our covariances have full rank.
+    info["proc_history"].clear()
     return Forward(model, info, transform["trans"][:3, :3], sensors, points, anatomy.skull())
 
 
 def eeg_sensors(channels: Sequence[Channel], anatomy: Anatomy) -> Floats:
     """For the template, from the centre of the head along the MNI axes. Otherwise, in the head's frame."""
     if anatomy.folder:
-        if not all(channel.position and channel.space in ("head", "CapTrak", "CTF", "EEGLAB") for channel in channels):
+        if not all(channel.position and channel.space in _HEAD_FRAMES for channel in channels):
             raise CingulumError("a subject's own head model needs its electrodes, measured from its fiducials.")
         return np.array([channel.position for channel in channels])
     tilted = channels[0].position and not is_mni(channels[0].space)

@@ -17,6 +17,11 @@ def _identity(forward: Forward) -> Any:
     return identity.set_eeg_reference(projection=True, verbose="error") if "eeg" in identity else identity
 
 
+def projector(forward: Forward) -> Floats:
+    """What was projected out of the data, and must be out of a dipole's field too."""
+    return _identity(forward).apply_proj(verbose="error").data
+
+
 def _covariance(info: Any, matrix: Floats | None) -> Any:
     """None gives white noise, at a usual level for each type of sensor."""
     import mne

@@ -18,7 +18,7 @@ from cingulum.settings import Count, Label, Name, Positive, Settings, Span
 from cingulum.signals import Signal, channel_coords
 from cingulum.source.anatomy import Anatomy
 from cingulum.source.forward import Forward, eeg_forward, eeg_sensors, meg_forward, meg_sensors
-from cingulum.source.inverse import dipole_covariances, eloreta, lcmv, regularised, scalar_lcmv
+from cingulum.source.inverse import dipole_covariances, eloreta, lcmv, projector, regularised, scalar_lcmv
 from cingulum.spectral.hilbert import analytic_bands
 from cingulum.timing import require_below_nyquist, within
 
@@ -29,7 +29,8 @@ LEAST_SENSORS, NOISE_REGULARISATION = 16, 0.1
 _METHODS = {
     "eloreta": "eLORETA (Pascual-Marqui 2007a)",
     "lcmv": "an LCMV beamformer (Van Veen et al. 1997)",
-    "region_beamformer": "beamformers for whole regions (Grosse-Wentrup et al. 2009)",
+    "region_beamformer": "minimum-variance beamformers (a region's time course had one filter, for the "
+    "strongest pattern that its points could produce, adapted from Grosse-Wentrup et al. 2009)",
 }
 _ORIENTATIONS = {"power": "along its largest power", "normal": "normal to the cortex", "radial": "radially"}
 
@@ -89,10 +90,10 @@ class Sources(Settings):
     def _samples(self, window: Span | None, outline: Outline) -> Any:
         return within(outline.axis.times, window, outline.axis.rate) if window else slice(None)
 
-    def covariance(self, epochs: Epochs, trials: np.ndarray, rows: list[int], window: Span | None) -> Floats:
+    def covariance(self, epochs: Epochs, rows: list[int], window: Span | None) -> Floats:
         total, count = np.zeros((len(rows), len(rows))), 0
-        for block in blocks(len(trials), 8 * epochs.data[0].nbytes):
-            data = epochs.data[trials[block]][:, rows]
+        for block in blocks(len(epochs.data), 8 * epochs.data[0].nbytes):
+            data = epochs.data[block, rows]
             data = data - data.mean(axis=-1, keepdims=True)
             if epochs.outline.datatype == "eeg":
                 data -= data.mean(axis=1, keepdims=True)
@@ -112,9 +113,9 @@ class Sources(Settings):
         )
 
 
-def _orientations(settings: Sources, strongest: Floats, normals: Floats, points: Floats, datatype: str) -> Floats:
+def _orientations(settings: Sources, strongest: Floats, normals: Floats, offsets: Floats, datatype: str) -> Floats:
     """The largest power has no sign. For EEG it is made to point outwards, and for MEG along an MNI axis."""
-    outwards = (points - head_centre()) / np.linalg.norm(points - head_centre(), axis=1, keepdims=True)
+    outwards = offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
     if settings.orientation != "power":
         return normals if settings.orientation == "normal" else outwards
     reference = outwards if datatype == "eeg" else np.eye(3)[np.abs(strongest).argmax(axis=1)]
@@ -154,8 +155,7 @@ class _Position:
         )
 
     def fields(self, orientations: Floats) -> Floats:
-        fields = np.vecdot(self.forward.leadfield, orientations).T
-        return fields - fields.mean(axis=1, keepdims=True) * (self.forward.info.get_channel_types()[0] == "eeg")
+        return (projector(self.forward) @ np.vecdot(self.forward.leadfield, orientations)).T
 
     def oriented(self, settings: Sources, orientations: Floats) -> Floats:
         if settings.inverse == "eloreta":
@@ -177,22 +177,23 @@ def localise(settings: Sources, epochs: Epochs, anatomy: Anatomy, runs: Sequence
     keys = [run.header and run.header["dev_head_t"] and run.header["dev_head_t"]["trans"].tobytes() for run in runs]
     positions = list(dict.fromkeys(keys[run] for run in epochs.run))
     position_of = np.array([positions.index(key) if key in positions else -1 for key in keys])
+    # Over all runs: a beamformer fitted to each run would differ between conditions that are runs of their own.
+    data = settings.covariance(epochs, rows, settings.window)
+    noise = settings.covariance(epochs, rows, settings.noise) if settings.noise else None
     heads = []
-    for index, key in enumerate(progress(positions, "positions of the head")):
+    for key in progress(positions, "positions of the head"):
         forward = _forward(runs[keys.index(key)], channels, anatomy, points)
-        trials = np.flatnonzero(position_of[epochs.run] == index)
-        data = settings.covariance(epochs, trials, rows, settings.window)
-        noise = settings.covariance(epochs, trials, rows, settings.noise) if settings.noise else None
         heads.append(_Position.solved(settings, forward, data, noise, types))
     strongest = np.linalg.eigh(np.sum([each.preference for each in heads], axis=0))[1][..., -1]
     forwards = [each.forward for each in heads]
-    orientations = _orientations(settings, strongest, normals, forwards[0].points, outline.datatype)
+    centre = anatomy.skull().mean(axis=0) if anatomy.folder else head_centre()
+    orientations = _orientations(settings, strongest, normals, forwards[0].points - centre, outline.datatype)
     variables: dict[str, Any] = {
         "filter": (("position", "point", "axis", "sensor"), [each.filters for each in heads]),
         "oriented": (("position", "point", "sensor"), [each.oriented(settings, orientations) for each in heads]),
         "orientation": (("point", "axis"), orientations),
-        "covariance": (("position", "sensor", "other_sensor"), [each.covariance for each in heads]),
-        "noise": (("position", "sensor", "other_sensor"), [each.noise for each in heads]),
+        "covariance": (("sensor", "other_sensor"), heads[0].covariance),
+        "noise": (("sensor", "other_sensor"), heads[0].noise),
         "run_position": ("run", position_of),
         "sensor_position": (("position", "sensor", "axis"), [each.sensors for each in forwards], {"units": "m"}),
         "point_position": (("point", "axis"), forwards[0].points, {"units": "m"}),

@@ -157,6 +157,9 @@ def _broken_references(study: Study) -> Iterator[str]:
             yield f"signals.{name}.after: these signals start from each other, in a circle."
     for name, epochs in study.epochs.items():
         yield from unknown(f"epochs.{name}.signal", epochs.signal, study.signals)
+        emg = epochs.partial_errors and epochs.partial_errors.signal
+        if emg and epochs.signal in study.signals and emg not in study.lineage(epochs.signal):
+            yield f"epochs.{name}.partial_errors.signal: '{epochs.signal}' does not start from '{emg}'."
     for name, sources in study.sources.items():
         yield from unknown(f"sources.{name}.epochs", sources.epochs, study.epochs)
     for name, analysis in study.analyses.items():

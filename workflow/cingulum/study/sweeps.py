@@ -31,6 +31,15 @@ class Sweep(Settings):
             raise CingulumError(f"'{name}' is no test of {self.analysis} that can be swept. {suggestion(name, own)}")
         return list(self.tests or own)
 
+    def _moved(self, settings: Any, analysis: str) -> Any:
+        """With the new analysis wherever the old one is named, as in a correlation's score."""
+        if isinstance(settings, list | tuple):
+            return [self._moved(each, analysis) for each in settings]
+        if not isinstance(settings, dict):
+            return settings
+        inner = {key: self._moved(each, analysis) for key, each in settings.items()}
+        return inner | {"analysis": analysis} if settings.get("analysis") == self.analysis else inner
+
     def additions(self, name: str, content: Mapping[str, Any]) -> dict[str, Any]:
         tests, found = self.tests_in(content), {"analyses": dict[str, Any](), "tests": dict[str, Any]()}
         for index, value in enumerate(self.values):
@@ -40,7 +49,7 @@ class Sweep(Settings):
             analysis, key = variant(self.analysis, name, index), self.setting.partition(".")[0]
             base = content["analyses"][self.analysis]
             found["analyses"][analysis] = merged(base, {key: change}) if "." in self.setting else base | {key: change}
-            found["tests"] |= {variant(t, name, index): content["tests"][t] | {"analysis": analysis} for t in tests}
+            found["tests"] |= {variant(t, name, index): self._moved(content["tests"][t], analysis) for t in tests}
         if taken := [each for section, names in found.items() for each in names if each in content[section]]:
             raise CingulumError(f"the name '{taken[0]}' is taken. Rename the sweep.")
         return found

@@ -78,6 +78,8 @@ class Synchrony(Transformed):
             raise ValueError("ppc needs independent phases, which the samples of a Hilbert window are not.")
         if self.pairs and "degree" in self.measures:
             raise ValueError("degree needs all pairs. Remove `pairs`.")
+        if self.baseline and self.baseline.epochs and "degree" in self.measures:
+            raise ValueError("degree needs its baseline in the same epochs, so that both have one threshold.")
         return self
 
     def axes(self, axis: TimeAxis) -> dict[str, Floats]:

@@ -1,5 +1,6 @@
 """Repeated-measures analysis of variance."""
 
+from collections.abc import Mapping
 from itertools import product
 
 import numpy as np
@@ -10,10 +11,10 @@ from cingulum.epochs import Outline
 from cingulum.errors import CingulumError
 from cingulum.inference.base import Evidence, Test, described
 from cingulum.inference.grid import Grid
+from cingulum.inference.part import Part
+from cingulum.inference.subsets import Subsets
 from cingulum.settings import Name, Some
 from cingulum.stats.anova import repeated_measures
-
-UNEQUAL = 1.25
 
 
 def _by_pair(values: xr.DataArray) -> xr.DataArray:
@@ -29,7 +30,8 @@ def _by_pair(values: xr.DataArray) -> xr.DataArray:
 
 class Anova(Test):
     """Its factors are the conditions, and the nodes or pairs, named bands and named periods that ``select`` and
-    ``average`` leave, where there are several. A subject that lacks a level is left out."""
+    ``average`` leave, where there are several. A subject that lacks a level is left out. Unless a measure is a mean
+    of single trials, each of a subject's conditions gives as many trials as its smallest has."""
 
     conditions: Some[Name]
 
@@ -44,8 +46,24 @@ class Anova(Test):
             if not isinstance(getattr(self.select, dim), dict):
                 raise CingulumError(f"an ANOVA has no {dim} axis. Average it, or name its ranges in select.{dim}.")
 
+    def part(self, analyses: Mapping[str, Analysis], equalized: bool) -> Part | None:
+        analysis = analyses[self.analysis]
+        measure, linear = analysis.offered()[self.measure], not analysis.baseline or analysis.baseline.is_linear
+        if equalized or len(self.conditions) < 2 or ((measure.per_trial or measure.plain_mean) and linear):
+            return None
+        return Subsets(**self.model_dump(include=set(Part.model_fields)), conditions=self.conditions, smallest=True)
+
     def conclude(self, evidence: Evidence) -> xr.Dataset:
-        found = {s: (values, result["n_trials"].to_numpy()) for s, result, values in self.conditions_of(evidence)}
+        if evidence.part_of:
+            found = {
+                subject: (
+                    own["values"].rename(draw="condition").assign_coords(condition=list(self.conditions)),
+                    own["count"].data,
+                )
+                for subject, own in evidence.included(evidence.part_of)
+            }
+        else:
+            found = {s: (values, result["n_trials"].data) for s, result, values in self.conditions_of(evidence)}
         evidence.require(self.least_subjects())
         grid = Grid.covering([values for values, _ in found.values()])
         arrays = {subject: _by_pair(grid.aligned(values)) for subject, (values, _) in found.items()}
@@ -61,20 +79,14 @@ class Anova(Test):
             raise CingulumError("no factor has two levels.")
         factors, terms = list(map(str, values.dims[1:])), repeated_measures(values.to_numpy())
         p, trials = np.array([term.p for term in terms]), np.array([found[subject][1] for subject in subjects])
-        cautions = []
-        if (means := trials.mean(axis=0)).max() > UNEQUAL * means.min():
-            cautions.append(
-                "The conditions differ in trial count, which biases most measures but plain means. An ANOVA cannot "
-                "correct that: use `equalize`, or a contrast."
-            )
         sentence = "A repeated-measures ANOVA was used, with the Greenhouse–Geisser correction."
+        sentence += " A subject's conditions gave equally many trials." * bool(evidence.part_of)
         texts = described(
             values.attrs["long_name"],
             "by " + " and ".join(factors),
             "partial η²",
             [("", "depended on")] * 2,
             sentence,
-            cautions,
         )
         variables = {
             "effect": ("term", [term.partial_eta_squared for term in terms], {"units": "1"}),

@@ -88,7 +88,13 @@ class Contrast(AgainstZero):
         if self.weights == "nodes":
             results = map(evidence.result_of, subjects)
             weights = np.array([grid.maps(self.averaged_sites(r[self.measure][0], r.attrs["rate"])) for r in results])
-        return replace(sample, effects=effects, scores=effects, weights=weights, shuffles=shuffles)
+        return replace(
+            sample,
+            effects=effects,
+            scores=effects,
+            weights=None if weights is None else np.nan_to_num(weights),
+            shuffles=shuffles,
+        )
 
     def judge(self, sample: Sample, rng: np.random.Generator) -> Judgement:
         if self.scheme == "subjects":

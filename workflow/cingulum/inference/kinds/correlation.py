@@ -104,6 +104,8 @@ class Correlation(BetweenSubjects):
             f"{sample.attrs['long_name']} ({self.in_words()})",
             _title(self.score),
             sentence,
-            [] if self.partial else self.count_cautions(sample),
+            []
+            if any(getattr(each, "measure", "") == "trial_count" for each in self.partial)
+            else self.count_cautions(sample),
         )
         return xr.Dataset(variables, attrs=texts)

@@ -18,7 +18,7 @@ from cingulum.settings import Count, Label, Probability, Settings, Several, Some
 from cingulum.signals import Component, Signal
 from cingulum.timing import require_below_nyquist
 
-HIGHPASS, LEAST_SAMPLES, SAMPLES_PER_WEIGHT = 1.0, 10_000, 20
+HIGHPASS, LEAST_SAMPLES, SAMPLES_PER_WEIGHT, MUSCLE_SECONDS = 1.0, 10_000, 20, 200
 _TYPES = {"eye": "eog", "heart": "ecg"}
 
 
@@ -83,9 +83,12 @@ class Ica(Step):
     def _reasons(self, signal: Signal, rows: list[int], training: Floats, found: Unmixing) -> list[str]:
         reasons = [""] * len(found.filters)
         if "muscle" in self.remove:
-            pieces = [signal.data[rows, b] for b in blocks(min(signal.data.shape[1], 200_000), 8 * len(rows))]
-            sources = np.concatenate([found.filters @ piece for piece in pieces], axis=1)
-            sources = sources[:, ~signal.in_bad_span()[: sources.shape[1]]]
+            second, bad = round(signal.rate), signal.in_bad_span()
+            starts = [at for at in range(0, len(bad) - second + 1, second) if not bad[at : at + second].any()]
+            if not starts:
+                raise CingulumError("no second of the run is free of bad spans, and so muscle cannot be judged.")
+            starts = starts[:: -(-len(starts) // MUSCLE_SECONDS)]
+            sources = np.hstack([found.filters @ signal.data[rows, at : at + second] for at in starts])
             for index, r in enumerate(likeness_to_one_over_f(sources, signal.rate, self.muscle_band)):
                 reasons[index] = f"muscle, r = {r:.2f}" * bool(r < self.muscle_below)
         for kind, others in self._references(signal).items():
@@ -103,6 +106,10 @@ class Ica(Step):
             raise CingulumError(f"{len(rows)} good channels are too few for {self.components or 2} components.")
         if "muscle" in self.remove:
             require_below_nyquist(self.muscle_band[1], signal.rate)
+            if self.muscle_band[1] > signal.passband[1]:
+                raise CingulumError(
+                    f"muscle_band reaches past the low-pass at {signal.passband[1]:g} Hz. Filter later."
+                )
         if not signal.data.size:
             return signal
         training = self._training(signal, self.components or len(rows))

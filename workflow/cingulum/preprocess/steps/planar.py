@@ -4,11 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from cingulum.arrays import Floats
 from cingulum.channels import COMPONENT_OF
 from cingulum.errors import CingulumError
 from cingulum.preprocess.chain import Step
 from cingulum.settings import Positive
 from cingulum.signals import Signal
+
+
+def _axes(points: Floats) -> Floats:
+    """Two directions in the plane of these sensors, bad ones included, so that they are the same in every run."""
+    normal = np.linalg.svd(points - points.mean(axis=0))[2][2]
+    outwards = normal * np.sign(normal @ points.mean(axis=0) or 1)
+    first = np.cross(outwards, points[0] - points[-1])
+    first /= np.linalg.norm(first)
+    return np.array([first, np.cross(outwards, first)])
 
 
 class Planar(Step):
@@ -26,12 +36,15 @@ class Planar(Step):
         if not sensors or not all(sensor.position for sensor in sensors):
             raise CingulumError("it needs axial gradiometers or magnetometers, and the recording's own positions.")
         points, matrix = np.array([sensor.position for sensor in sensors]), np.zeros((2 * len(rows), len(signal.data)))
+        helmet = np.array([at for row in signal.of_type("mag", bad=True) if (at := signal.channels[row].position)])
         for index, point in enumerate(points):
             near = np.flatnonzero(np.linalg.norm(points - point, axis=1) <= self.radius)
-            left, sizes, _ = np.linalg.svd(points[near] - points[near].mean(axis=0), full_matrices=False)
-            if len(near) < 3 or sizes[1] < 0.1 * sizes[0]:
+            offsets = points[near] - points[near].mean(axis=0)
+            if len(near) >= 3:
+                offsets = offsets @ _axes(helmet[np.linalg.norm(helmet - point, axis=1) <= self.radius]).T
+            if len(near) < 3 or np.linalg.cond(offsets) > 10:
                 raise CingulumError(f"{sensors[index].name} has too few good neighbours. Raise `radius`.")
-            matrix[2 * index : 2 * index + 2, np.array(rows)[near]] = (left / sizes).T[:2]
+            matrix[2 * index : 2 * index + 2, np.array(rows)[near]] = np.linalg.pinv(offsets)
         channels = tuple(
             replace(each, name=f"{each.name}-{axis}", type="grad", own_unit="", columns=((COMPONENT_OF, each.name),))
             for each in sensors

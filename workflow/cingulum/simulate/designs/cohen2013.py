@@ -1,10 +1,10 @@
 """People who tell masked shapes apart, after the design of Cohen and van Gaal (2013).
 
 Planted for 0.7 s after an error, in radial dipoles that reach the scalp through a sphere model: theta beneath FCz,
-which drives four frontal and central sources and the occipital one, and whose phase sets the size of a midfrontal rhythm at 12 to 18 Hz.
-All three are weaker if another error follows, and stronger in subjects who adapt better. Before a correct trial,
-occipital alpha drives the midfrontal source, and its phase sets the size of occipital gamma. Errors slow the next
-response. There are blinks, and partial errors in the thumbs' EMG. The source beneath P7 takes no part.
+which drives four frontal and central sources and the occipital one, and whose phase sets the size of a midfrontal
+rhythm at 12 to 18 Hz. All three are weaker if another error follows, and stronger in subjects who adapt better. Before
+a correct trial, occipital alpha drives the midfrontal source, and its phase sets the size of occipital gamma. Errors
+slow the next response. There are blinks, and partial errors in the thumbs' EMG. The source beneath P7 takes no part.
 """
 
 from collections.abc import Iterator
@@ -77,7 +77,7 @@ class Cohen2013(Simulation):
 
 
 def _behave(count: int, adaptation: float, rate: float, rng: np.random.Generator) -> _Trials:
-    """About a quarter of the trials are errors, in stretches whose number gives this share of errors before a correct one."""
+    """About a quarter are errors, in so many stretches that this share of them comes before a correct trial."""
     wrong = round(count * rng.uniform(0.22, 0.3))
     stretches = round(adaptation * wrong)
     lengths = 1 + np.bincount(rng.integers(stretches, size=wrong - stretches), minlength=stretches)
