@@ -18,9 +18,9 @@ ROUNDS = 3
 
 
 def timed(function):
-    start = time.perf_counter()
+    start = time.process_time()
     function()
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def traced(function):

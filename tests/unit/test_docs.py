@@ -60,7 +60,9 @@ def test_the_example_of_a_new_method_works(rng):
     method = next(each for each in names.values() if isinstance(each, type) and each.__base__ is Analysis)
     data = rng.standard_normal((8, 20, 1, 50))
     data[:, :10] *= 2
-    stats = group_stats([epochs_of(each, 10) for each in data], method(method="variance", epochs="e"), "variance", correction="max")
+    stats = group_stats(
+        [epochs_of(each, 10) for each in data], method(method="variance", epochs="e"), "variance", correction="max"
+    )
     assert stats.effect.item() == pytest.approx(3, rel=0.15)
     assert stats.p.item() < 0.01
 

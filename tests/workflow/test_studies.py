@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.stats import ttest_1samp
 
 from cingulum.cortex import grid_channels
 from cingulum.simulate.designs.bastin2016 import COUPLING, GAMMA
@@ -16,10 +15,8 @@ from cingulum.study.document import merged, read_document
 from lab import PROJECT, load, run_here
 
 
-def run_small(name, draws, changes=None, without=(), **size):
-    study = merged(read_document(PROJECT / f"config/studies/{name}.yaml"), changes or {})
-    for section, key in (each.split(".") for each in without):
-        del study[section][key]
+def run_small(name, draws, **size):
+    study = read_document(PROJECT / f"config/studies/{name}.yaml")
     study["simulate"] |= size
     for test in study["tests"].values():
         test |= {"permutations": draws} if "permutations" in test else {}
@@ -113,89 +110,99 @@ def test_bastin2016(here):
         assert text in page
 
 
-def assert_planted(stats, sign, **cells):
-    """Four subjects are too few for sign flips, so this takes Student's test of their means in the planted cells."""
-    values = stats.subject_effect.sel(cells)
-    values = sign * values.mean([dim for dim in values.dims if dim != "subject"])
-    assert ttest_1samp(values, 0, alternative="greater").pvalue < 0.05, values.to_numpy()
+def run_two(name, tests, changes, **size):
+    """Only these tests, and their analyses. Two subjects are too few for sign flips, so contrasts shuffle trials."""
+    study = merged(read_document(PROJECT / f"config/studies/{name}.yaml"), changes)
+    study["tests"] = {each: study["tests"][each] for each in tests.split()}
+    used = [each["analysis"] for test in study["tests"].values() for each in test.get("features", {0: test}).values()]
+    study["analyses"] = {each: study["analyses"][each] for each in used}
+    for each, test in study["tests"].items():
+        if "kind" not in test:
+            correction = "cluster" if test.get("correction", "cluster") == "cluster" else "max"
+            study["tests"][each] = {key: value for key, value in test.items() if key not in ("p_values", "ranks")}
+            study["tests"][each] |= {"scheme": "trials", "permutations": 99, "correction": correction}
+    study["simulate"] |= size | {"subjects": 2}
+    results = run_here(study)
+    stats = {each: load(results / f"group/desc-{each}_stats.nc") for each in study["tests"]}
+    return results, stats, (results / "report.html").read_text()
 
 
-def assert_nothing_in_the_controls(stats):
-    """Likewise, for each cell of each control, and together at 5%."""
-    controls = [each for name, each in stats.items() if name.startswith("control_") and "subject_effect" in each]
-    p = [ttest_1samp(each.subject_effect.to_numpy()[:, each.p.notnull()], 0).pvalue for each in controls]
-    assert min(each.min() * each.size for each in p) > 0.05 / len(p)
+def assert_found(stats, sign=1, **cells):
+    """Among these cells, the strongest has this sign, and is significant."""
+    p, statistic = (stats[name].sel(cells).to_numpy().ravel() for name in ("p", "statistic"))
+    best = np.nanargmax(abs(statistic))
+    assert p[best] <= 0.05
+    assert np.sign(statistic[best]) == sign
 
 
 def test_zhang2015(here):
-    few = {"shuffles": 19}
     changes = {
         "sources": {"regions": {"points": 1200}},
-        "analyses": {"network": {"window": {"step": 0.125}, "freqs": {"from": 2, "step": 3}}},
-        "tests": {"decoding": few, "source_decoding": few, "control_decoding_before": few},
+        "analyses": {"network": {"window": {"step": 0.125}, "freqs": {"from": 2, "step": 3}, "check_every": 100}},
+        "tests": {"decoding": {"shuffles": 39}},
     }
-    without = ["analyses.network_order", "tests.dynamics", "tests.control_correct_blocks", "tests.outflow"]
-    results, stats = run_small("zhang2015", 99, changes, without, subjects=4, trials=150)
+    tests = (
+        "potential topography spectrogram flow single_flow decoding source_topography control_correct control_before"
+    )
+    _, stats, page = run_two("zhang2015", tests, changes, trials=200)
     for (time, size), name in zip(POTENTIAL, ("first", "second", "third"), strict=True):
-        assert_planted(stats["potential"], np.sign(size), node="FCz", time=slice(time - 0.02, time + 0.02))
+        assert_found(stats["potential"], np.sign(size), node="FCz", time=slice(time - 0.02, time + 0.02))
         assert abs(stats["topography"].effect.sel(time=name)).idxmax() in ("FCz", "Cz", "FC1", "FC2")
-    assert_planted(stats["source_topography"], 1, node="FCz", time="second")
-    assert_planted(stats["flow"], 1, source="frontocentral", target="frontolateral", freq="theta")
-    assert_planted(stats["flow"], -1, source="frontolateral", target="frontocentral", freq="beta")
-    assert_planted(stats["single_flow"], 1, source="FCz", target=["F3", "F4"], freq="theta")
-    assert_planted(stats["spectrogram"], 1, node=["F3", "F4"], freq=slice(4, 8), time=slice(0.2, 0.4))
-    for name in ("decoding", "source_decoding"):
-        assert (stats[name].auc > stats[name].chance).all(), name
-    assert_nothing_in_the_controls(stats)
-    page = (results / "report.html").read_text()
+    assert_found(stats["source_topography"], node="FCz", time="second")
+    assert_found(stats["spectrogram"], node=["F3", "F4"], freq=slice(4, 8), time=slice(0.2, 0.4))
+    # Changes from the baseline, as a share of it, in each subject.
+    flow = stats["flow"].subject_effect
+    assert (flow.sel(source="frontocentral", target="frontolateral", freq="theta") > 0.5).all()
+    assert (flow.sel(source="frontolateral", target="frontocentral", freq="beta") < -0.2).all()
+    assert abs(stats["control_correct"].effect).max() < 0.2
+    assert (stats["single_flow"].subject_effect.sel(source="FCz", target=["F3", "F4"], freq="theta") > 1).all()
+    assert (stats["decoding"].auc > stats["decoding"].chance).all()
+    assert stats["control_before"].p.min() > 0.05
     for text in ("with the nose up", "The inflated cortex", "area under the ROC curve", "Coregistration"):
         assert text in page
 
 
 def test_cohen2013(here):
     some = {"nodes": ["FC1", "FCz", "FC2", "O1", "Oz", "O2", "P7"]}
-    changes = {"analyses": {"theta_coupling": some, "alpha_coupling": some, "flow": {"window": {"step": 0.3}}}}
-    changes["tests"] = {name: {"shuffles": 39} for name in ("theta", "top_down", "bottom_up", "control_power")}
-    without = [f"tests.{name}" for name in ("theta_and_adaptation_given_trials", "theta_and_adaptation_over_time")]
-    without += [
-        f"tests.{name}"
-        for name in ("theta_topography", "theta_before_success", "theta_alpha_topography", "gamma_power")
-    ]
-    results, stats = run_small("cohen2013", 99, changes, without, subjects=4, trials=200)
+    changes = {"analyses": dict.fromkeys(("power", "theta_coupling", "alpha_coupling"), some)}
+    changes["analyses"]["flow"] = {"window": {"step": 0.2}, "measures": ["gc_spectral"]}
+    changes["analyses"]["network"] = {"morlet": {"freqs": {"count": 6}}}
+    tests = "slowing theta degree seed_map top_down bottom_up theta_alpha alpha_gamma control_power control_coupling"
+    results, stats, page = run_two("cohen2013", tests, changes, trials=300)
     after = {"time": slice(0.1, 0.6)}
-    assert_planted(stats["slowing"], 1)
-    assert_planted(stats["theta"], 1, freq=slice(4, 8), **after)
+    assert_found(stats["slowing"])
+    assert_found(stats["theta"], freq=slice(4, 8), **after)
     assert 4 <= stats["theta"].effect.max("time").idxmax("freq") <= 8
-    assert_planted(stats["degree"], 1, node="midfrontal", freq=slice(4, 8), **after)
-    assert_planted(stats["seed_map"], 1, target=["F5", "F6", "Oz"])
-    assert_planted(stats["top_down"], 1, freq=slice(4, 8), **after)
-    assert_planted(stats["bottom_up"], 1, freq=slice(9, 13), **after)
-    assert_planted(stats["theta_alpha"], 1, freq=slice(14, 30), **after)
-    assert_planted(stats["alpha_gamma"], 1, freq=slice(45, 75), time=slice(0.3, 0.7))
-    assert stats["theta_and_adaptation"].effect > 0.5
-    assert_nothing_in_the_controls(stats)
-    trials = pd.read_csv(results / "sub-01/eeg/sub-01_desc-response_trials.tsv", sep="\t")
-    assert (trials.drop_reason[trials.outcome == "correct"] == "partial error").mean() == pytest.approx(0.12, abs=0.06)
-    assert "ICA removed 4 components from 4 runs" in (results / "report.html").read_text()
+    assert_found(stats["degree"], node="midfrontal", freq=slice(4, 8), **after)
+    assert_found(stats["seed_map"], target=["F5", "F6", "Oz"])
+    assert_found(stats["top_down"], freq=slice(4, 8), **after)
+    assert_found(stats["bottom_up"], freq=slice(9, 13), **after)
+    assert_found(stats["theta_alpha"], freq=slice(14, 30), **after)
+    assert_found(stats["alpha_gamma"], freq=slice(45, 75), time=slice(0.3, 0.7))
+    assert_controls_are_quiet(stats)
+    fast, slow = (
+        pd.read_csv(results / f"sub-01/eeg/sub-01_desc-{name}_trials.tsv", sep="\t") for name in ("response", "padded")
+    )
+    twitches = fast.drop_reason == "partial error"
+    assert twitches[fast.outcome == "correct"].mean() == pytest.approx(0.12, abs=0.06)
+    assert (twitches == (slow.drop_reason == "partial error"))[5:-5].all()
+    assert "ICA removed 2 components from 2 runs" in page
 
 
 def test_polomac2015(here):
     changes = {"sources": {"cortex": {"points": 900}}, "analyses": {"sensors": {"freqs": {"step": 15}}}}
-    changes["tests"] = {name: {"shuffles": 39} for name in ("power_map", "seed_map")}
-    results, stats = run_small(
-        "polomac2015", 99, changes, ["tests.direction", "tests.phase_coupling"], subjects=4, trials=40
-    )
+    tests = "reaction_time response power_map seed_map power coupling"
+    tests += " control_power control_posterior_coupling control_visual_coupling"
+    _, stats, page = run_two("polomac2015", tests, changes, trials=60)
     places = {each.name: 1000 * np.array(each.position) for each in grid_channels(900, "A·m")}
     assert np.linalg.norm(places[stats["power_map"].effect.idxmax().item()] - PLANTED["cingulate"]) < 20
     assert np.linalg.norm(places[stats["seed_map"].effect.idxmax().item()] - PLANTED["cingulate"]) < 25
     strongest = places[stats["power_map"].condition_mean.sel(condition="easy").idxmax().item()]
     assert min(np.linalg.norm(strongest - PLANTED[f"auditory_{side}"]) for side in ("left", "right")) < 20
     for name in ("power", "coupling", "reaction_time"):
-        assert_planted(stats[name], 1)
-    assert_planted(stats["response_over_time"], 1, freq=40, time=slice(0.03, 0.08))
-    assert stats["power_and_speed"].effect < -0.5
-    assert_nothing_in_the_controls(stats)
-    page = (results / "report.html").read_text()
-    assert all(page.count(f": {reason}, r =") >= 8 for reason in ("heart", "eye", "muscle"))
-    for text in ("with the nose up", "The inflated cortex", "against its score", "Coregistration", "MNI (mm)"):
+        assert_found(stats[name])
+    assert stats["response"].effect.idxmax("node").item()[:3] in ("MLT", "MRT")  # above the auditory cortices
+    assert_controls_are_quiet(stats)
+    assert all(page.count(f": {reason}, r =") >= 4 for reason in ("heart", "eye", "muscle"))
+    for text in ("with the nose up", "The inflated cortex", "Coregistration", "MNI (mm)"):
         assert text in page

@@ -50,7 +50,7 @@ class ModelEstimates(Estimator):
         for slot, group, fits, scales in self.models.each(self.order) if names else ():
             cells = (slice(None),) if len(group) == nodes else np.ix_(group, group)
             each = 8 * max((len(group) * (self.order + 1)) ** 2, 2 * len(group) ** 2 * freqs)
-            for steps in blocks(-(-count // step), step * each, budget=2**21):  # near the processor's cache
+            for steps in blocks(-(-count // step), step * each, budget=2**22):  # near the processor's cache
                 draws = slice(step * steps.start, step * steps.stop)
                 for name, values in source(slot, group, fits, scales, draws).items():
                     result[name][slot, draws][:, *cells] = values

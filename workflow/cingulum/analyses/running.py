@@ -39,7 +39,8 @@ def _series(epochs: Epochs, name: str, rows: list[int]) -> Floats:
     channels = epochs.data[:, rows]
     series = channels.mean(axis=1) if len(rows) > 1 else channels[:, 0]
     # Channels that cancel, as all do under an average reference, leave rounding noise.
-    if np.ptp(series, axis=-1).max() <= max(1e-6 * np.ptp(channels, axis=-1).max(), 1e-12 * np.abs(channels).max()):
+    cancelled = 1e-6 * np.ptp(channels, axis=-1).max() if len(rows) > 1 else 0
+    if np.ptp(series, axis=-1).max() <= max(cancelled, 1e-12 * np.abs(channels[..., 0]).max()):
         names = listing(epochs.outline.channels[row].name for row in rows)
         raise CingulumError(
             f"the node '{name}' is flat in every trial (channels: {names}). "

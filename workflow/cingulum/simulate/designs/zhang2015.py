@@ -32,7 +32,8 @@ class Zhang2015(Simulation):
 
     def runs(self, index: int, rng: np.random.Generator) -> Iterator[SimulatedRun]:
         moves = np.round(3 + np.cumsum(rng.uniform(2.0, 2.1, self.size[1])), 3)
-        wrong = rng.permutation(len(moves)) < 0.215 * len(moves)
+        # A short session has a larger share of errors, since a model of 41 channels needs about 100 of them.
+        wrong = rng.permutation(len(moves)) < max(0.215 * len(moves), min(len(moves) / 2, 100))
         samples = round((moves[-1] + 4) * RATE)
         after_errors = partial(at_events, onsets=moves[wrong], samples=samples, rate=RATE)
         active, strength = delayed(after_errors(plateau(0.5, RATE)), 0.05, RATE), rng.uniform(0.9, 1.1)
