@@ -6,6 +6,7 @@ import re
 import runpy
 import subprocess
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -98,6 +99,7 @@ def small_study(**changes):
 def run_here(study, *, report=True):
     """Run each job's script in this process, which saves Snakemake's seconds of start-up for every job."""
     plan, _ = make_plan(parse_study(study), PROJECT / "scripts")
+    json.dumps(asdict(plan))  # as the planner hands it to the Snakefile
     for result, job in plan.jobs.items():
         if (Path(result).exists() and not job.outdated) or (job.rule == "report" and not report):
             continue

@@ -1,4 +1,4 @@
-"""Times whole runs. Name parts to run only those: cores, growth, dry_run, or shares followed by a demo and its flags."""
+"""Times whole runs. Name parts to run only those: cores, growth, dry_run; or shares, a demo and its flags."""
 
 import os
 import re
@@ -44,8 +44,8 @@ def shares(name="demo", *flags, cores=2):
     for activity, seconds in map(str.split, Path(environment["SAMPLES"]).read_text().splitlines()):
         spent[activity] += float(seconds) / sum(times)
     print(
-        f"{name} on {cores} cores: {wall:.0f} s, {len(times)} jobs of {sum(times):.0f} s, peak {logged(results)[1]} MB. "
-        f"Start-up {1 - spent.total():.0%}, reading and writing {spent['files']:.0%}."
+        f"{name} on {cores} cores: {wall:.0f} s, {len(times)} jobs of {sum(times):.0f} s, "
+        f"peak {logged(results)[1]} MB. Start-up {1 - spent.total():.0%}, reading and writing {spent['files']:.0%}."
     )
     return wall
 

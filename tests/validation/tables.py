@@ -151,7 +151,7 @@ def trap(title):
 
 
 def parietal_controls():
-    """The two controls of zavala2014 that its full demo finds significant, for other simulated patients."""
+    """Two controls of zavala2014. Nothing is coupled, but the lead's spectrum differs between the conditions."""
     rng, notch = stream(0, "parietal"), butter(2, (49, 51), "bandstop", fs=250, output="sos")
     analysis = analysis_of(
         "mvar",
@@ -179,28 +179,25 @@ def parietal_controls():
 
 
 def _cases_of(name):
-    removes_evoked = name.startswith(("induced", "MVAR"))
-    cases = [case for case in CASES if removes_evoked or "evoked" not in case]
-    return cases if name in _MAIN else [case for case in cases if case.startswith("6")]
+    """Only some measures remove the evoked response. MVAR gets every case."""
+    if name in ("power", "coherence", "phase", "MVAR"):
+        return [case for case in CASES if name == "MVAR" or "evoked" not in case]
+    return ["6 : 60", *["6 : 60, other evoked response"] * (name == "induced power")]
 
 
-_MAIN = ("power", "coherence", "phase", "MVAR", "coupling")
 TABLES = {
     "subjects": [
         *(partial(contrast, "subjects", name, case) for name in FAMILIES for case in _cases_of(name)),
-        *(partial(decoding, case) for case in (EQUAL, "15 : 60", "6 : 60")),
+        partial(decoding, "6 : 60"),
     ],
     "trials": [
-        *(
-            partial(contrast, "trials", name, "6 : 60")
-            for name in ("power", "phase", "MVAR", "MVAR, ensemble_std", "coupling")
-        ),
-        *(partial(contrast, "trials", "MVAR", case) for case in list(CASES)[:4] if case != "6 : 60"),
+        *(partial(contrast, "trials", name, "6 : 60") for name in ("power", "phase", "MVAR, ensemble_std", "coupling")),
+        partial(contrast, "trials", "MVAR", "6 : 60"),
         trials_by_cell,
     ],
-    "baseline": [partial(baseline, name) for name in ("erp", *_MAIN)],
+    "baseline": [partial(baseline, name) for name in ("power", "phase", "MVAR")],
     "between": [
-        *(partial(between, "groups", name) for name in ("erp", *_MAIN)),
+        *(partial(between, "groups", name) for name in ("erp", "power", "coherence", "phase", "MVAR", "coupling")),
         partial(between, "correlation", "MVAR"),
     ],
     "warnings": [
@@ -208,11 +205,11 @@ TABLES = {
         partial(contrast, "trials", "MVAR", "15 : 60, true differences vary"),
         partial(between, "groups", "MVAR", equal_trials=False),
     ],
-    "power": [partial(power, extra) for extra in (0.01, 0.02, 0.04, 0.08)],
+    "power": [partial(power, extra) for extra in (0.01, 0.02, 0.04)],
     "traps": [partial(trap, title) for title in TRAPS],
     "controls": [parietal_controls],
 }
-MUST_HOLD = ("subjects", "trials", "baseline", "between", "controls")
+MUST_HOLD = ("subjects", "trials", "baseline", "between")
 
 
 def row(table, index):

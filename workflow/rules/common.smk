@@ -2,6 +2,7 @@ import os
 import sys
 from pathlib import Path
 
+from snakemake import benchmark as sampling
 from snakemake.exceptions import WorkflowError
 
 # A checkout runs its own library, in this process and in the jobs.
@@ -24,6 +25,9 @@ except CingulumError as error:
     raise WorkflowError(str(error)) from None
 
 paths = plan.paths
+
+# Sampling each job's memory twice a second takes a fifth of a core, and a job's log has its true peak.
+sampling.BENCHMARK_INTERVAL_SHORT = 10
 
 
 wildcard_constraints:

@@ -4,6 +4,7 @@ import os
 import sys
 import threading
 import time
+from pathlib import Path
 
 _FILES = ("cingulum/storage.py", "/h5py/", "/h5netcdf/", "/xarray/backends/", "/mne/io/", "/mne_bids/", "/pybv/")
 
@@ -21,7 +22,7 @@ def _activity(frame):
 
 
 def _sample(main):
-    with open(os.environ["SAMPLES"], "a", buffering=1) as samples:
+    with Path(os.environ["SAMPLES"]).open("a", buffering=1) as samples:
         last = time.monotonic()
         while True:
             time.sleep(0.02)

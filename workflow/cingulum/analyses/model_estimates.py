@@ -9,7 +9,7 @@ import numpy as np
 
 from cingulum.analyses.base import Cache, Estimator, Measure
 from cingulum.analyses.model_measures import OF_MODELS, OF_TRIALS, Batch
-from cingulum.analyses.power import power_in_windows
+from cingulum.analyses.node_power import power_in_windows
 from cingulum.analyses.windowed_models import Group, WindowedModels
 from cingulum.arrays import Floats, Integers, blocks
 from cingulum.mvar.draws import Fits, Fitted

@@ -10,13 +10,10 @@ from cingulum.analyses.base import Cache, Estimator, Measure, Trials
 from cingulum.analyses.transforms import Transform
 from cingulum.arrays import Complexes, Floats, blocks
 from cingulum.progress import progress
-from cingulum.spectral.fourier import hann_taper, windowed_fourier
 from cingulum.spectral.synchrony import phases
 from cingulum.timing import TimeAxis
 
 _MAP = ("node", "freq", "time")
-NODE_POWER = Measure(_MAP, "{}²", "power of each node", takes_baseline=False)
-"""Stored beside a measure of connectivity, since a difference in power can pass for one in coupling."""
 
 
 def power_measures(units: str) -> dict[str, Measure]:
@@ -31,18 +28,6 @@ def power_measures(units: str) -> dict[str, Measure]:
 def edge_check(transform: Transform, axis: TimeAxis) -> dict[str, Any]:
     near = transform.near_edge(axis)
     return {} if near is None else {"near_edge": (("freq", "time"), near, {"long_name": "reaches past the epoch"})}
-
-
-def power_in_windows(trials: Trials, windows: Sequence[slice], freqs: Floats) -> tuple[Measure, Floats]:
-    """Each true condition's power before any normalisation: at ``freqs`` or, without any, the variance."""
-    data, weights = trials.data, trials.true_weights()
-    if not len(freqs):
-        variances = np.stack([np.tensordot(weights, data[..., each].var(axis=-1), 1) for each in windows], axis=-1)
-        return Measure(("node", "time"), "{}²", NODE_POWER.title, takes_baseline=False), variances
-    taper = hann_taper(windows[0].stop - windows[0].start)
-    parts = (windowed_fourier(data, trials.design.axis.rate, freqs, [each], taper)[:, :, 0] for each in windows)
-    power = np.concatenate([np.tensordot(weights, z.real**2 + z.imag**2, 1) for z in parts], axis=-1)
-    return Measure(_MAP, "{}²/Hz", NODE_POWER.title, takes_baseline=False), power
 
 
 class Power(Estimator):

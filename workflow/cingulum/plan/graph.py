@@ -68,7 +68,7 @@ class Graph:
             files = {name: fingerprint(path) for name, path in (raw or {}).items()}
             recipe = digest(code_hash(self.scripts / f"{rule}.py", modules), settings, upstream, files)
         params = {"title": title, "recipe": recipe, "settings": settings} | (context or {})
-        short = needs.seconds < resources.SHORT_SECONDS
+        short = float(needs.seconds) < resources.SHORT_SECONDS
         self.jobs[result] = PlannedJob(rule, inputs, params, needs.mem_mb, needs.minutes, needs.threads, short)
 
     def _values(self, subject: SubjectSurvey, index: int) -> float:

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from cingulum.analyses.base import Cache, Design, Estimator, Measure, Pairwise, Trials
 from cingulum.analyses.frequencies import Frequencies, frequency_values
-from cingulum.analyses.power import power_in_windows
+from cingulum.analyses.node_power import power_in_windows
 from cingulum.analyses.windows import Window
 from cingulum.arrays import Complexes, Floats, blocks
 from cingulum.errors import CingulumError, concerning, listing, warn

@@ -10,7 +10,8 @@ from pydantic import model_validator
 
 from cingulum.analyses.base import Design, Estimator, Measure, Trials
 from cingulum.analyses.cross_spectra import CrossSpectra, Product, Transformed
-from cingulum.analyses.power import NODE_POWER, edge_check
+from cingulum.analyses.node_power import NODE_POWER
+from cingulum.analyses.power import edge_check
 from cingulum.arrays import Booleans, Floats
 from cingulum.errors import CingulumError
 from cingulum.progress import progress

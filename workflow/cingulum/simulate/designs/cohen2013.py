@@ -45,7 +45,7 @@ class _Trials:
 class Cohen2013(Simulation):
     DATATYPE = "eeg"
     TASK = "shapes"
-    SIZES = ((8, 300), (19, 400))
+    SIZES = ((8, 300), (19, 300))
     COLUMNS = {"outcome": "correct or error.", "hand": "The thumb that pressed: left or right."}
 
     def runs(self, index: int, rng: np.random.Generator) -> Iterator[SimulatedRun]:
