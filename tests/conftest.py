@@ -13,6 +13,13 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The long tests come first, so that no core is left with one at the end."""
+    items.sort(
+        key=lambda item: (item.path.stem not in ("test_studies", "test_objects"), item.path.parent.name == "unit")
+    )
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)

@@ -52,7 +52,7 @@ def test_the_reference_study_gives_the_reference_values(shared, here, monkeypatc
 def test_sddtf_decoding_and_groups_run_on_real_eeg(shared, here):
     study = read_document(Path(__file__).with_name("scalp.yaml"))
     study["dataset"]["root"] = str(shared / "objects")
-    results = run_here(study)
+    results = run_here(study, report=False)
     network, decoding, groups = (load(results / f"group/desc-{name}_stats.nc") for name in study["tests"])
     own = load(results / "sub-01/eeg/sub-01_desc-network_mvar.nc")
     assert_allclose((own.sddtf**2).sum(["source", "target", "freq"]), 1)

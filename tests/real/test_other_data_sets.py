@@ -25,24 +25,7 @@ SIDECARS = [
 
 
 def test_cueing_joins_each_response_to_its_target(shared, here):
-    study = yaml.safe_load("""
-        results: out
-        signals: {clean: {steps: [filter: {highpass: 1, lowpass: 40}]}}
-        epochs:
-          response:
-            signal: clean
-            lock: "trial_type == 'response'"
-            related: {target: {event: "trial_type == 'target'", direction: before}}
-            window: [-0.5, 0.5]
-            conditions: {valid: "target.validity == 'valid'", invalid: "target.validity == 'invalid'"}
-            exclude: {wrong: "outcome != 'correct'", slow: "target.delay > 1"}
-            reject: {amplitude: 0.0003}
-            min_trials: 10
-        analyses:
-          flow: {method: mvar, epochs: response, nodes: {front: [AF7, AF8], back: [TP9, TP10]}, order: 6}
-        tests:
-          validity: {analysis: flow, measure: gc, contrast: [invalid, valid]}
-    """)
+    study = yaml.safe_load((PROJECT / "tests/real/cueing.yaml").read_text())
     results = run_here(study | {"dataset": {"root": str(shared / "cueing"), "datatype": "eeg"}})
     enough = []
     for folder in sorted((shared / "cueing").glob("sub-*")):
@@ -85,7 +68,7 @@ def test_motor_needs_one_rate_and_then_shows_the_mu_rhythm_fall(shared, here):
     with pytest.raises(CingulumError, match=r"128 Hz: sub-088.*resample: 128"):
         run_here(study)
     study["signals"]["clean"]["steps"].append({"resample": 128})
-    stats = load(run_here(study) / "group/desc-mu_stats.nc")
+    stats = load(run_here(study, report=False) / "group/desc-mu_stats.nc")
     assert stats.attrs["subjects"] == 4
     assert (stats.effect < 0).all()
     assert stats.p.min() < 0.01
@@ -101,7 +84,7 @@ def test_real_meg_is_read_in_tesla_without_its_reference_channels(shared, here):
         "epochs": {"piece": {"signal": "raw", "every": 0.2, "window": [0, 0.2]}},
         "analyses": {"mean": {"method": "erp", "epochs": "piece"}},
     }
-    erp = load(run_here(study) / "sub-01/meg/sub-01_desc-mean_erp.nc").erp.sel(condition="all")
+    erp = load(run_here(study, report=False) / "sub-01/meg/sub-01_desc-mean_erp.nc").erp.sel(condition="all")
     data = raw.get_data(mne.pick_types(raw.info, meg=True, ref_meg=False))
     size = erp.sizes["time"]
     assert erp.units == "T"

@@ -28,7 +28,11 @@ def coupled(here):
 
 
 def test_the_report_leads_with_findings_and_saves_its_figures_and_numbers(coupled):
-    results = run_here(coupled | {"sweeps": {"order": {"analysis": "flow", "setting": "order", "values": [6, 1]}}})
+    sweeps = {
+        "order": {"analysis": "flow", "setting": "order", "values": [6]},
+        "uncoupled": {"analysis": "flow", "setting": "nodes.front", "values": [["Oz"]]},
+    }
+    results = run_here(coupled | {"sweeps": sweeps})
     page, stats = (results / "report.html").read_text(), load(results / "group/desc-direction_stats.nc")
     forward = stats.sel(source="front", target="back").squeeze()
     d = forward.subject_effect.mean() / forward.subject_effect.std(ddof=1)
@@ -51,7 +55,7 @@ def test_the_report_leads_with_findings_and_saves_its_figures_and_numbers(couple
     beside = pd.read_csv(files / "test-direction.beside.tsv", sep="\t")
     assert beside.Measure.tolist() == ["power", "power", "gc_reversed"]
     sweeps = pd.read_csv(files / "test-direction.sweeps.tsv", sep="\t")
-    assert sweeps.With.tolist() == ["order: 6", "order: 1"]
+    assert [each.partition(":")[0] for each in sweeps.With] == ["order", "nodes.front"]
     assert sweeps["Finding 1"][0].startswith("survives")
     assert sweeps["Finding 1"][1].startswith("is lost")
     methods = (files / "methods.txt").read_text()
