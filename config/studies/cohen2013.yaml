@@ -74,6 +74,7 @@ analyses:
     nodes: &hubs
       midfrontal: {channels: &midfrontal [FC1, FCz, FC2], combine: results}
       occipital: {channels: &occipital [O1, Oz, O2], combine: results}
+      parietal: [P7]
     freqs: {from: 20, to: 100, count: 40, spacing: log}
     window: {length: 0.3, step: 0.05}
     tapers: 3
@@ -171,6 +172,9 @@ tests:
   coupling_and_adaptation: {<<: *adaptation, analysis: theta_coupling, measure: pac, select: {<<: *nested, node: FCz}}
 
   # Controls, in which nothing is planted
-  control_power: {<<: *theta, select: {node: P7}}
+  control_power: {<<: *theta, analysis: fast_power, select: {node: parietal, freq: [50, 100]}}
   control_coupling: {analysis: theta_coupling, measure: pac, contrast: [Ec, Cc], select: {node: P7}}
-  control_adaptation: {<<: *adaptation, select: {<<: *burst, node: P7}}
+  control_adaptation:
+    <<: *adaptation
+    analysis: fast_power
+    select: {<<: *burst, node: parietal, freq: {gamma: [50, 100]}}

@@ -264,3 +264,18 @@ def test_regions_need_no_positions_but_one_unit(rng):
     channels, both = [Channel("a", "mag"), Channel("b", "grad")], analysis_of("erp", nodes=["a", "b"])
     with pytest.raises(CingulumError, match="nodes in T or T/m cannot form regions"):
         group_stats([epochs_of(each, 10, channels=channels) for each in data], both, "erp", select=regions)
+
+
+@pytest.mark.filterwarnings("ignore::cingulum.CingulumWarning")
+def test_students_p_of_ranks_is_bounded_and_needs_enough_times(rng):
+    subjects = [epochs_of(rng.standard_normal((8, 1, 200)) * np.linspace(1, 9, 200) ** 3, 4) for _ in range(5)]
+    test = {"kind": "baseline", "conditions": "x", "window": [0, 0.7], "p_values": "student", "correction": "none"}
+    coarse, fine = (analysis_of("fourier", freqs=[20], window={"length": 0.2, "step": step}) for step in (0.3, 0.2))
+    assert group_stats(subjects, fine, "power", **test).p.min() == 2 / 2**5
+    with pytest.raises(CingulumError, match="too coarse for Student's p"):
+        group_stats(subjects, coarse, "power", **test)
+
+
+def test_groups_get_equally_many_trials_for_plain_means_too():
+    test = make_test("erp", kind="groups", groups=["a", "b"], conditions=["x"])
+    assert test.part({"a": analysis_of("erp")}, False).conditions == ("x",)

@@ -93,9 +93,11 @@ def baseline(name):
     pool = pool_of(make_test(measure, **settings), analysis, subjects)
     tests = {each: make_test(measure, correction=each, **settings) for each in ("cluster", "max", "none")}
     tests |= {"max of ranks": make_test(measure, correction="max", ranks=True, **settings)}
-    tests |= {"bonferroni": make_test(measure, correction="bonferroni", p_values="student", **settings)}
     rates = {title: _by_size(test, pool, rng) for title, test in tests.items()}
-    rates["bonferroni"].insert(1, rate(tests["bonferroni"], pool, 12, STUDIES, rng))
+    if name != "MVAR":  # Student's p is refused for its five time points
+        student = make_test(measure, correction="bonferroni", p_values="student", **settings)
+        rates["bonferroni"] = _by_size(student, pool, rng)
+        rates["bonferroni"].insert(1, rate(student, pool, 12, STUDIES, rng))
     return f"baseline: {name}, 6 to 60 trials", rates
 
 

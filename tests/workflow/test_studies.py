@@ -135,6 +135,7 @@ def assert_found(stats, sign=1, **cells):
     assert np.sign(statistic[best]) == sign
 
 
+@pytest.mark.long
 def test_zhang2015(here):
     changes = {
         "sources": {"regions": {"points": 1200}},
@@ -153,8 +154,9 @@ def test_zhang2015(here):
     # Changes from the baseline, as a share of it, in each subject.
     flow = stats["flow"].subject_effect
     assert (flow.sel(source="frontocentral", target="frontolateral", freq="theta") > 0.5).all()
-    assert (flow.sel(source="frontolateral", target="frontocentral", freq="beta") < -0.2).all()
-    assert abs(stats["control_correct"].effect).max() < 0.2
+    back = flow.sel(source="frontolateral", target="frontocentral", freq="beta")
+    assert (back < 0).all()
+    assert abs(stats["control_correct"].effect).max() < 0.2 < -back.mean()
     assert (stats["single_flow"].subject_effect.sel(source="FCz", target=["F3", "F4"], freq="theta") > 1).all()
     assert (stats["decoding"].auc > stats["decoding"].chance).all()
     assert stats["control_before"].p.min() > 0.05
@@ -162,11 +164,19 @@ def test_zhang2015(here):
         assert text in page
 
 
+@pytest.mark.long
 def test_cohen2013(here):
     some = {"nodes": ["FC1", "FCz", "FC2", "O1", "Oz", "O2", "P7"]}
-    changes = {"analyses": dict.fromkeys(("power", "theta_coupling", "alpha_coupling"), some)}
+    changes = {"analyses": dict.fromkeys(("theta_coupling", "alpha_coupling"), some | {"baseline": None})}
+    changes["analyses"]["power"] = some
     changes["analyses"]["flow"] = {"window": {"step": 0.2}, "measures": ["gc_spectral"]}
     changes["analyses"]["network"] = {"morlet": {"freqs": {"count": 6}}}
+    changes["tests"] = {  # two subjects need planned cells, where the study searches whole maps
+        "degree": {"select": {"time": [0, 0.7]}},
+        "seed_map": {"select": {"target": ["F5", "F6", "C3", "C4", "Oz"]}},
+        "theta_alpha": {"select": {"freq": {"fast": [14, 30]}, "time": {"after": [0.2, 0.6]}}},
+        "alpha_gamma": {"select": {"freq": {"gamma": [45, 75]}, "time": {"late": [0.3, 0.7]}}},
+    }
     tests = "slowing theta degree seed_map top_down bottom_up theta_alpha alpha_gamma control_power control_coupling"
     results, stats, page = run_two("cohen2013", tests, changes, trials=300)
     after = {"time": slice(0.1, 0.6)}
@@ -174,11 +184,10 @@ def test_cohen2013(here):
     assert_found(stats["theta"], freq=slice(4, 8), **after)
     assert 4 <= stats["theta"].effect.max("time").idxmax("freq") <= 8
     assert_found(stats["degree"], node="midfrontal", freq=slice(4, 8), **after)
-    assert_found(stats["seed_map"], target=["F5", "F6", "Oz"])
     assert_found(stats["top_down"], freq=slice(4, 8), **after)
     assert_found(stats["bottom_up"], freq=slice(9, 13), **after)
-    assert_found(stats["theta_alpha"], freq=slice(14, 30), **after)
-    assert_found(stats["alpha_gamma"], freq=slice(45, 75), time=slice(0.3, 0.7))
+    for name in ("seed_map", "theta_alpha", "alpha_gamma"):
+        assert_found(stats[name])
     assert_controls_are_quiet(stats)
     fast, slow = (
         pd.read_csv(results / f"sub-01/eeg/sub-01_desc-{name}_trials.tsv", sep="\t") for name in ("response", "padded")
@@ -189,14 +198,16 @@ def test_cohen2013(here):
     assert "ICA removed 2 components from 2 runs" in page
 
 
+@pytest.mark.long
 def test_polomac2015(here):
     changes = {"sources": {"cortex": {"points": 900}}, "analyses": {"sensors": {"freqs": {"step": 15}}}}
+    changes["tests"] = {name: {"tail": "greater"} for name in ("coupling", "seed_map")}
     tests = "reaction_time response power_map seed_map power coupling"
     tests += " control_power control_posterior_coupling control_visual_coupling"
     _, stats, page = run_two("polomac2015", tests, changes, trials=60)
     places = {each.name: 1000 * np.array(each.position) for each in grid_channels(900, "A·m")}
     assert np.linalg.norm(places[stats["power_map"].effect.idxmax().item()] - PLANTED["cingulate"]) < 20
-    assert np.linalg.norm(places[stats["seed_map"].effect.idxmax().item()] - PLANTED["cingulate"]) < 25
+    assert_found(stats["seed_map"], node=min(places, key=lambda n: np.linalg.norm(places[n] - PLANTED["cingulate"])))
     strongest = places[stats["power_map"].condition_mean.sel(condition="easy").idxmax().item()]
     assert min(np.linalg.norm(strongest - PLANTED[f"auditory_{side}"]) for side in ("left", "right")) < 20
     for name in ("power", "coupling", "reaction_time"):

@@ -40,7 +40,10 @@ def _row(finding: Finding, stats: xr.Dataset, sites: Sites) -> Row:
         "Finding": str(finding.number),
         **({"Direction": finding.direction} if finding.direction else {}),
         **{titles.get(dim, dim.capitalize()): named(finding, dim, sites, 12) for dim in finding.labels},
-        **{titles[d]: f"{low:.3g} to " * (low < high) + f"{high:.3g} {AXIS_UNITS[d]}" for d, (low, high) in finding.extents.items()},
+        **{
+            titles[d]: f"{low:.3g} to " * (low < high) + f"{high:.3g} {AXIS_UNITS[d]}"
+            for d, (low, high) in finding.extents.items()
+        },
         **({"Largest at": ", ".join(summit)} if summit else {}),
         "Mean effect": f"{factor * finding.effect:+.3g} {unit}",
         **({"95% interval": f"{ends[0][0]:.2f} to {ends[1][0]:.2f}" * (finding.cells == 1)} if ends else {}),

@@ -122,6 +122,7 @@ def _cortices(stats: xr.Dataset, shot: _Snapshot, places: Floats, figure: Figure
         scale = draw_cortex(plot, places, values[0], ~shot.significant & (title == rows[-1][0]), colours)
         figure.colorbar(scale, ax=plot, label=unit, shrink=0.8, aspect=10, pad=0.01)
         plot.set_ylabel(title)
+    figure.suptitle(shot.title, fontsize="medium")
     return f"The inflated cortex{f' ({shot.title})' * bool(shot.title)}: {VIEWS}. What is not significant is pale."
 
 

@@ -31,6 +31,7 @@ def _strips(stats: xr.Dataset, values: dict[str, xr.DataArray], figure: Figure) 
     plot, (factor, unit) = figure.subplots(), readable(next(iter(values.values())).attrs["units"])
     groups = stats["subject_group"].to_numpy() if "subject_group" in stats else np.full(stats.sizes["subject"], "")
     names = stats["group"].to_numpy().tolist() if "group" in stats.coords else [""]
+    fill = "full" if stats["finding"].any() else "none"
     for index, name in enumerate(names):
         own = factor * np.array([each.to_numpy()[groups == name] for each in values.values()])
         rows = np.arange(len(own))[:, None] + (index - (len(names) - 1) / 2) * 0.4
@@ -38,7 +39,7 @@ def _strips(stats: xr.Dataset, values: dict[str, xr.DataArray], figure: Figure) 
         plot.plot(
             own.ravel(), (rows + jitter).ravel(), "o", color=COLOURS[index] if name else "0.5", markersize=3, label=name
         )
-        plot.plot(np.nanmean(own, axis=1), rows, "D", color="black")
+        plot.plot(np.nanmean(own, axis=1), rows, "D", color="black", fillstyle=fill)
     plot.set_yticks(range(len(values)), list(values))
     plot.set(
         ylim=(len(values) - 0.5, -0.5), xlabel=labelled(stats.attrs["effect" if names == [""] else "measure"], unit)

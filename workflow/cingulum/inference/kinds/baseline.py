@@ -16,7 +16,7 @@ from cingulum.settings import Name, Some, Span
 from cingulum.stats.parametric import rank_scores
 from cingulum.timing import within
 
-LEAST_TIMES = 5
+LEAST_TIMES, LEAST_TIMES_FOR_STUDENT = 5, 9
 
 
 class AgainstBaseline(AgainstZero):
@@ -40,6 +40,12 @@ class AgainstBaseline(AgainstZero):
             inside = within(axes["time"], self.window, outline.axis.rate)
         if len(inside) < LEAST_TIMES:
             raise CingulumError(f"ranks over time need {LEAST_TIMES} time points. Use a smaller step.")
+        ranked = not analysis.is_plain_mean(self.measure)
+        if ranked and self.p_values == "student" and len(inside) < LEAST_TIMES_FOR_STUDENT:
+            raise CingulumError(
+                f"the ranks of {len(inside)} time points are too coarse for Student's p, which needs "
+                f"{LEAST_TIMES_FOR_STUDENT}. Use a smaller step, or p_values: permutation."
+            )
         if not (self.focus(axes, outline.axis.rate).cells.get("time", inside | True) & ~inside).any():
             raise CingulumError("the selected times all lie in the baseline.")
         if (near := analysis.near_edge(outline.axis)) is not None and near[:, inside].any():

@@ -5,6 +5,7 @@ which drives four frontal and central sources and the occipital one, and whose p
 rhythm at 12 to 18 Hz. All three are weaker if another error follows, and stronger in subjects who adapt better. Before
 a correct trial, occipital alpha drives the midfrontal source, and its phase sets the size of occipital gamma. Errors
 slow the next response. There are blinks, and partial errors in the thumbs' EMG. The source beneath P7 takes no part.
+Above 45 Hz, a tense muscle there drowns what the other sources send.
 """
 
 from collections.abc import Iterator
@@ -66,6 +67,7 @@ class Cohen2013(Simulation):
             np.hanning(round(0.3 * trials.rate)), rng.uniform(0, trials.responses[-1], self.size[1] // 3)
         )
         scalp += np.outer(near(np.array([mni_electrodes()[name_key(name)] for name in names]), _EYES, 0.035), blinks)
+        scalp[names.index("P7")] += 8 * band_noise(45, 110, trials.samples, trials.rate, rng)
         microvolts = np.vstack([scalp, 2 * blinks + 5 * rng.standard_normal(trials.samples), _thumbs(trials, rng)])
         channels = (
             *(Channel(n, "eeg") for n in names),
@@ -105,13 +107,14 @@ def _sources(trials: _Trials, strength: float, rng: np.random.Generator) -> dict
         """Its mean power does not depend on the depth."""
         depth = np.minimum(depth, 1)
         size = (1 + depth * np.cos(np.angle(hilbert(slow)))) / np.sqrt(1 + depth**2 / 2)
-        return size * band_noise(low, high, trials.samples, rate, rng)
+        carrier = np.cos(np.angle(hilbert(band_noise(low, high, trials.samples, rate, rng))))  # of even size
+        return size * np.sqrt(2) * carrier
 
     sent = delayed(theta, DELAY, rate)
     sources = {name: 3 * wave(8, 8) + 6 * control * sent for name in ("F5", "F6", "C3", "C4")}
     sources["FCz"] = 6 * (1 + 0.6 * control) * theta + 7 * readiness * delayed(alpha, DELAY, rate)
-    sources["FCz"] += 12 * nested(theta, 0.7 * control, 12, 18)
-    sources["Oz"] = 11 * control * sent + 9 * alpha + 4 * nested(alpha, 0.9 * readiness, 35, 70)
+    sources["FCz"] += 12 * nested(theta, control, 12, 18)
+    sources["Oz"] = 11 * control * sent + 9 * alpha + 5 * nested(alpha, 0.9 * readiness, 35, 70)
     return sources | {"P7": 4 * wave(8, 8)}
 
 
