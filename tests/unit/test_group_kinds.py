@@ -15,7 +15,10 @@ from sklearn.model_selection import PredefinedSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from cingulum import CingulumError
+from cingulum.analyses.running import analyse
 from cingulum.channels import Channel
+from cingulum.inference.base import conclude
+from cingulum.inference.in_memory import Files, evidence_of
 from cingulum.seeds import stream
 from cingulum.stats import correct, correlation_null, group_null
 from cingulum.stats.between import partial_spearman
@@ -279,3 +282,15 @@ def test_students_p_of_ranks_is_bounded_and_needs_enough_times(rng):
 def test_groups_get_equally_many_trials_for_plain_means_too():
     test = make_test("erp", kind="groups", groups=["a", "b"], conditions=["x"])
     assert test.part({"a": analysis_of("erp")}, False).conditions == ("x",)
+
+
+@pytest.mark.filterwarnings("ignore::cingulum.CingulumWarning")
+@pytest.mark.parametrize(
+    ("world", "doubted"), [(World(coupling=0, mixing_x=0.4, noise=2), True), (World(coupling_x=0.2), False)]
+)
+def test_time_reversal_doubts_mixing_and_not_true_coupling(world, doubted, rng):
+    analysis = analysis_of("mvar", order=5, measures=["gc"])
+    files = {str(index): Files(analyse(analysis, world.subject(rng)), None) for index in range(8)}
+    result = conclude(make_test("gc", select={"source": "a", "target": "b"}), evidence_of("t", 0, files))
+    assert result.p.min() < 0.05
+    assert ("Time reversal does not confirm" in result.attrs["cautions"]) == doubted
