@@ -13,6 +13,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import numpy as np
 
 from benchmarks.workloads import WORKLOADS
+from cingulum.arrays import reuse_freed_memory
 
 ROUNDS = 3
 
@@ -37,6 +38,7 @@ def main(names):
     import scipy.fft  # noqa: F401
     import tensorpac  # noqa: F401
 
+    reuse_freed_memory()  # as every job does. The peers gain too.
     print("| Workload | Peer | Cingulum | Ratio | Floor, aim | Difference | Peak MB: peer, ours |\n" + "|---" * 7 + "|")
     failures = []
     for work in (WORKLOADS[name]() for name in names):

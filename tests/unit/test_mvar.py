@@ -8,6 +8,7 @@ from statsmodels.tsa.api import VAR
 
 from cingulum import mvar
 from cingulum.mvar.checks import collinear_nodes
+from cingulum.mvar.conditioning import conditioned_fit
 from cingulum.mvar.draws import WeightedProducts
 from cingulum.mvar.normalize import FlatError, normalize
 from cingulum.mvar.packed import packed_fit
@@ -99,6 +100,21 @@ def test_fit_and_criteria_agree_with_statsmodels():
     assert_allclose(criteria["aic"], table["aic"], atol=1e-9)
     assert_allclose(criteria["bic"], table["bic"], atol=1e-9)
     assert_allclose(np.exp(criteria["fpe"]), table["fpe"], rtol=1e-9)
+
+
+@given(seeds, st.integers(4, 14), st.integers(4, 9), st.integers(46, 70))
+def test_a_model_of_many_nodes_and_trials_equals_a_plain_fit(seed, nodes, order, samples):
+    data = np.random.default_rng(seed).standard_normal((12, nodes, samples)).cumsum(axis=-1)
+    ours, plain = conditioned_fit(mvar.lagged_products(data, order), nodes).model(), plain_fit(data, order)
+    assert_allclose(ours.coefficients, plain.coefficients, atol=1e-9)
+    assert_allclose(ours.covariance, plain.covariance, atol=1e-9)
+
+
+def test_a_large_model_of_low_passed_data_loses_only_the_digits_that_its_conditioning_costs(rng):
+    data = signal.sosfilt(signal.butter(6, 0.3, output="sos"), rng.standard_normal((30, 12, 300)))[..., 200:]
+    found, plain = conditioned_fit(mvar.lagged_products(data, 10), 12), plain_fit(data, 10)
+    assert 1e-13 < found.ratio < 1e-7
+    assert_allclose(found.model().coefficients, plain.coefficients, atol=1e-14 / found.ratio)
 
 
 def test_bic_finds_the_true_order():

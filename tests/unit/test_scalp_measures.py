@@ -13,7 +13,7 @@ from statsmodels.tsa import stattools
 
 from cingulum import CingulumError, CingulumWarning, mvar, spectral
 from cingulum.analyses.running import Computation, Focus, analyse
-from cingulum.mvar.checks import conditioning
+from cingulum.mvar.conditioning import conditioned_fit
 from cingulum.mvar.stationarity import adf_critical
 from cingulum.simulate.sources import band_noise
 from systems import DING_1, DING_DIRECT, DING_INDIRECT, draw, plain_fit, random_system
@@ -112,7 +112,7 @@ def test_stationarity_rates_tell_a_random_walk_from_noise(rng):
 
 def test_the_estimate_of_a_large_matrixs_conditioning(rng):
     axes = np.linalg.qr(rng.standard_normal((150, 150)))[0]
-    assert conditioning(axes * np.geomspace(1e-11, 1, 150) @ axes.T) == pytest.approx(1e-11, rel=0.5)
+    assert conditioned_fit(axes * np.geomspace(1e-11, 1, 150) @ axes.T, 15).ratio == pytest.approx(1e-11, rel=0.5)
 
 
 @pytest.mark.parametrize("nodes", [3, 12], ids=["pair by pair", "all pairs at once"])

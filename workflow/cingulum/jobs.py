@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cingulum.arrays import reuse_freed_memory
 from cingulum.errors import CingulumError, collected_warnings
 from cingulum.logs import DONE, ERROR, WARNING
 from cingulum.progress import LOGGER
@@ -50,6 +51,7 @@ def running(params: Mapping[str, Any], log: str) -> Iterator[Job]:
     # A job is mostly imports, whose objects the collector would scan again and again, and once more at exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    reuse_freed_memory()
     problems: tuple[str, ...] = ()
     start = time.monotonic()
     try:

@@ -42,21 +42,21 @@ class Power(Estimator):
 
     def _terms(self, node: int, band: slice) -> dict[str, list[Floats]]:
         """What each measure averages over trials, as (trial, taper, term). Complex numbers are pairs of terms."""
-        z = np.ascontiguousarray(self._coefficients(self.trials.data[:, node], band))
-        z = z.reshape(*z.shape[:2], -1)
+        z = self._coefficients(self.trials.data[:, node], band)
         terms: dict[str, list[Floats]] = {}
-        for name in self.measures:
-            if name == "power":
-                squares = z.real**2 + z.imag**2
-                terms[name] = [squares.mean(axis=1, keepdims=True) if z.shape[1] > 1 else squares]
-            elif name == "evoked_power":
+        if "power" in self.measures:
+            squares = _squared(z).reshape(*z.shape[:2], -1)
+            terms["power"] = [squares.mean(axis=1, keepdims=True) if z.shape[1] > 1 else squares]
+        for name in (name for name in self.measures if name != "power"):
+            z = np.ascontiguousarray(z).reshape(*z.shape[:2], -1)
+            if name == "evoked_power":
                 terms[name] = [z.view(float)]
             elif name == "itc":
                 terms[name] = [phases(z).view(float)]
             else:
                 # The evoked response goes with the true labels. A shuffle is then only centred again.
                 rest = z - np.tensordot(self.trials.true_weights(), z, axes=1)[self.trials.condition]
-                terms[name] = [rest.real**2 + rest.imag**2, rest.view(float)]
+                terms[name] = [_squared(rest), rest.view(float)]
         return terms
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
@@ -79,6 +79,11 @@ class Power(Estimator):
 
     def checks(self) -> Mapping[str, Any]:
         return edge_check(self.transform, self.axis)
+
+
+def _squared(z: Complexes) -> Floats:
+    result = np.abs(z)
+    return np.square(result, out=result)
 
 
 def _finished(name: str, means: Sequence[Floats]) -> Floats:

@@ -67,6 +67,7 @@ class Computation:
                 self._baseline_times = self._baseline_times[cells["time"]]
         self._freqs, self._times = map(np.flatnonzero, cells.values())
         self.shape = replace(shape, axes={dim: values[cells[dim]] for dim, values in shape.axes.items()})
+        self._coords: dict[tuple[str, ...], xr.Coordinates] = {}
 
     def _trials_of(self, epochs: Epochs, times: Integers) -> Trials:
         outline, rows = epochs.outline, epochs.outline.stacked()
@@ -110,12 +111,16 @@ class Computation:
             estimates = self.estimator.estimate(weights)
         return {name: values[..., self._baseline_times] for name, values in estimates.items()}
 
-    def __call__(self, weights: Floats) -> dict[str, "xr.DataArray"]:
-        """Each measure, led by the dimension ``draw``."""
+    def _estimates(self, weights: Floats) -> dict[str, Floats]:
         try:
-            return self._finished(self.estimator.estimate(weights))
+            return {name: self._relative(name, values) for name, values in self.estimator.estimate(weights).items()}
         except np.linalg.LinAlgError as error:
             raise CingulumError("some trials are degenerate. Reject flat trials with reject.flat.") from error
+
+    def __call__(self, weights: Floats) -> dict[str, "xr.DataArray"]:
+        """Each measure, led by the dimension ``draw``."""
+        offered = self.analysis.offered()
+        return {name: self.labelled(name, offered[name], values) for name, values in self._estimates(weights).items()}
 
     def mismatched(self, count: int, rng: np.random.Generator) -> dict[str, "xr.DataArray"]:
         """Surrogates that pair each node's trial with other trials, of the same condition, at the other nodes.
@@ -130,9 +135,6 @@ class Computation:
             copies = (replace(trials, data=trials.data[order.T, np.arange(len(order))]) for order in orders)
             each = [self._settled.estimator(copy).estimate(trials.true_weights()) for copy in copies]
             estimates = {name: np.concatenate([one[name] for one in each]) for name in each[0]}
-        return self._finished(estimates)
-
-    def _finished(self, estimates: dict[str, Floats]) -> dict[str, "xr.DataArray"]:
         offered = self.analysis.offered()
         return {name: self.labelled(name, offered[name], self._relative(name, v)) for name, v in estimates.items()}
 
@@ -155,6 +157,13 @@ class Computation:
     def labelled(self, name: str, measure: Measure, values: Floats) -> "xr.DataArray":
         import xarray as xr
 
+        if measure.dims not in self._coords:
+            self._coords[measure.dims] = xr.Coordinates(self.shape.coords(measure.dims))
+        values, attrs = self._finished(name, measure, values)
+        return xr.DataArray(values, self._coords[measure.dims], ("draw", *measure.dims), attrs=attrs)
+
+    def _finished(self, name: str, measure: Measure, values: Floats) -> tuple[Floats, dict[str, object]]:
+        """The values of the nodes, from those of their time series, and the attributes to store with them."""
         design = self.shape.design
         computed = self._computed(measure.dims)
         others = (0, *range(1 + computed.ndim, values.ndim))
@@ -173,7 +182,7 @@ class Computation:
         attrs: dict[str, object] = {"units": units, "long_name": measure.title, "mirror": measure.mirror}
         attrs |= {"connectivity": int(measure.of_links or "source" in measure.dims)}
         attrs |= {"plain_mean": int(name in self.analysis.measures and self.analysis.is_plain_mean(name))}
-        return xr.DataArray(values, self.shape.coords(measure.dims), ("draw", *measure.dims), attrs=attrs)
+        return values, attrs
 
     def _by_node(self, values: Floats, computed: Booleans) -> Floats:
         """Average over each node's time series, or over the pairs of them. Without any, it is NaN."""
@@ -186,15 +195,21 @@ class Computation:
 
     def blank(self) -> "xr.Dataset":
         """What a subject's file says of its trials, nodes and sensors."""
+        return self._dataset({})
+
+    def _dataset(self, estimates: Mapping[str, Floats]) -> "xr.Dataset":
         import xarray as xr
 
-        outline, shape = self.outline, self.shape
+        outline, shape, variables = self.outline, self.shape, {}
         members = {node.name: [outline.channels[row].name for row in node.rows] for node in shape.nodes}
-        result = xr.Dataset(
-            coords={"condition": list(outline.counts), "n_trials": ("condition", list(outline.counts.values()))},
-            attrs={"rate": outline.axis.rate, "excluded": shape.left_out, "nodes": json.dumps(members)},
-        )
-        return result.assign_coords(channel_coords(sites, "sensor")) if (sites := self._sites()) else result
+        coords = {"condition": list(outline.counts), "n_trials": ("condition", list(outline.counts.values()))}
+        coords |= channel_coords(sites, "sensor") if (sites := self._sites()) else {}
+        for name, values in estimates.items():
+            measure = self.analysis.offered()[name]
+            variables[name] = ("condition", *measure.dims), *self._finished(name, measure, values)
+            coords |= shape.coords(measure.dims)
+        attrs = {"rate": outline.axis.rate, "excluded": shape.left_out, "nodes": json.dumps(members)}
+        return xr.Dataset(variables, coords, attrs)
 
     def present(self, name: str) -> "xr.DataArray":
         """A map of the measure's nodes or pairs, which is NaN for those without a value."""
@@ -204,8 +219,7 @@ class Computation:
 
     def result(self) -> "xr.Dataset":
         """The true conditions' measures. A subject that is left out has none, and ``excluded`` says why."""
-        measures = {} if self.shape.left_out else self(self.trials.true_weights())
-        return self.blank().assign({name: values.rename(draw="condition") for name, values in measures.items()})
+        return self._dataset({} if self.shape.left_out else self._estimates(self.trials.true_weights()))
 
     def _sites(self) -> list[Channel]:
         """Where the nodes lie: every sensor or grid point if they are single ones, or else each region of sources."""

@@ -9,7 +9,7 @@ import numpy as np
 from cingulum.analyses.base import Cache, Trials
 from cingulum.arrays import Booleans, Floats
 from cingulum.errors import CingulumError, listing, warn
-from cingulum.mvar.checks import collinear_nodes, conditioning, consistency, spectral_radius, unstable, whiteness
+from cingulum.mvar.checks import collinear_nodes, consistency, spectral_radius, unstable, whiteness
 from cingulum.mvar.draws import SMALL, Fits
 from cingulum.mvar.model import Model, information_criteria
 from cingulum.mvar.normalize import FlatError, Normalization, normalize, split_steps
@@ -93,14 +93,19 @@ class WindowedModels:
 
     def _constant(self, window: int, group: Group) -> Booleans:
         """The (condition, node) that never change within a trial."""
-        part = self.trials.data[:, list(group), self.windows[window]]
-        return self.trials.true_weights() @ (np.ptp(part, axis=-1) > 1e-12 * np.abs(part[..., 0])) == 0
+        whole = self.trials.data[..., self.windows[window]]
+        for part in (whole[..., :2], whole):  # two samples nearly always settle it
+            part = part[:, list(group)]
+            constant = self.trials.true_weights() @ (np.ptp(part, axis=-1) > 1e-12 * np.abs(part[..., 0])) == 0
+            if not constant.any():
+                break
+        return constant
 
     def _screen(self, window: int, group: Group, fits: Fits) -> None:
         """Refuse flat, collinear and exactly predictable nodes."""
         names, time = np.array(self.design.nodes)[list(group)], self.design.axis.centres([self.windows[window]])[0]
-        conditions = zip(self.design.counts, fits.true_products, self._constant(window, group), strict=True)
-        for condition, matrix, constant in conditions:
+        each = zip(self.design.counts, fits.true_products, fits.true_fits, self._constant(window, group), strict=True)
+        for condition, matrix, (ratio, _), constant in each:
             if (flat := constant | (np.diag(matrix)[: len(group)] < 1e-12)).any():
                 raise CingulumError(
                     f"the node '{names[flat][0]}' is flat, or the same in every trial, in '{condition}' at "
@@ -111,7 +116,7 @@ class WindowedModels:
                     f"the nodes {listing(names[dependent])} are collinear: one is a sum of the others. Average "
                     "reference, CSD, ICA and interpolation each cost rank. Leave one node out."
                 )
-            if (ratio := conditioning(matrix)) < SINGULAR:
+            if ratio < SINGULAR:
                 raise CingulumError(
                     f"at order {fits.order}, the past of {listing(names)} predicts them exactly in '{condition}' at "
                     f"{time:g} s, so rounding would decide the result. Lower the order, use a gentler low-pass "

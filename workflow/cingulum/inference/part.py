@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 Draws = Annotated[Count, Field(ge=19, le=1_000_000)]
 Contribution = tuple["xr.Dataset", Streamed | None]
-DRAWS_PER_BLOCK = 250
+DRAWS_PER_BLOCK = 500
 
 
 class Part(Reading):

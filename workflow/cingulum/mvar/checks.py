@@ -50,24 +50,6 @@ def unstable(models: Model) -> Booleans:
     return np.abs(power @ power).max(axis=(-2, -1)) > np.abs(power).max(axis=(-2, -1))
 
 
-def conditioning(products: Floats) -> float:
-    """The smallest eigenvalue over the largest. For a large matrix it is estimated, by inverse iteration."""
-    if len(products) <= 100:
-        values = np.linalg.eigvalsh(products)
-        return float(values[0] / values[-1])
-    from scipy.linalg import cho_factor, cho_solve
-
-    try:
-        factor = cho_factor(products, check_finite=False)
-    except np.linalg.LinAlgError:
-        return 0.0
-    small = large = np.cos(np.arange(len(products)) ** 2)
-    for _ in range(5):
-        small = cho_solve(factor, small / np.linalg.norm(small), check_finite=False)
-        large = products @ (large / np.linalg.norm(large))
-    return float(1 / np.linalg.norm(small) / np.linalg.norm(large))
-
-
 def whiteness(model: Model, data: Floats, *, centred: bool = False) -> Whiteness:
     """The multivariate portmanteau test (Hosking 1980), pooled over trials.
 

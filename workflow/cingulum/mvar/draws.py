@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cingulum.arrays import Complexes, Floats, Integers
+from cingulum.mvar.conditioning import Conditioned, conditioned_fit
 from cingulum.mvar.model import Model, completed, first_row, fit, lagged_products
 from cingulum.mvar.packed import packed_fit, packed_products, unpacked
 
@@ -58,13 +59,20 @@ class WeightedProducts:
     def _means(self, weights: Floats) -> Floats:
         return (weights @ self.data.reshape(len(self.data), -1)).reshape(-1, *self.data.shape[1:])
 
+    def _weighted(self, weights: Floats) -> Floats:
+        """The trials of one draw, scaled so that their plain mean product is the weighted one."""
+        rows = np.flatnonzero(weights)
+        if (weights[rows[0] : rows[-1] + 1] == 1 / len(rows)).all():
+            return self.data[rows[0] : rows[-1] + 1]
+        return self.data[rows] * np.sqrt(len(rows) * weights[rows])[:, None, None]
+
     def __call__(self, weights: Floats) -> Floats:
         """(draw, size, size)."""
-        scales, order = np.sqrt(len(self.data) * weights)[..., None, None], self.order
+        order = self.order
         if np.count_nonzero(weights) <= len(self.data):  # the true conditions: no trial is used twice
-            parts = (self.data[row > 0] * np.sqrt((row > 0).sum() * row[row > 0])[:, None, None] for row in weights)
-            products = np.stack([lagged_products(part, order) for part in parts])
+            products = np.stack([lagged_products(self._weighted(row), order) for row in weights])
         else:
+            scales = np.sqrt(len(self.data) * weights)[..., None, None]
             top = np.tensordot(len(self.data) * weights, self._first_rows, axes=1)
             head, tail = scales * self.data[..., :order], scales * self.data[..., -order:]
             products = completed(top, head, tail, self.data.shape[-1])
@@ -116,6 +124,10 @@ class Fits:
     def true_products(self) -> Floats:
         return self._products(self._true_weights)
 
+    @cached_property
+    def true_fits(self) -> list[Conditioned]:
+        return [conditioned_fit(each, self.nodes) for each in self.true_products]
+
     def _of_packed(self, triangles: Floats) -> Fitted:
         return Fitted(packed_fit(triangles, self.nodes, self.order), lambda: unpacked(triangles, self._products.size))
 
@@ -130,7 +142,9 @@ class Fits:
             parts = (self.each_trial.model.coefficients, self.each_trial.model.covariance)
             return Fitted(Model(*(np.tensordot(weights, p, axes=1) for p in parts)), lambda: self._products(weights))
         if np.array_equal(weights, self._true_weights):
-            return Fitted.of(self.true_products, self.nodes)
+            models = [each.model() for each in self.true_fits]
+            coefficients, covariance = np.array([m.coefficients for m in models]), [m.covariance for m in models]
+            return Fitted(Model(coefficients, np.array(covariance)), lambda: self.true_products)
         if self._products.size <= SMALL and len(weights) > 8:
             return self._of_packed(self._products.packed(weights))
         return Fitted.of(self._products(weights), self.nodes)

@@ -61,17 +61,39 @@ def lagged_products(data: Floats, order: int) -> Floats:
 
 def first_row(data: Floats, order: int) -> Floats:
     """The sums of x[t] zᵀ, as (..., node, size), from which the other lagged products follow."""
-    *batch, _, nodes, samples = data.shape
+    *batch, trials, nodes, samples = data.shape
     if nodes <= 3:  # so small a matrix product costs more to set up than to do
         past = sliding_window_view(data, samples - order, axis=-1)[..., ::-1, :].swapaxes(-3, -2)
         sums = np.vecdot(data[..., :, None, None, order:], past[..., None, :, :, :]).sum(axis=-4)
         return sums.reshape(*batch, nodes, -1)
+    if not batch and trials >= max(nodes / 2, 10) and 3 < order < samples / 5:
+        return _first_row_by_spectra(data, order)
     # Trials lie end to end. Their first samples are not predicted, so no lag reaches into the trial before.
     joined = data.swapaxes(-3, -2)
     present = (joined * (np.arange(samples) >= order)).reshape(*batch, nodes, -1)[..., order:]
     joined = joined.reshape(*batch, nodes, -1)
     lags = [present @ joined[..., order - lag : joined.shape[-1] - lag].mT for lag in range(order + 1)]
     return np.concatenate(lags, axis=-1)
+
+
+def _first_row_by_spectra(data: Floats, order: int) -> Floats:
+    """Cross-spectra, summed over the trials, give all lags for the price of two."""
+    trials, nodes, samples = data.shape
+    length = 8 * -(-(samples + order) // 8)  # no lag wraps round, and a prime length would be slow
+    padded, spectra = np.zeros((nodes, trials, length)), np.empty((length // 2 + 1, nodes, trials), dtype=complex)
+    padded[..., :samples] = data.swapaxes(0, 1)  # NumPy's own padding takes twice as long
+    np.fft.rfft(padded, out=spectra.transpose(1, 2, 0))
+    # One real product gives the sum of the real part, which is symmetric, and the imaginary one, which is not.
+    both = spectra.view(float) @ (spectra * (1 + 1j)).view(float).mT
+    angles = 2 * np.pi / length * np.outer(range(order + 1), range(len(both)))
+    waves = np.array([np.cos(angles) - np.sin(angles), np.cos(angles) + np.sin(angles)]) / length
+    waves[..., [0, -1]] /= 2  # the other bins stand for their negative frequencies too
+    straight, mirrored = np.tensordot(waves, both, axes=1)
+    sums = straight + mirrored.mT
+    head = np.ascontiguousarray(data[..., :order].transpose(2, 0, 1))
+    for lag in range(order):  # the first samples are not predicted
+        sums[lag] -= (head[lag:].mT @ head[: order - lag]).sum(axis=0)
+    return np.concatenate(sums, axis=-1)
 
 
 def completed(top: Floats, head: Floats, tail: Floats, samples: int) -> Floats:
@@ -84,7 +106,8 @@ def completed(top: Floats, head: Floats, tail: Floats, samples: int) -> Floats:
     products[..., :nodes, :] = top
     products[..., nodes:, :nodes] = top[..., nodes:].mT
     enters, leaves = (edge[..., ::-1].mT.reshape(*batch, trials, size - nodes) for edge in (head, tail))
-    change = np.concatenate([enters, leaves], axis=-2).mT @ np.concatenate([enters, -leaves], axis=-2)
+    change = enters.mT @ enters
+    change -= leaves.mT @ leaves
     for row in range(0, size - nodes, nodes):
         np.add(
             products[..., row : row + nodes, :-nodes],

@@ -36,13 +36,13 @@ def packed_products(data: Floats, order: int) -> Floats:
     draws, nodes, samples = data.shape
     size = nodes * (order + 1)
     rows, top = _rows(size), first_row(data[:, None], order).transpose(1, 2, 0)
-    enters, leaves = (edge[..., ::-1].T.reshape(-1, draws) for edge in (data[..., :order], data[..., -order:]))
+    edges = np.array([data[..., order - 1 :: -1].T, data[..., : -order - 1 : -1].T]).reshape(2, -1, draws)
+    signed = edges * [[[1]], [[-1]]]
     result = np.empty((rows[-1].stop, draws))
     for row in range(nodes):
         result[rows[row]] = top[row, row:]
     for row in range(size - nodes):
-        shifted = np.multiply(enters[row], enters[row:], out=result[rows[row + nodes]])
-        shifted -= leaves[row] * leaves[row:]
+        shifted = np.einsum("ed,eid->id", signed[:, row], edges[:, row:], out=result[rows[row + nodes]])
         shifted += result[rows[row]][:-nodes]
     result /= samples - order
     return result
@@ -56,8 +56,9 @@ def packed_fit(triangles: Floats, nodes: int, order: int) -> Model:
     factor[:, past:] = triangles[places[nodes:, :nodes]]
     for row in range(past):
         own = factor[row, row:]
-        own[:-nodes] = triangles[rows[row + nodes]]
-        own -= np.einsum("kd,kid->id", factor[:row, row], factor[:row, row:])
+        known = np.einsum("kd,kid->id", factor[:row, row], factor[:row, row:])
+        np.subtract(triangles[rows[row + nodes]], known[:-nodes], out=own[:-nodes])
+        own[-nodes:] -= known[-nodes:]
         if not own[0].min() > 0:
             raise np.linalg.LinAlgError("The lagged products are singular.")
         own *= 1 / np.sqrt(own[0])

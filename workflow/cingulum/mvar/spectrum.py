@@ -1,7 +1,7 @@
 """A model in the frequency domain, and the measures that follow from its transfer function."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -28,11 +28,11 @@ class Spectrum:
     @cached_property
     def polynomials(self) -> Floats:
         """The coefficients of A in exp(−iω), as (row, column, ..., lag), from lag 0."""
-        by_lag = np.moveaxis(self.model.coefficients, (-2, -1), (0, 1))
-        result = np.zeros((*by_lag.shape[:-1], self.model.order + 1))
-        np.negative(by_lag, out=result[..., 1:])
-        result[range(self.model.nodes), range(self.model.nodes), ..., 0] = 1
-        return result
+        by_lag = np.moveaxis(self.model.coefficients, (-3, -2, -1), (0, 1, 2))
+        result = np.zeros((self.model.order + 1, *by_lag.shape[1:]))  # so that NumPy's inner loops run over the batch
+        np.negative(by_lag, out=result[1:])
+        result[0, *np.diag_indices(self.model.nodes)] = 1
+        return np.moveaxis(result, 0, -1)
 
     @cached_property
     def _waves(self) -> Complexes:
@@ -43,13 +43,20 @@ class Spectrum:
         flat = polynomial.reshape(-1, polynomial.shape[-1]) @ self._waves.view(np.float64)
         return flat.view(np.complex128).reshape(*polynomial.shape[:-1], -1)
 
+    def matrices(self, by_lag: Floats) -> Complexes:
+        """`value` for (..., lag, row, column), which gives (..., freq, row, column)."""
+        flat = self._waves.T @ by_lag.reshape(*by_lag.shape[:-2], -1)
+        return flat.reshape(*flat.shape[:-1], *by_lag.shape[-2:])
+
+    def parts(self, polynomial: Floats) -> Floats:
+        """The real and the imaginary part of `value`, along a new first axis."""
+        waves = np.array([self._waves.real, self._waves.imag])
+        return (polynomial.reshape(-1, polynomial.shape[-1]) @ waves).reshape(2, *polynomial.shape[:-1], -1)
+
     def gain(self, polynomial: Floats) -> Floats:
         """The squared magnitude of `value`."""
-        flat = polynomial.reshape(-1, polynomial.shape[-1])
-        real, imaginary = (flat @ np.ascontiguousarray(part) for part in (self._waves.real, self._waves.imag))
-        real *= real
-        real += np.square(imaginary, out=imaginary)
-        return real.reshape(*polynomial.shape[:-1], -1)
+        parts = self.parts(polynomial)
+        return np.einsum("p...,p...->...", parts, parts)
 
     @cached_property
     def inverse_transfer(self) -> Complexes:
@@ -129,12 +136,13 @@ def _bivariate_coherence(spectrum: Spectrum) -> Floats:
     shared = covariance[..., 0, 1, :] / covariance[..., 0, 0, :]
     ratio = np.sqrt(covariance[..., 0, 0, :] / (covariance[..., 1, 1, :] - shared * covariance[..., 0, 1, :]))
     # The rows of A, recombined so that their noises are white.
-    rows = np.array([a[0], ratio * (a[1] - shared * a[0])])
-    power, values = spectrum.gain(rows), spectrum.value(rows)
-    cross = values[0, 0] * values[0, 1].conj()
-    cross += values[1, 0] * values[1, 1].conj()
-    result = np.ones(power.shape)
-    result[0, 1] = result[1, 0] = np.sqrt(squared(cross) / ((power[0, 0] + power[1, 0]) * (power[0, 1] + power[1, 1])))
+    rows = np.empty_like(a)
+    rows[0], rows[1] = a[0], ratio * (a[1] - shared * a[0])
+    first, second = np.moveaxis(spectrum.parts(rows), 2, 0)  # the columns, as (part, row, ..., freq)
+    inner = partial(np.einsum, "pr...,pr...->...")
+    cross = inner(first, second) ** 2 + (inner(first[1:], second[:1]) - inner(first[:1], second[1:])) ** 2
+    result = np.ones((2, 2, *cross.shape))
+    result[0, 1] = result[1, 0] = np.sqrt(cross / (inner(first, first) * inner(second, second)))
     return np.moveaxis(result, (0, 1), (-3, -2))
 
 
@@ -143,11 +151,14 @@ def sddtf(spectrum: Spectrum) -> Floats:
 
     Returns (..., source, target, freq), 0 on the diagonal. Its squares sum to 1 over all pairs and frequencies.
     """
-    a = np.ascontiguousarray(np.moveaxis(spectrum.inverse_transfer, -1, -3))
-    whitener = np.linalg.inv(np.linalg.cholesky(spectrum.model.covariance))
-    white = (whitener[..., None, :, :] @ a.view(np.float64)).view(np.complex128)
+    by_lag = np.moveaxis(spectrum.polynomials, (-1, 0, 1), (-3, -2, -1))
+    whitener = np.linalg.inv(np.linalg.cholesky(spectrum.model.covariance))[..., None, :, :]
+    a, white = spectrum.matrices(by_lag), spectrum.matrices(whitener @ by_lag)
     precision = white.conj().mT @ white  # S⁻¹
     own = 1 / np.diagonal(precision, axis1=-2, axis2=-1).real
-    flow = squared(np.linalg.inv(a)) * squared(precision) * own[..., :, None] * own[..., None, :]
-    flow *= 1 - np.eye(spectrum.model.nodes)
-    return np.sqrt(flow / flow.sum(axis=(-3, -2, -1), keepdims=True)).swapaxes(-3, -1)
+    flow = squared(np.multiply(np.linalg.inv(a), precision, out=precision))
+    flow *= own[..., :, None]
+    flow *= own[..., None, :]
+    flow[..., *np.diag_indices(spectrum.model.nodes)] = 0
+    flow /= flow.sum(axis=(-3, -2, -1), keepdims=True)
+    return np.sqrt(flow, out=flow).swapaxes(-3, -1)

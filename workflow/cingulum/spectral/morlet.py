@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from cingulum.arrays import Complexes, Floats
+from cingulum.arrays import Complexes, Floats, Integers, blocks
 
 
 def morlet_width(freq: float, cycles: float) -> float:
@@ -23,17 +23,35 @@ def morlet_wavelet(freq: float, cycles: float, rate: float) -> Complexes:
 
 
 @lru_cache(maxsize=32)
-def _responses(
+def _folding(
     freqs: tuple[float, ...], cycles: tuple[float, ...], rate: float, samples: int, decimate: int
-) -> Complexes:
-    """The wavelets' spectra, each cut into ``decimate`` parts. Every node of an analysis needs the same ones."""
-    from scipy import fft
+) -> tuple[Integers, Floats]:
+    """How the data's spectrum becomes that of the kept samples of each convolution. Every node needs the same.
 
+    Keeping every dth sample is the same as adding the spectrum's d parts, so the inverse FFT is short.
+
+    Returns
+    -------
+    bins : (short, decimate)
+        The bins of the data's one-sided spectrum that go into each bin of the result.
+    matrices : (short, 2 × decimate, 2 × freq)
+        From their real and imaginary parts to the result's.
+    """
     wavelets = [morlet_wavelet(freq, count, rate) for freq, count in zip(freqs, cycles, strict=True)]
     longest = max(map(len, wavelets))
-    short = fft.next_fast_len(-(-max(samples + longest // 2, longest) // decimate))
-    centred = [np.roll(np.pad(w, (0, short * decimate - len(w))), -(len(w) // 2)) for w in wavelets]
-    return fft.fft(centred).reshape(-1, decimate, short) / decimate
+    short = _fast_length(-(-max(samples + longest // 2, longest) // decimate))
+    length = short * decimate
+    centred = [np.roll(np.pad(w, (0, length - len(w))), -(len(w) // 2)) for w in wavelets]
+    bins = np.arange(length).reshape(decimate, short).T
+    responses = np.fft.fft(centred, norm="forward").T[bins]
+    turn = np.where(bins > length // 2, -1j, 1j)[..., None]  # a negative frequency is its mirror's conjugate
+    matrices = np.stack([responses, turn * responses], axis=2).reshape(short, 2 * decimate, -1)
+    return np.minimum(bins, length - bins), np.ascontiguousarray(matrices).view(float)
+
+
+def _fast_length(least: int) -> int:
+    """Powers of two, times a small odd number, transform fastest."""
+    return min(odd * 2 ** (-(-least // odd) - 1).bit_length() for odd in (1, 3, 5, 7, 9, 15, 21))
 
 
 def morlet_transform(data: Floats, rate: float, freqs: Floats, cycles: Floats | float, decimate: int = 1) -> Complexes:
@@ -53,15 +71,12 @@ def morlet_transform(data: Floats, rate: float, freqs: Floats, cycles: Floats | 
     """
     from scipy import fft
 
-    samples = data.shape[-1]
-    responses = _responses(tuple(freqs), tuple(np.broadcast_to(cycles, len(freqs))), rate, samples, decimate)
-    short = responses.shape[-1]
-    spectrum = fft.fft(data, short * decimate).reshape(-1, decimate, short)
-    # Keeping every dth sample is the same as adding the spectrum's d parts, so the inverse FFT is short.
-    if decimate == 1:
-        folded = spectrum * responses[:, 0]
-    else:
-        by_bin = [np.ascontiguousarray(each.transpose(2, 0, 1)) for each in (spectrum, responses)]
-        folded = (by_bin[0] @ by_bin[1].mT).transpose(1, 2, 0)
-    times = -(-samples // decimate)
-    return fft.ifft(folded, overwrite_x=True)[..., :times].reshape(*data.shape[:-1], len(freqs), times)
+    samples, series = data.shape[-1], np.asarray(data, dtype=float).reshape(-1, data.shape[-1])
+    bins, matrices = _folding(tuple(freqs), tuple(np.broadcast_to(cycles, len(freqs))), rate, samples, decimate)
+    result = np.empty((len(series), len(freqs), -(-samples // decimate)), dtype=complex)
+    for block in blocks(len(series), 1, max(2**16 // (len(bins) * len(freqs)), 8)):  # near the processor's cache
+        parts = fft.rfft(series[block], bins.size).take(bins, axis=1).view(float)
+        folded = np.empty((len(parts), len(bins), len(freqs)), dtype=complex)
+        np.matmul(parts.swapaxes(0, 1), matrices, out=folded.view(float).swapaxes(0, 1))
+        result[block] = fft.ifft(folded, axis=1, norm="forward", overwrite_x=True)[:, : result.shape[-1]].mT
+    return result.reshape(*data.shape[:-1], *result.shape[1:])
