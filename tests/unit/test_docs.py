@@ -26,6 +26,10 @@ def test_the_settings_page_and_the_schema_are_current():
     )
 
 
+def test_every_setting_is_explained():
+    assert not re.findall(r"^\| `.*\|  \|$", (PROJECT / "docs/settings.md").read_text(), re.MULTILINE)
+
+
 def test_the_schema_accepts_our_studies_and_no_typing_error():
     schema = jsonschema.Draft7Validator(yaml.safe_load((PROJECT / "config/study.schema.json").read_text()))
     for path in _demos().values():
@@ -81,5 +85,9 @@ def test_the_examples_make_up_a_valid_study(tmp_path):
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#:]+)[^):]*\)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+        for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists(), f"{page.name} links to {name}"
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]

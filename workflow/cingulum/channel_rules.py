@@ -16,13 +16,18 @@ from cingulum.table import Table
 
 class Sphere(Settings):
     centre: tuple[Number, Number, Number]
+    """``[x, y, z]``, in MNI millimetres."""
     radius: Positive
+    """In millimetres."""
 
 
 class Box(Settings):
     x: Span
+    """From left to right, in MNI millimetres."""
     y: Span
+    """From back to front."""
     z: Span
+    """From below to above."""
 
 
 class ChannelRule(Settings):
@@ -31,6 +36,7 @@ class ChannelRule(Settings):
     shorthand = "channels"
 
     channels: Some[Label] | None = None
+    """By name."""
     pattern: Some[Label] | None = None
     """Names with the wildcards ``*``, ``?`` and ``[0-3]``."""
     where: Expression | None = None

@@ -143,13 +143,17 @@ class Analysis(Settings):
     """False for a method that starts from `Trials.sensors`. Its `Trials.data` then hold no samples."""
 
     method: str
+    """One of the methods below."""
     epochs: Name
+    """Their name in ``epochs``."""
     sources: Name | None = None
     """Analyse these sources. Their grid points take the place of the channels."""
     nodes: Nodes | None = None
     """Named nodes, each the mean of its channels, or a list of channels. By default, every data channel."""
     measures: Some[str]
+    """Of those that its method offers."""
     baseline: Baseline | None = None
+    """Express each measure relative to a period."""
 
     @model_validator(mode="after")
     def _known_measures(self) -> Self:

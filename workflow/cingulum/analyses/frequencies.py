@@ -16,13 +16,17 @@ class FrequencyRange(Settings):
     """Give one of ``count``, ``step`` and ``per_octave``."""
 
     start: Positive = Field(alias="from")
+    """The lowest, in Hz."""
     to: Positive
+    """None lies above this."""
     count: Annotated[Count, Field(ge=2)] | None = None
+    """So many frequencies."""
     spacing: Literal["linear", "log"] = "linear"
     """Of ``count`` frequencies, which include both ends."""
     step: Positive | None = None
     """In Hz."""
     per_octave: Positive | None = None
+    """So many for each doubling."""
 
     @model_validator(mode="after")
     def _defined(self) -> Self:

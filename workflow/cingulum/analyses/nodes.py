@@ -28,6 +28,7 @@ class ByPower(Settings):
     band: Span
     """In Hz."""
     keep: Literal["strongest", "others"] = "strongest"
+    """The strongest channel, or all but that one."""
     per: Label | None = None
     """A column, such as ``hemisphere``, within each of whose values the channels are ranked."""
 

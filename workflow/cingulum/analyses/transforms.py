@@ -57,6 +57,7 @@ def _warn_of_offsets(data: Floats) -> None:
 
 class Wavelets(Transform):
     freqs: Frequencies
+    """A list, or a range."""
     cycles: Annotated[Positive | tuple[Positive, Positive], either("a number, or a pair such as [3, 10]")] = 7.0
     """A pair gives the cycles at the lowest and highest frequency, with a power law between them."""
     decimate: Count = 1
@@ -105,6 +106,7 @@ class Wavelets(Transform):
 
 class Tapers(Transform):
     freqs: Frequencies
+    """A list, or a range."""
     window: Window
     cycles: Positive | None = None
     """Shorten each frequency's window to so many cycles, around the same centre."""

@@ -25,7 +25,9 @@ class Related(Settings):
     """An event that belongs to the trial. The search stops at the neighbouring trial's own event."""
 
     event: Expression
+    """A condition on the columns of events.tsv."""
     direction: Literal["before", "after"]
+    """Where to look for the nearest such event."""
     within: Positive | None = None
     """The longest delay, in seconds."""
 
@@ -34,9 +36,11 @@ class Outliers(Settings):
     """Each trial is compared with the others that are left after ``exclude``, over all conditions."""
 
     value: Quantity
+    """A column, or arithmetic on columns."""
     above: Positive | None = None
     """Drop trials more than so many standard deviations above the mean."""
     below: Positive | None = None
+    """Likewise, below the mean."""
 
     @model_validator(mode="after")
     def _has_a_limit(self) -> Self:

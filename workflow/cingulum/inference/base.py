@@ -69,12 +69,13 @@ class Test(Reading):
     __test__ = False  # for pytest
 
     kind: str = "contrast"
+    """One of the kinds below."""
     alpha: Probability = 0.05
     """A finding has a corrected p of at most this."""
 
     @abstractmethod
     def conclude(self, evidence: Evidence) -> xr.Dataset:
-        """The stats file's content. See `described` for its attributes."""
+        """The stats file's content. See `wording.described` for its attributes."""
 
     def part(self, analyses: Mapping[str, Analysis], equalized: bool) -> Part | None:
         """Each subject's own job, if the analysis's results are not enough."""
@@ -117,38 +118,6 @@ class Test(Reading):
                 evidence.left_out[subject] = "none of the selected nodes"
             else:
                 yield subject, result, values
-
-
-def described(
-    measure: str,
-    question: str,
-    effect: str,
-    directions: Mapping[str, str] | Sequence[tuple[str, str]],
-    method: str,
-    cautions: Sequence[str] = (),
-) -> dict[str, str]:
-    """The attributes from which the report speaks of any test.
-
-    ``directions`` holds a positive and then a negative effect: a label for tables, and what the measure then did.
-    """
-    labels, claims = zip(*(directions.items() if isinstance(directions, Mapping) else directions), strict=True)
-    texts = {"measure": measure, "question": question, "effect": effect, "description": method}
-    return texts | {
-        "directions": json.dumps(labels),
-        "claims": json.dumps(claims),
-        "cautions": json.dumps(list(cautions)),
-    }
-
-
-def of_contrast(measure: str, contrast: Sequence[str], method: str, cautions: Sequence[str] = ()) -> dict[str, str]:
-    than = f"for {contrast[0]} than for {contrast[1]}"
-    directions = {" > ".join(contrast): f"was higher {than}", " < ".join(contrast): f"was lower {than}"}
-    return described(measure, " against ".join(contrast), " − ".join(contrast), directions, method, cautions)
-
-
-def of_correlation(measure: str, other: str, method: str, cautions: Sequence[str]) -> dict[str, str]:
-    directions = {"positive": f"rose with {other}", "negative": f"fell with {other}"}
-    return described(measure, f"correlated with {other}", "Spearman's ρ", directions, method, cautions)
 
 
 def mean_and_error(values: Floats) -> tuple[Floats, Floats]:

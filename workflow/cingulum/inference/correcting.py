@@ -50,9 +50,11 @@ class Verdict:
 
 class MapTest(Test):
     correction: Correction = "cluster"
+    """For the many cells of a map."""
     permutations: Draws = 5000
     """All arrangements are used if there are no more."""
     tail: Tail = "two-sided"
+    """The direction to look for."""
     cluster_alpha: Probability = 0.05
     """Cells form clusters where their own p is below this."""
     neighbours: Flag = True

@@ -34,8 +34,11 @@ class Selection(Settings):
     regions: Named[Some[Label]] | None = None
     """Average the results of these nodes, or of the pairs between them, first. The regions are then the nodes."""
     node: Some[Label] | None = None
+    """By name, for a measure of nodes."""
     source: Some[Label] | None = None
+    """By name, for a measure of pairs."""
     target: Some[Label] | None = None
+    """Likewise."""
     pairs: Some[tuple[Label, Label]] | None = None
     """Each is ``[source, target]``."""
     freq: Ranges | None = None
@@ -70,6 +73,7 @@ class Selection(Settings):
 
 class Scope(Settings):
     select: Selection = Selection()
+    """By default, the whole result."""
     average: Several[Dimension] = ()
     """Dimensions to average, after selecting. ``pair`` is source and target."""
 
@@ -134,7 +138,9 @@ class Reading(Scope):
     """A part of one measure of one analysis."""
 
     analysis: Name
+    """Its name in ``analyses``."""
     measure: Name
+    """One of that analysis's ``measures``."""
 
     def compared(self) -> tuple[str, ...]:
         """The conditions that it uses."""

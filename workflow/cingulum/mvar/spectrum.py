@@ -31,7 +31,7 @@ class Spectrum:
         by_lag = np.moveaxis(self.model.coefficients, (-3, -2, -1), (0, 1, 2))
         result = np.zeros((self.model.order + 1, *by_lag.shape[1:]))  # so that NumPy's inner loops run over the batch
         np.negative(by_lag, out=result[1:])
-        result[0, *np.diag_indices(self.model.nodes)] = 1
+        result[0, range(self.model.nodes), range(self.model.nodes)] = 1
         return np.moveaxis(result, 0, -1)
 
     @cached_property
@@ -159,6 +159,6 @@ def sddtf(spectrum: Spectrum) -> Floats:
     flow = squared(np.multiply(np.linalg.inv(a), precision, out=precision))
     flow *= own[..., :, None]
     flow *= own[..., None, :]
-    flow[..., *np.diag_indices(spectrum.model.nodes)] = 0
+    flow[..., range(spectrum.model.nodes), range(spectrum.model.nodes)] = 0
     flow /= flow.sum(axis=(-3, -2, -1), keepdims=True)
     return np.sqrt(flow, out=flow).swapaxes(-3, -1)

@@ -29,6 +29,7 @@ OUTSIDE = "outside the recording"
 
 class EpochSettings(TrialSettings):
     signal: Name
+    """Its name in ``signals``."""
     window: Span
     """Seconds from the event. The end is not included."""
     reject: Rejection = Rejection()

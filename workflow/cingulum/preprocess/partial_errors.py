@@ -30,13 +30,13 @@ class PartialErrors(Settings):
     """Likewise."""
     trials: Expression = "True"
     """Look at these only, such as ``outcome == 'correct'``."""
-    after: Number = 0.2
+    min_delay: Number = 0.2
     """Look from so many seconds after the stimulus, up to the response."""
     z: Positive = 1.0
     """The peak there must exceed this."""
     ratio: Positive = 2.0
     """And it must be so many times the peak in the baseline."""
-    baseline: Positive = 0.3
+    baseline_length: Positive = 0.3
     """Seconds before the stimulus."""
 
     def among(self, trials: TrialTable, run: int, signal: Signal) -> list[int]:
@@ -60,7 +60,7 @@ class PartialErrors(Settings):
                 raise CingulumError(f"the EMG of {listing(flat)} is flat.")
         scores, found = {hand: np.abs(each - each.mean()) / each.std() for hand, each in changes.items()}, []
         for row, own, stimulus, response in zip(rows.tolist(), hands, stimuli, responses, strict=True):
-            edges = (stimulus - self.baseline, stimulus, stimulus + self.after, response)
+            edges = (stimulus - self.baseline_length, stimulus, stimulus + self.min_delay, response)
             first, shown, start, stop = (max(to_sample(time, signal.rate), 0) for time in edges)
             for score in (score for hand, score in scores.items() if hand != own):
                 if score[start:stop].max(initial=0) > max(self.z, self.ratio * score[first:shown].max(initial=0)):

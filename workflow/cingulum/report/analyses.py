@@ -11,8 +11,8 @@ from cingulum.channels import Channel
 from cingulum.errors import listing
 from cingulum.inference.beside import BESIDE
 from cingulum.inference.grid import montage_of
+from cingulum.report.outliers import flagged, unusual
 from cingulum.report.overviews import extras, first_sites, group_mean
-from cingulum.report.quality import flagged, unusual
 from cingulum.report.section import Listing, Section
 from cingulum.storage import read_result
 

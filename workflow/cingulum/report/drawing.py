@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -50,6 +50,12 @@ def picture(draw: Callable[[Figure], str], height: float, width: float = 10.5, *
         figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     size = (round(100 * width), round(100 * height))
     return Picture(base64.b64encode(png.getvalue()).decode(), svg.getvalue(), size, caption)
+
+
+def colours_of(names: Sequence[str], among: Sequence[str]) -> list[str]:
+    """A condition has the same colour in every figure, by its place ``among`` all, as far as the palette reaches."""
+    among = among if set(names) <= set(among[: len(COLOURS)]) else names
+    return [COLOURS[among.index(name) % len(COLOURS)] for name in names]
 
 
 def colour_scale(values: Floats, *, signed: bool) -> dict[str, Any]:

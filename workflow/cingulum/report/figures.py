@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from cingulum.report.drawing import AXIS_LABELS, Picture, colour_scale, edges, labelled, outline, picture
+from cingulum.report.drawing import AXIS_LABELS, Picture, colour_scale, colours_of, edges, labelled, outline, picture
 from cingulum.report.units import readable
 
 MOST_PANELS = 4
@@ -75,6 +75,10 @@ def _shown(panel: xr.Dataset, name: str) -> tuple[np.ndarray, str]:
     return factor * panel[name].to_numpy(), unit
 
 
+def _colours(panel: xr.Dataset) -> list[str]:
+    return colours_of(panel["condition"].to_numpy().tolist(), panel.attrs.get("conditions", ()))
+
+
 def _levels(figure: Figure, values: xr.DataArray) -> str:
     plot, (factor, unit) = figure.subplots(), readable(values.attrs["units"])
     data, x = factor * values.to_numpy(), np.arange(values.sizes["level"])
@@ -97,10 +101,10 @@ def _dots(figure: Figure, panels: Panels, _: list[str], alpha: float) -> str:
 
     if plot := plots.get("condition_mean"):
         names = first["condition"].to_numpy().tolist()
-        for index in range(len(names)):
+        for index, colour in enumerate(_colours(first)):
             errors = stacked("condition_sem")[:, index] if "condition_sem" in first else None
             at = rows + 0.7 * ((index + 0.5) / len(names) - 0.5)
-            plot.barh(at, stacked("condition_mean")[:, index], 0.7 / len(names), xerr=errors)
+            plot.barh(at, stacked("condition_mean")[:, index], 0.7 / len(names), xerr=errors, color=colour)
         plot.legend(
             [each for each in plot.containers if hasattr(each, "patches")],
             names,
@@ -150,6 +154,7 @@ def _lines(figure: Figure, panels: Panels, axes: list[str], alpha: float) -> str
                     plot.plot(x, _shown(panel, "subject_effect")[0].T, color="0.75", linewidth=0.5)
                 plot.plot(x, values, color="black")
             else:
+                plot.set_prop_cycle(color=_colours(panel))
                 lines = plot.plot(x, values.T)
                 errors = _shown(panel, "condition_sem")[0] if "condition_sem" in panel else ()
                 for line, mean, error in zip(lines, values, errors, strict=False):

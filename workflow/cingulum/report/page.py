@@ -10,11 +10,13 @@ from cingulum.logs import grouped
 from cingulum.paths import Paths
 from cingulum.progress import progress
 from cingulum.report.analyses import analysis_section, sites_of
+from cingulum.report.components import components_section
 from cingulum.report.derivatives import resolved
+from cingulum.report.heads import sources_section
 from cingulum.report.methods import DATATYPES, methods_text, of_analysis
-from cingulum.report.quality import components_section, sources_section, trials_section
 from cingulum.report.results import map_section, stats_section
 from cingulum.report.section import Section
+from cingulum.report.trials import trials_section
 from cingulum.storage import package_versions, read_attribute, write_table, write_text
 from cingulum.study.model import Study
 

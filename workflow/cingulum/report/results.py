@@ -145,6 +145,7 @@ def stats_section(study: Study, paths: Paths, name: str, sites: Sites) -> Sectio
     if test.select.pairs and "source" not in stats.dims:
         stats.attrs["averaged"] = {"pairs": listing(f"{source} → {target}" for source, target in test.select.pairs)}
     stats.attrs["direction_names"] = json.loads(stats.attrs["directions"])
+    stats.attrs["conditions"] = list(study.epochs[study.analyses[test.analysis].epochs].conditions)
     found, attrs, least = findings(stats), stats.attrs, float(stats["p"].min())
     correction = getattr(test, "correction", "none" if "term" in stats.dims else "max")
     correction = "max" if correction == "none" and stats["p"].size == 1 else correction

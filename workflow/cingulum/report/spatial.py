@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 
 from cingulum.analyses.shapes import AXIS_UNITS, SITE_DIMS
 from cingulum.arrays import Booleans, Floats
-from cingulum.channels import MAGNETIC, Channel, name_key
+from cingulum.channels import Channel, name_key
 from cingulum.errors import CingulumError, collected_warnings
+from cingulum.inference.grid import scalp_sensors
 from cingulum.report.cortical import VIEWS, draw_cortex, peaks
 from cingulum.report.drawing import Picture, colour_scale, picture
-from cingulum.report.network import draw_network
+from cingulum.report.network import MOST_LINKS, draw_network
 from cingulum.report.section import Row
 from cingulum.report.topography import draw_topography, layout
 from cingulum.report.units import readable
@@ -36,7 +37,7 @@ class _Snapshot:
 
 def on_the_head(names: list[str], sites: Sites) -> Floats | None:
     """Where these nodes lie in a topography, if all are EEG or MEG sensors with a known place."""
-    sensors = {key: each for key, each in sites.items() if each.type in ("eeg", "csd", *MAGNETIC) and not each.bad}
+    sensors = {each.key: each for each in scalp_sensors(list(sites.values()))}
     if not set(map(name_key, names)) <= set(sensors):
         return None
     with collected_warnings():
@@ -136,7 +137,7 @@ def _network(stats: xr.Dataset, sites: Sites, alpha: float, figure: Figure) -> s
         links = (sign * means).to_series().dropna().to_dict()
         draw_network(plot, names, links, on_the_head(names, sites), directed=stats.attrs["mirror"] != "equal")
         plot.set_title(words[sign < 0])
-    return "Significant links. Their width follows the mean effect."
+    return f"Significant links, up to the {MOST_LINKS} strongest. Their width follows the mean effect."
 
 
 def spatial_pictures(stats: xr.Dataset, sites: Sites, alpha: float) -> tuple[list[Picture], bool]:

@@ -31,11 +31,13 @@ class Simulation(Settings):
     """What each of its own event columns means."""
 
     design: str
+    """``flanker``, the default demo's, or the name of one of the five papers' studies."""
     full: Flag = False
     """As much data as the paper had, in place of a quick version."""
     subjects: Annotated[Count, Field(le=999)] | None = None
     """By default, as the size says."""
     trials: Annotated[Count, Field(ge=20, le=5000)] | None = None
+    """For each subject. By default, as the size says."""
 
     @property
     def size(self) -> tuple[int, int]:

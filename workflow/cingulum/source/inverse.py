@@ -31,14 +31,14 @@ def _covariance(info: Any, matrix: Floats | None) -> Any:
     return mne.Covariance(matrix, info["ch_names"], [], [], 10 * len(matrix), verbose="error")
 
 
-def eloreta(forward: Forward, noise: Floats | None, regularisation: float) -> Floats:
+def eloreta(forward: Forward, noise: Floats | None, regularization: float) -> Floats:
     """Exact low-resolution tomography (Pascual-Marqui 2007a), in A·m."""
     from mne.minimum_norm import apply_inverse, make_inverse_operator
 
     identity = _identity(forward)
     settings = {"loose": 1.0, "depth": None, "rank": "info", "verbose": "error"}
     operator = make_inverse_operator(identity.info, forward.model, _covariance(identity.info, noise), **settings)
-    estimate = apply_inverse(identity, operator, regularisation, "eLORETA", pick_ori="vector", verbose="error")
+    estimate = apply_inverse(identity, operator, regularization, "eLORETA", pick_ori="vector", verbose="error")
     return forward.rotation @ estimate.data
 
 

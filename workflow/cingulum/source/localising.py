@@ -44,9 +44,10 @@ class Sources(Settings):
     inverse: Literal["eloreta", "lcmv", "region_beamformer"] = "eloreta"
     """The last gives each region one filter, for the strongest pattern that its points can produce."""
     points: Annotated[Count, Field(ge=50, le=8000)] = 2839
+    """Of the grid, over both hemispheres."""
     freesurfer: Label | None = None
     """A folder of FreeSurfer subjects, named as in BIDS. A subject that is not there gets the template."""
-    regularisation: Positive = 0.05
+    regularization: Positive = 0.05
     """As a share of the mean eigenvalue."""
     orientation: Literal["power", "normal", "radial"] = "power"
     """Of each dipole: along its largest power, normal to the cortex, or away from the centre of the head."""
@@ -107,7 +108,7 @@ class Sources(Settings):
         own = "each subject's FreeSurfer anatomy or, without one, " * bool(self.freesurfer)
         return (
             f"Sources were estimated at {self.points} points on the cortex with {_METHODS[self.inverse]}, "
-            f"regularised by {self.regularisation:g}, in MNE-Python (Gramfort et al. 2013). The head model was "
+            f"regularised by {self.regularization:g}, in MNE-Python (Gramfort et al. 2013). The head model was "
             f"{own}the fsaverage template: its inner skull for MEG, or a sphere for EEG. Each dipole was oriented "
             f"{_ORIENTATIONS[self.orientation]}."
         )
@@ -142,10 +143,10 @@ class _Position:
 
     @classmethod
     def solved(cls, settings: Sources, forward: Forward, data: Floats, noise: Floats | None, types: np.ndarray) -> Self:
-        covariance = regularised(data, types, settings.regularisation)
+        covariance = regularised(data, types, settings.regularization)
         noise = None if noise is None else regularised(noise, types, NOISE_REGULARISATION)
         if settings.inverse == "eloreta":
-            filters = eloreta(forward, noise, settings.regularisation)
+            filters = eloreta(forward, noise, settings.regularization)
             preference = dipole_covariances(filters, data)
         else:
             filters, best = lcmv(forward, noise, covariance)

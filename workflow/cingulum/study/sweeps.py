@@ -14,9 +14,11 @@ class Sweep(Settings):
     """The report shows whether each finding survives. The results are named ``<name>--<sweep><number>``."""
 
     analysis: Name
+    """Its name in ``analyses``."""
     setting: Label
     """Such as ``order``, ``window.length`` or ``normalize``."""
     values: tuple[JsonValue, ...] = Field(min_length=1, max_length=20)
+    """Up to 20, beside the analysis's own."""
     tests: Some[Name] | None = None
     """By default, all of that analysis."""
 

@@ -19,6 +19,7 @@ class Value(Settings):
     of: Quantity
     """A column, arithmetic on columns, or a condition, whose mean is a rate."""
     units: Label = "1"
+    """For figures and tables, such as ``s``."""
 
 
 class Behaviour(Analysis):

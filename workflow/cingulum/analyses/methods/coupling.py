@@ -22,7 +22,8 @@ class Phase(Settings):
 
     freq: Positive
     """In Hz."""
-    cycles: Positive = 6.0
+    cycles: Positive = 7.0
+    """Of its Morlet wavelet."""
     seed: Some[Label] | None = None
     """The nodes whose mean signal gives the phase. By default, each node's own."""
 
@@ -45,6 +46,7 @@ class Coupling(Analysis):
 
     measures: Some[str] = ("pac",)
     phase: Phase
+    """The slow rhythm."""
     power: Wavelets
     """Its ``decimate`` also spaces the cuts, and the windows slide within its ``crop``."""
     window: Window

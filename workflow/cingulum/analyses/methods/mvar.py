@@ -31,13 +31,16 @@ class ShorterModel(Settings):
     length: Positive
     """Of its windows, in seconds. They have the same centres as ``window``, and are no longer."""
     order: _Order
+    """In samples."""
 
 
 class OrderSearch(Settings):
     """One order for each subject: the best by the criterion's mean over models, windows and conditions."""
 
     criterion: Literal["bic", "aic", "fpe"] = "bic"
+    """Schwarz's, Akaike's, or the final prediction error."""
     max: _Order
+    """The largest order to try."""
     average: Literal["criteria", "orders"] = "criteria"
     """``orders`` takes each model's best order instead, and rounds their mean."""
 

@@ -36,11 +36,13 @@ class Nonparametric(Pairwise):
 
     measures: Some[str] = ("gc_spectral",)
     freqs: Frequencies
+    """A list, or a range."""
     window: Window | None = None
     """By default, the whole epoch."""
     tapers: Annotated[Count, Field(le=50)] = 3
     """Slepian tapers, which smooth over ±(tapers + 1) / 2 cycles per window."""
     normalize: Several[Literal["demean", "detrend", "ensemble_mean"]] = ("demean", "ensemble_mean")
+    """In order, for each window."""
     iterations: Count = 100
     """At most, for Wilson's factorisation."""
 

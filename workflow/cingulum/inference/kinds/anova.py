@@ -9,10 +9,11 @@ import xarray as xr
 from cingulum.analyses.base import Analysis
 from cingulum.epochs import Outline
 from cingulum.errors import CingulumError
-from cingulum.inference.base import Evidence, Test, described
+from cingulum.inference.base import Evidence, Test
 from cingulum.inference.grid import Grid
 from cingulum.inference.part import Part
 from cingulum.inference.subsets import Subsets
+from cingulum.inference.wording import described
 from cingulum.settings import Name, Some
 from cingulum.stats.anova import repeated_measures
 
@@ -34,6 +35,7 @@ class Anova(Test):
     of single trials, each of a subject's conditions gives as many trials as its smallest has."""
 
     conditions: Some[Name]
+    """The levels of the factor ``condition``."""
 
     def compared(self) -> tuple[str, ...]:
         return self.conditions

@@ -10,8 +10,9 @@ from cingulum.analyses.base import Analysis
 from cingulum.arrays import Floats
 from cingulum.epochs import Outline
 from cingulum.errors import CingulumError, concerning, warn
-from cingulum.inference.base import Evidence, described
+from cingulum.inference.base import Evidence
 from cingulum.inference.group import AgainstZero, Judgement, Sample
+from cingulum.inference.wording import described
 from cingulum.settings import Name, Some, Span
 from cingulum.stats.parametric import rank_scores
 from cingulum.timing import within

@@ -13,11 +13,12 @@ from pydantic import model_validator
 from cingulum.analyses.base import Analysis
 from cingulum.arrays import Floats
 from cingulum.epochs import Outline
-from cingulum.inference.base import Evidence, of_contrast
+from cingulum.inference.base import Evidence
 from cingulum.inference.beside import with_beside
 from cingulum.inference.group import AgainstZero, Judgement, Sample
 from cingulum.inference.part import Draws, Part
 from cingulum.inference.shuffles import Shuffles, TwoConditions, require_separate
+from cingulum.inference.wording import of_contrast
 from cingulum.stats.nulls import shuffle_null
 
 _ONLY_THESE = "This test shuffles trials, so it speaks only about these subjects, not about the population."

@@ -9,10 +9,11 @@ import xarray as xr
 from pydantic import Discriminator, Tag
 
 from cingulum.errors import CingulumError, listing, warn
-from cingulum.inference.base import Evidence, of_correlation
+from cingulum.inference.base import Evidence
 from cingulum.inference.between import BetweenSubjects, Summary
 from cingulum.inference.group import Judgement, Sample
 from cingulum.inference.selection import Reading
+from cingulum.inference.wording import of_correlation
 from cingulum.settings import Label, Several
 from cingulum.stats.between import bootstrap_interval, correlation_null, partial_spearman
 from cingulum.table import to_number

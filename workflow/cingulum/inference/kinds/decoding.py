@@ -12,12 +12,13 @@ from cingulum.analyses.base import Analysis
 from cingulum.arrays import Floats
 from cingulum.epochs import Outline
 from cingulum.errors import CingulumError
-from cingulum.inference.base import Evidence, Test, described, mean_and_error
+from cingulum.inference.base import Evidence, Test, mean_and_error
 from cingulum.inference.classifier import COMBINED, Classifier, Features, Folds, Shrinkage, require_trials
 from cingulum.inference.grid import Grid
 from cingulum.inference.part import Draws, Part
 from cingulum.inference.selection import Reading
 from cingulum.inference.shuffles import TwoConditions, require_separate
+from cingulum.inference.wording import described
 from cingulum.settings import Name, Named
 from cingulum.stats.corrections import Tail, correct
 from cingulum.stats.nulls import count_below, normal_scores, sign_flip_null
@@ -34,7 +35,9 @@ class Decoding(Test):
     analysis: Name = "of each set of features"
     measure: Name = "of each set of features"
     contrast: TwoConditions
+    """The two classes."""
     folds: Folds = 10
+    """Of the cross-validation."""
     shuffles: Draws = 1000
     """Of the labels, within the folds. They give each subject's chance level and p."""
     shrinkage: Shrinkage = 0.1

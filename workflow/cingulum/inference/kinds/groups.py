@@ -9,9 +9,10 @@ import xarray as xr
 from pydantic import model_validator
 
 from cingulum.errors import CingulumError, listing
-from cingulum.inference.base import Evidence, mean_and_error, of_contrast
+from cingulum.inference.base import Evidence, mean_and_error
 from cingulum.inference.between import BetweenSubjects
 from cingulum.inference.group import Judgement, Sample
+from cingulum.inference.wording import of_contrast
 from cingulum.settings import Label
 from cingulum.stats.between import group_null, group_t
 from cingulum.stats.corrections import PER_CELL

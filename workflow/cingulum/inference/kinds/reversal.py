@@ -10,11 +10,11 @@ from cingulum.analyses.running import Computation
 from cingulum.arrays import blocks
 from cingulum.epochs import Outline
 from cingulum.errors import CingulumError
-from cingulum.inference.base import described
 from cingulum.inference.correcting import Verdict
 from cingulum.inference.grid import Grid
 from cingulum.inference.individual import IndividualTest
 from cingulum.inference.part import Contribution, Draws
+from cingulum.inference.wording import described
 from cingulum.stats.corrections import Correction
 from cingulum.stats.nulls import shuffle_null
 

@@ -9,10 +9,11 @@ import xarray as xr
 from cingulum.analyses.base import Analysis
 from cingulum.epochs import Outline
 from cingulum.expressions import Quantity
-from cingulum.inference.base import Evidence, of_correlation
+from cingulum.inference.base import Evidence
 from cingulum.inference.group import AgainstZero, Judgement, Sample
 from cingulum.inference.part import Part, require_single_trials
 from cingulum.inference.ranks import TrialRanks, varying
+from cingulum.inference.wording import of_correlation
 from cingulum.settings import Name, Some
 
 

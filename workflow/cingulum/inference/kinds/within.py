@@ -11,11 +11,11 @@ from cingulum.analyses.running import Computation
 from cingulum.arrays import Floats, Integers
 from cingulum.epochs import Outline
 from cingulum.errors import CingulumError
-from cingulum.inference.base import of_contrast
 from cingulum.inference.grid import Grid, montage_of
 from cingulum.inference.individual import IndividualTest
 from cingulum.inference.part import Contribution, require_single_trials, rows_of
 from cingulum.inference.shuffles import Shuffler
+from cingulum.inference.wording import of_contrast
 from cingulum.stats.corrections import PER_CELL, Correction
 from cingulum.stats.nulls import shuffle_null
 from cingulum.stats.parametric import student_p, two_sample_t

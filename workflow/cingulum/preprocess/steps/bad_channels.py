@@ -20,9 +20,9 @@ from cingulum.signals import Signal
 class BadChannels(Step):
     """A bad channel takes no part in later steps, in rejection or in nodes. Put this step first."""
 
-    shorthand = "names"
+    shorthand = "channels"
 
-    names: Several[Label] = ()
+    channels: Several[Label] = ()
     """Bad in every subject."""
     subjects: dict[Subject, Several[Label]] = Field(default_factory=dict)
     """Bad in one subject."""
@@ -36,10 +36,10 @@ class BadChannels(Step):
         own = [
             n for label, names in zip(labels, self.subjects.values(), strict=True) if label == subject for n in names
         ]
-        return self.model_copy(update={"names": tuple(sorted({*self.names, *own})), "subjects": {}})
+        return self.model_copy(update={"channels": tuple(sorted({*self.channels, *own})), "subjects": {}})
 
     def apply(self, signal: Signal) -> Signal:
-        marked = find(signal.channels, self.names)
+        marked = find(signal.channels, self.channels)
         if self.where:
             marked += ChannelRule(where=self.where).rows(signal.channels, range(len(signal.channels)))
         channels = [replace(c, bad=True) if row in marked else c for row, c in enumerate(signal.channels)]

@@ -24,6 +24,7 @@ class Bipolar(Step):
     shorthand = "pairs"
 
     pairs: Several[tuple[Label, Label]] = ()
+    """Each is ``[first, second]``."""
     neighbours: Flag = False
     """Also pair each intracranial contact with the next on its shaft: ``A1`` with ``A2``, by the numbers that end
     their names. A dead or missing contact leaves a gap. On a grid, positions are needed to tell where rows end."""

@@ -19,6 +19,7 @@ class Compensation(Step):
     shorthand = "grade"
 
     grade: Literal[0, 1, 2, 3] = 3
+    """CTF's order of gradients."""
 
     def apply(self, signal: Signal) -> Signal:
         rows = signal.of_type(*MAGNETIC, "ref_meg", bad=True)

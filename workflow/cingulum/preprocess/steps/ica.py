@@ -26,7 +26,9 @@ class Override(Settings):
     """Components are numbered from 1, by the variance that they explain, as in the report."""
 
     remove: Several[Count] = ()
+    """Remove these too."""
     keep: Several[Count] = ()
+    """Keep these, whatever the criteria say."""
 
 
 class Ica(Step):
@@ -36,6 +38,7 @@ class Ica(Step):
     components: Annotated[Count, Field(ge=2)] | None = None
     """By default, as many as the data's rank."""
     remove: Several[Literal["eye", "heart", "muscle"]] = ("eye",)
+    """The kinds of component to find."""
     eye_channels: Some[Label] | None = None
     """By default, those of the type EOG. Without any, name frontal ones, such as Fp1 and Fp2."""
     heart_channels: Some[Label] | None = None
@@ -49,6 +52,7 @@ class Ica(Step):
     runs: dict[Label, Override] = Field(default_factory=dict)
     """Your own choices, by the name of the run, as in ``sub-03_task-go_run-1: {remove: [4], keep: [2]}``."""
     iterations: Count = 500
+    """At most."""
 
     def for_subject(self, subject: str, subjects: Sequence[str], runs: Sequence[str]) -> Self:
         for name in self.runs:
