@@ -23,7 +23,7 @@ def main(snakemake: Any) -> None:
         settings, runs = Sources(**job.settings["sources"]), [Run(**run) for run in job.params["runs"]]
         signals = [Signal.from_dataset(read_result(Path(p), without=["data", "time"])) for p in snakemake.input.signals]
         if runs[0].datatype == "meg":
-            headers = [open_raw(Path(job.params["root"]), run, load=False).info for run in runs]
+            headers = [open_raw(Path(job.params["root"]), run).info for run in runs]
             signals = [replace(signal, header=header) for signal, header in zip(signals, headers, strict=True)]
         epochs = Epochs.from_dataset(read_result(Path(snakemake.input.epochs[0]), Epochs.VARIABLES))
         anatomy = Anatomy.of(job.params["freesurfer"], runs[0].subject, runs[0].datatype)

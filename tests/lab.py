@@ -16,6 +16,7 @@ import xarray as xr
 import yaml
 
 from cingulum.plan.planner import make_plan
+from cingulum.storage import read_result
 from cingulum.study.model import parse_study
 from systems import draw, system
 
@@ -153,7 +154,11 @@ def snippets(page, language):
 
 
 def load(path):
-    return xr.load_dataset(path, engine="h5netcdf")
+    """As a user would. The jobs' own reader must give the same."""
+    theirs, ours = xr.load_dataset(path, engine="h5netcdf"), read_result(Path(path))
+    xr.testing.assert_identical(ours, theirs)
+    assert all(ours[name].dtype.kind == each.dtype.kind for name, each in theirs.variables.items())
+    return theirs
 
 
 def assert_same_results(folder, clean):

@@ -19,6 +19,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cingulum import netcdf
 from cingulum.arrays import Floats
 from cingulum.errors import CingulumError
 from cingulum.table import NUMBER
@@ -149,17 +150,17 @@ def write_result(path: Path, dataset: "xr.Dataset", attrs: Mapping[str, str], st
 
 def read_result(path: Path, variables: Iterable[str] | None = None, *, without: Iterable[str] = ()) -> "xr.Dataset":
     """Load a result, or only some of its variables."""
-    import xarray as xr
+    chosen, unwanted = None if variables is None else set(variables), set(without)
+
+    def wanted(name: str, coordinate: bool) -> bool:
+        return name not in unwanted and (coordinate or chosen is None or name in chosen)
 
     try:
-        with (
-            path.open("rb") as file,
-            xr.open_dataset(file, engine="h5netcdf", decode_timedelta=False) as stored,
-        ):
-            if stored.attrs["format_version"] > FORMAT_VERSION:
-                raise CingulumError(f"{path} was written by a newer Cingulum. Upgrade to read it.")
-            unwanted = set() if variables is None else set(stored.data_vars) - set(variables)
-            return stored.drop_vars([*unwanted, *without], errors="ignore").load()
+        with path.open("rb") as file:
+            stored = netcdf.load(file, wanted)
+        if stored.attrs["format_version"] > FORMAT_VERSION:
+            raise CingulumError(f"{path} was written by a newer Cingulum. Upgrade to read it.")
+        return stored
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise CingulumError(f"{path} is damaged, or cannot be read. Delete it and run again.") from error
 

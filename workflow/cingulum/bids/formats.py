@@ -4,6 +4,8 @@ MNE reads a cut-off BrainVision, EDF or FIF file as a shorter recording, so thos
 """
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -83,14 +85,21 @@ def _check_edf(path: Path) -> None:
         warn(f"{path.name} may have gaps in time (EDF+D). Mark each with an 'EDGE boundary' row in events.tsv.")
 
 
-def open_raw(root: Path, run: Run, *, load: bool) -> Any:
-    """An ``mne.io.Raw``."""
+def open_raw(root: Path, run: Run) -> Any:
+    """An ``mne.io.Raw``, without its samples."""
     import mne
 
     path = require_whole(root, run)
+    with reading(path):
+        return mne.io.read_raw(path.absolute(), verbose="warning")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn what MNE raises, and warns of, into messages about this file."""
     with collected_warnings() as warnings:
         try:
-            raw = mne.io.read_raw(path.absolute(), preload=load, verbose="warning")
+            yield
         except MemoryError:
             raise
         except Exception as error:  # MNE's readers raise every kind
@@ -105,4 +114,3 @@ def open_raw(root: Path, run: Run, *, load: bool) -> Any:
         # Names follow BIDS, and types and positions come from the sidecars.
         if not re.search(r"naming conventions|coordinate information|[Ff]iducial|'boundary' events", message):
             warn(f"{path.name}: {message}")
-    return raw

@@ -8,7 +8,7 @@ import numpy as np
 
 from cingulum.bids.channel_table import read_channels, with_electrodes
 from cingulum.bids.events import Marks, marks_from, read_events
-from cingulum.bids.formats import open_raw, require_whole
+from cingulum.bids.formats import open_raw, reading, require_whole
 from cingulum.bids.run import Run
 from cingulum.bids.screening import screened
 from cingulum.bids.sidecars import read_metadata
@@ -38,7 +38,7 @@ def outline(root: Path, run: Run, *, measure: bool = False) -> tuple[Signal, flo
     if rate and run.channels and not unmeasured and not _places_its_sensors(root, run):
         channels = read_channels(root / run.channels)
     else:
-        raw = open_raw(root, run, load=False)
+        raw = open_raw(root, run)
         rate, channels = _rate(raw, metadata), list(_channels(raw, root, run).values())
         duration, header = raw.n_times / rate, raw.info if run.datatype == "meg" else None
     channels = [channel for channel in with_electrodes(channels, root, run) if channel.type != "stim"]
@@ -68,7 +68,7 @@ def _places_its_sensors(root: Path, run: Run) -> bool:
 
 def read_signal(root: Path, run: Run) -> Signal:
     metadata = read_metadata(root / path for path in run.metadata)
-    raw = open_raw(root, run, load=True)
+    raw = open_raw(root, run)
     rate = _rate(raw, metadata)
     duration, stated = raw.n_times / rate, _positive(metadata, "RecordingDuration")
     if stated and duration < stated - max(1.0, 0.001 * stated):
@@ -93,8 +93,8 @@ def read_signal(root: Path, run: Run) -> Signal:
             f"{run.stem} has the RecordingType '{kind}', but marks no boundaries, so it counts as continuous. "
             "Mark each join with an 'EDGE boundary' row in events.tsv."
         )
-    data, header = raw.get_data(picks=list(by_row)), raw.info if run.datatype == "meg" else None
-    del raw
+    with reading(root / str(run.recording)):
+        data, header = raw.get_data(picks=list(by_row), verbose="warning"), raw.info if run.datatype == "meg" else None
     return screened(Signal(data, rate, channels, marks.joins, marks.bad_spans, name=run.stem, header=header), run.stem)
 
 

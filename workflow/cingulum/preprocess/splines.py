@@ -6,12 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from cingulum.arrays import Floats
+from cingulum.arrays import Floats, blocks
 from cingulum.channels import Channel
 from cingulum.errors import CingulumError
 from cingulum.scalp import sensor_positions
 
 LEAST_CHANNELS = 8
+
+
+def mixed(data: Floats, rows: list[int], matrix: Floats) -> Floats:
+    """A copy in which the matrix has acted on these rows. It needs no further array of that size."""
+    result = data.copy()
+    for block in blocks(data.shape[1], 8 * len(rows), budget=2**21):
+        result[rows, block] = matrix @ data[rows, block]
+    return result
 
 
 def _identity(channels: Sequence[Channel]) -> tuple[Any, float]:

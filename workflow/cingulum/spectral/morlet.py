@@ -74,7 +74,8 @@ def morlet_transform(data: Floats, rate: float, freqs: Floats, cycles: Floats | 
     samples, series = data.shape[-1], np.asarray(data, dtype=float).reshape(-1, data.shape[-1])
     bins, matrices = _folding(tuple(freqs), tuple(np.broadcast_to(cycles, len(freqs))), rate, samples, decimate)
     result = np.empty((len(series), len(freqs), -(-samples // decimate)), dtype=complex)
-    for block in blocks(len(series), 1, max(2**16 // (len(bins) * len(freqs)), 8)):  # near the processor's cache
+    at_once = max(2**16 // (len(bins) * len(freqs)), 8, decimate)  # near the processor's cache, yet worth a product
+    for block in blocks(len(series), 1, at_once):
         parts = fft.rfft(series[block], bins.size).take(bins, axis=1).view(float)
         folded = np.empty((len(parts), len(bins), len(freqs)), dtype=complex)
         np.matmul(parts.swapaxes(0, 1), matrices, out=folded.view(float).swapaxes(0, 1))

@@ -27,9 +27,13 @@ def fisher_scores(features: Floats, labels: Booleans) -> Floats:
     """(m₁ − m₂)² / (s₁² + s₂²) of (trial, feature), for each (draw, trial) labelling."""
     centred = features - features.mean(axis=0)
     first, squares = labels.sum(axis=1, keepdims=True), centred**2
-    second, sums, own = len(features) - first, 1.0 * labels @ centred, 1.0 * labels @ squares
-    spread = (own - sums**2 / first) / (first - 1) + (squares.sum(axis=0) - own - sums**2 / second) / (second - 1)
-    return (sums * (1 / first + 1 / second)) ** 2 / np.maximum(spread, np.finfo(float).tiny * 1e50)
+    second = len(features) - first
+    # Each class's variance is its sum of squares less its squared sum, and the two classes' sums are opposite.
+    spread = np.where(labels, 1 / (first - 1), 1 / (second - 1)) @ squares
+    sums = np.square(1.0 * labels @ centred)
+    spread -= sums * (1 / (first * (first - 1)) + 1 / (second * (second - 1)))
+    sums *= (1 / first + 1 / second) ** 2
+    return np.divide(sums, np.maximum(spread, np.finfo(float).tiny * 1e50, out=spread), out=sums)
 
 
 def auc(scores: Floats, labels: Booleans) -> Floats:

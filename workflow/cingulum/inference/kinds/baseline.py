@@ -75,8 +75,11 @@ class AgainstBaseline(AgainstZero):
         return p if sample.attrs["plain_mean"] else np.maximum(p, least)
 
     def sample(self, evidence: Evidence) -> Sample:
-        sample = self.of_results(evidence)
-        each = [self._changes(evidence.result_of(subject)) for subject in sample.subjects.tolist()]
+        found, changes = {}, {}
+        for subject, result, values in self.conditions_of(evidence):
+            found[subject], changes[subject] = (result.drop_vars(self.measure), values), self._changes(result)
+        sample = self.gathered(evidence, found)
+        each = [changes[subject] for subject in sample.subjects.tolist()]
         effects, scores = (np.array([sample.grid.maps(one[name]) for one in each]) for name in ("effects", "scores"))
         return replace(sample, effects=effects, scores=scores)
 

@@ -12,7 +12,7 @@ from cingulum.errors import listing, warn
 from cingulum.expressions import Expression
 from cingulum.labels import resolve_labels
 from cingulum.preprocess.chain import Step
-from cingulum.preprocess.splines import interpolation_matrix
+from cingulum.preprocess.splines import interpolation_matrix, mixed
 from cingulum.settings import Flag, Label, Several, Subject
 from cingulum.signals import Signal
 
@@ -49,8 +49,7 @@ class BadChannels(Step):
         rows = signal.of_type("eeg", bad=True)
         if not self.interpolate or rows == signal.of_type("eeg"):
             return signal
-        data = signal.data.copy()
-        data[rows] = interpolation_matrix(tuple(channels[row] for row in rows)) @ signal.data[rows]
+        data = mixed(signal.data, rows, interpolation_matrix(tuple(channels[row] for row in rows)))
         warn(f"interpolated: {listing(channels[row].name for row in rows if channels[row].bad)}.")
         return replace(
             signal,

@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from cingulum.preprocess.chain import Step
-from cingulum.preprocess.splines import laplacian_matrix
+from cingulum.preprocess.splines import laplacian_matrix, mixed
 from cingulum.settings import Number
 from cingulum.signals import Signal
 
@@ -22,10 +22,8 @@ class Csd(Step):
     def apply(self, signal: Signal) -> Signal:
         rows = signal.of_type("eeg")
         matrix = laplacian_matrix(tuple(signal.channels[row] for row in rows), self.stiffness, self.smoothing)
-        data = signal.data.copy()
-        data[rows] = matrix @ signal.data[rows]
         channels = tuple(replace(c, type="csd", own_unit="") if c.type == "eeg" else c for c in signal.channels)
-        return replace(signal, data=data, channels=channels)
+        return replace(signal, data=mixed(signal.data, rows, matrix), channels=channels)
 
     def describe(self) -> str:
         return (

@@ -25,16 +25,21 @@ class Reference(Step):
             raise CingulumError("there is no good EEG or intracranial channel to reference.")
         signal = self._restored(signal)
         data = signal.data.copy()
+
+        def subtract(reference: list[int], rows: list[int]) -> None:
+            mean = sum(signal.data[row] for row in reference) / len(reference)  # row by row, which copies nothing
+            for row in rows:
+                data[row] -= mean
+
         if self.to != ("average",):
-            rows = require(signal.channels, self.to)
-            data[signal.of_type(*ELECTRIC, bad=True)] -= signal.data[rows].mean(axis=0)
-            signal = replace(signal, data=data)
-            return signal.picked([row for row in range(len(data)) if [row] != rows])
+            rows, result = require(signal.channels, self.to), replace(signal, data=data)
+            subtract(rows, signal.of_type(*ELECTRIC, bad=True))
+            return result if len(rows) > 1 else result.picked([row for row in range(len(data)) if [row] != rows])
         for kind in ELECTRIC:
             if len(good := signal.of_type(kind)) == 1:
                 raise CingulumError(f"there is only one good {kind} channel, which its own average would erase.")
             if good:
-                data[signal.of_type(kind, bad=True)] -= signal.data[good].mean(axis=0)
+                subtract(good, signal.of_type(kind, bad=True))
         return replace(signal, data=data)
 
     def _restored(self, signal: Signal) -> Signal:
