@@ -294,3 +294,22 @@ def test_time_reversal_doubts_mixing_and_not_true_coupling(world, doubted, rng):
     result = conclude(make_test("gc", select={"source": "a", "target": "b"}), evidence_of("t", 0, files))
     assert result.p.min() < 0.05
     assert ("Time reversal does not confirm" in result.attrs["cautions"]) == doubted
+
+
+@pytest.mark.filterwarnings("ignore::cingulum.CingulumWarning")
+def test_no_baseline_of_the_analysis_changes_a_test_against_the_baseline(rng):
+    """A mean of ratios would rise after the baseline, without any change in the data."""
+    subjects = [epochs_of(each, 2) for each in noise(rng, 8, trials=4, nodes=4, samples=200)]
+    power = {"freqs": [10, 20, 30, 40], "window": {"length": 0.2, "step": 0.2}}
+    scope = {"select": {"time": [0.6, 2]}, "average": ["node", "freq", "time"]}
+    test = {"kind": "baseline", "conditions": ["x", "y"], "window": [0, 0.6], "correction": "max", **scope}
+    plain = group_stats(subjects, analysis_of("fourier", **power), "power", **test)
+    for mode in ("db", "zscore", "percent", "ratio"):
+        relative = power | {"baseline": {"window": [0, 0.6], "mode": mode}}
+        found = group_stats(subjects, analysis_of("fourier", **relative), "power", **test)
+        assert_allclose([found.statistic, found.p], [plain.statistic, plain.p])
+    assert (found.subject_effect > 0).all()
+    assert "too high on average" in make_test("power", **test).cautions(analysis_of("fourier", **relative))[0]
+    pooled = analysis_of("fourier", nodes={"both": {"channels": ["a", "b"], "combine": "results"}}, **relative)
+    with pytest.raises(CingulumError, match="a mean of several ratios"):
+        group_stats(subjects, pooled, "power", **test)

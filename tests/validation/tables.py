@@ -11,7 +11,7 @@ from cingulum.seeds import stream
 from cingulum.simulate.designs.zavala2014 import recorded
 from trials import analysis_of, epochs_of
 from validation.rates import ALPHA, SHUFFLES, make_test, pool_of, rate
-from validation.worlds import FAMILIES, World, family
+from validation.worlds import FAMILIES, RATIOS, World, family
 
 POOL, STUDIES, SIZES = 400, 500, (8, 30)
 EQUAL = "30 : 30"
@@ -99,6 +99,17 @@ def baseline(name):
         rates["bonferroni"] = _by_size(student, pool, rng)
         rates["bonferroni"].insert(1, rate(student, pool, 12, STUDIES, rng))
     return f"baseline: {name}, 6 to 60 trials", rates
+
+
+def baseline_of_ratios():
+    """Each cell is divided by its own noisy baseline, and the cells are then averaged."""
+    analysis, rng = analysis_of("mvar", **RATIOS), stream(0, "ratios")
+    scope = {"select": {"time": [0.6, 1.5]}, "average": ["pair", "freq"]}
+    settings = {"kind": "baseline", "conditions": ["x"], "window": [0, 0.6], **scope}
+    subjects = (World((int(rng.choice([6, 15, 60])), 4), coupling=0).subject(rng) for _ in range(3 * POOL))
+    pool = pool_of(make_test("gc_spectral", **settings), analysis, subjects)
+    tests = {each: make_test("gc_spectral", correction=each, **settings) for each in ("cluster", "max", "none")}
+    return "baseline: MVAR, a mean of ratios", {title: _by_size(test, pool, rng) for title, test in tests.items()}
 
 
 def between(kind, name, equal_trials=True):
@@ -197,7 +208,7 @@ TABLES = {
         partial(contrast, "trials", "MVAR", "6 : 60"),
         trials_by_cell,
     ],
-    "baseline": [partial(baseline, name) for name in ("power", "phase", "MVAR")],
+    "baseline": [*(partial(baseline, name) for name in ("power", "phase", "MVAR")), baseline_of_ratios],
     "between": [
         *(partial(between, "groups", name) for name in ("erp", "power", "coherence", "phase", "MVAR", "coupling")),
         partial(between, "correlation", "MVAR"),

@@ -15,6 +15,11 @@ _WAVELETS = {
     "crop": [0.2, 1.3],
 }
 _MODELS = {"order": 5, "window": {"length": 0.5, "step": 0.25}, "freqs": {"from": 5, "to": 40, "step": 5}}
+RATIOS = _MODELS | {
+    "window": {"length": 0.4, "step": 0.1},
+    "measures": ["gc_spectral"],
+    "baseline": {"window": [0, 0.6], "mode": "ratio"},
+}
 _ONE_NODE = {"nodes": ["b"]}
 FAMILIES = {
     "erp": ("erp", {"nodes": ["b"]}, "erp"),

@@ -102,6 +102,10 @@ class Test(Reading):
     def check(self, analysis: Analysis, outline: Outline) -> None:
         """Refuse, or warn of, what can be known of a subject before any sample is read."""
 
+    def cautions(self, analysis: Analysis) -> list[str]:
+        """What a reader should know of this test of that analysis, whatever the data."""
+        return []
+
     def least_subjects(self) -> int:
         return 2
 

@@ -11,7 +11,6 @@ from pydantic import Field
 
 from cingulum.analyses.base import Analysis
 from cingulum.analyses.material import Material
-from cingulum.channels import name_key
 from cingulum.errors import collected_warnings
 from cingulum.inference.base import Test
 from cingulum.inference.group import GroupTest
@@ -45,14 +44,6 @@ def _relabelled(material: Material, names: Sequence[str], rng: np.random.Generat
     return replace(material, epochs=replace(material.epochs, outline=replace(outline, conditions=conditions)))
 
 
-def _selected(files: Files, test: Test) -> Files:
-    """Without the nodes that the test never reads, so that all relabellings of all subjects can be held."""
-    keys, result = set(map(name_key, test.select.nodes() or ())), files.result
-    for dim in {"node", "source", "target"} & set(result.dims) if keys else ():
-        result = result.isel({dim: [name_key(name) in keys for name in result[dim].to_numpy().tolist()]})
-    return replace(files, result=result)
-
-
 def _has_values(test: Test, files: Files) -> bool:
     result = files.result
     return not result.attrs["excluded"] and bool(
@@ -77,7 +68,8 @@ def calibrate(
         material, rng = material_of(subject), stream(seed, "calibrate", name, subject)
         for index in range(settings.relabellings):
             shuffled = _relabelled(material, test.compared(), rng)
-            files[f"{subject} {index}"] = _selected(subject_files(test, analysis, part, shuffled, rng), test)
+            own = subject_files(test, analysis, part, shuffled, rng)
+            files[f"{subject} {index}"] = replace(own, result=test.select.involved(own.result))  # so that all fit
     usable = {label.partition(" ")[0] for label, each in files.items() if _has_values(test, each)}
     if len(usable) < test.least_subjects():
         return xr.Dataset(attrs={"excluded": "too few subjects remain"})

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,11 +13,10 @@ from cingulum.analyses.shapes import SITE_DIMS
 from cingulum.arrays import Booleans, Floats, Integers
 from cingulum.channels import MAGNETIC, Channel, name_key
 from cingulum.errors import CingulumError
+from cingulum.inference.selection import Labelled
 from cingulum.scalp import grid_pairs, neighbour_pairs, sensor_positions
 from cingulum.signals import stored_channels
 from cingulum.stats.clusters import Neighbourhood
-
-Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
 @dataclass(frozen=True)

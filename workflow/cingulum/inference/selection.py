@@ -1,7 +1,7 @@
 """The part of a result that a test covers."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -17,6 +17,7 @@ from cingulum.timing import within
 if TYPE_CHECKING:
     import xarray as xr
 
+Labelled = TypeVar("Labelled", "xr.DataArray", "xr.Dataset")
 Dimension = Literal["node", "source", "target", "pair", "freq", "time"]
 
 
@@ -63,6 +64,13 @@ class Selection(Settings):
         if not self.regions:
             return named
         return {node for region, nodes in self.regions.items() if not named or region in named for node in nodes}
+
+    def involved(self, values: Labelled) -> Labelled:
+        """Without the nodes that are never read."""
+        keys = set(map(name_key, self.nodes() or ()))
+        for dim in (dim for dim in SITE_DIMS if keys and dim in values.dims):
+            values = values.isel({dim: [name_key(name) in keys for name in values[dim].to_numpy().tolist()]})
+        return values
 
     def sites(self) -> dict[str, tuple[str, ...]]:
         if self.pairs:

@@ -92,7 +92,8 @@ class Study(Settings):
 
     def cautions(self, test: Test) -> list[str]:
         """What the study's own design gives reason to doubt."""
-        analysis, found = self.analyses[test.analysis], []
+        analysis = self.analyses[test.analysis]
+        found = test.cautions(analysis)
 
         def compared(each: Test) -> tuple[set[str], set[str]]:
             conditions = self.epochs[self.analyses[each.analysis].epochs].conditions

@@ -20,6 +20,17 @@ from cingulum.timing import within
 LEAST_TIMES, LEAST_TIMES_FOR_STUDENT = 5, 9
 
 
+def _divides(analysis: Analysis, measure: str) -> bool:
+    """Whether each cell is scaled by its own noisy baseline. In decibels that is only an offset."""
+    baseline = analysis.baseline if analysis.offered()[measure].takes_baseline else None
+    return bool(baseline and baseline.mode not in ("subtract", "db"))
+
+
+def _averages_results(analysis: Analysis, outline: Outline) -> bool:
+    rules = analysis.nodes.values() if isinstance(analysis.nodes, dict) else ()
+    return any(rule.combine == "results" for rule in rules) or any(c.site != c.name for c in outline.channels)
+
+
 class AgainstBaseline(AgainstZero):
     """Most measures are skewed, and biased by the trial count. So each subject's values first become normal scores
     of their ranks over time, except for a plain mean such as ``erp``. Select the times after the baseline."""
@@ -47,18 +58,29 @@ class AgainstBaseline(AgainstZero):
                 f"the ranks of {len(inside)} time points are too coarse for Student's p, which needs "
                 f"{LEAST_TIMES_FOR_STUDENT}. Use a smaller step, or p_values: permutation."
             )
+        if _divides(analysis, self.measure) and _averages_results(analysis, outline):
+            raise CingulumError(
+                "a node here is a mean of several ratios to a baseline, which rises after the baseline by chance "
+                "alone. Give the analysis the baseline mode db or subtract, or none."
+            )
         if not (self.focus(axes, outline.axis.rate).cells.get("time", inside | True) & ~inside).any():
             raise CingulumError("the selected times all lie in the baseline.")
         if (near := analysis.near_edge(outline.axis)) is not None and near[:, inside].any():
             warn("some of the baseline's wavelets reach past the epoch, which alone can make a difference.")
 
+    def cautions(self, analysis: Analysis) -> list[str]:
+        text = "A ratio to a noisy baseline is too high on average. So is this effect, but the p-values allow for that."
+        return [text] * (_divides(analysis, self.measure) and getattr(analysis.baseline, "mode", "") != "zscore")
+
     def _changes(self, result: xr.Dataset) -> Mapping[str, xr.DataArray]:
-        rate, values = result.attrs["rate"], result[self.measure].sel(condition=list(self.conditions))
+        rate, cells = result.attrs["rate"], self.select.involved(result[self.measure].reset_coords(drop=True))
+        cells = cells.transpose(..., "time")
+        # Ranks come before any mean. A mean of ratios to a baseline is 1 inside it, and above 1 at all other times.
+        ranks = cells if cells.attrs["plain_mean"] else cells.copy(data=rank_scores(cells.to_numpy()))
         others = tuple(dim for dim in self.average if dim != "time")
         timeless = self.model_copy(update={"select": self.select.model_copy(update={"time": None}), "average": others})
-        values = timeless.reduce(values.reset_coords(drop=True), rate).transpose(..., "time")
-        mean, inside = values.mean("condition", skipna=False), within(values["time"].to_numpy(), self.window, rate)
-        scores = mean if values.attrs["plain_mean"] else mean.copy(data=rank_scores(mean.to_numpy()))
+        mean, scores = (timeless.reduce(each, rate).mean("condition", skipna=False) for each in (cells, ranks))
+        inside = within(cells["time"].to_numpy(), self.window, rate)
         in_time = self.model_copy(
             update={
                 "select": type(self.select)(time=self.select.time),
@@ -66,7 +88,7 @@ class AgainstBaseline(AgainstZero):
             }
         )
         changes = {"effects": mean, "scores": scores}
-        found = {name: each - each[..., inside].mean("time", skipna=False) for name, each in changes.items()}
+        found = {name: each - each.isel(time=inside).mean("time", skipna=False) for name, each in changes.items()}
         return {name: in_time.reduce(each, rate) for name, each in found.items()}
 
     def bounded(self, p: Floats, sample: Sample) -> Floats:
