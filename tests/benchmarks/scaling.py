@@ -1,4 +1,4 @@
-"""Times whole runs. Name parts to run only those: cores, growth, dry_run; or shares, a demo and its flags."""
+"""Times whole runs. To run one part, name it: growth or dry_run; or cores or shares, with a demo and its flags."""
 
 import os
 import re
@@ -50,10 +50,14 @@ def shares(name="demo", *flags, cores=2):
     return wall
 
 
-def cores():
-    with chdir(tempfile.mkdtemp(dir=".")):
-        one = shares(cores=1)
-    print(f"Two cores are {one / shares():.2f} times as fast as one.")
+def cores(name="demo", *flags):
+    """The recordings are simulated beforehand, by a dry run."""
+    walls = []
+    for count in (1, 2):
+        with tempfile.TemporaryDirectory(dir=".") as folder, chdir(folder):
+            command("cingulum", "demo", name, "--dry-run", *flags)
+            walls.append(shares(name, *flags, cores=count))
+    print(f"Two cores are {walls[0] / walls[1]:.2f} times as fast as one.")
 
 
 def _study(subjects, trials, seconds, shuffles, channels=32):
@@ -88,11 +92,11 @@ def dry_run():
 
 def main(words):
     with tempfile.TemporaryDirectory() as folder, chdir(os.environ.get("KEEP", folder)):
-        if words[:1] == ["shares"]:
-            shares(*words[1:])
-        else:
-            for part in words or ("cores", "growth", "dry_run"):
-                {"cores": cores, "growth": growth, "dry_run": dry_run}[part]()
+        parts = {"cores": cores, "growth": growth, "dry_run": dry_run}
+        if words:
+            (parts | {"shares": shares})[words[0]](*words[1:])
+        for part in () if words else parts.values():
+            part()
 
 
 if __name__ == "__main__":

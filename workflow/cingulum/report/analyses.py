@@ -38,7 +38,7 @@ def analysis_section(
 ) -> Section:
     """An analysis that no test shows gets a figure of its first measure."""
     rows, cautions, included, means = [], [], dict[str, xr.Dataset](), []
-    medians: dict[str, dict[str, float]] = {}
+    medians, lacking = dict[str, dict[str, float]](), dict[str, list[str]]()
     for subject, path in files.items():
         stored = read_result(
             path,
@@ -51,7 +51,7 @@ def analysis_section(
         if stored.attrs["excluded"]:
             cautions.append(f"sub-{subject} is left out: it has {stored.attrs['excluded']}.")
         elif absent:
-            cautions.append(f"sub-{subject} lacks {listing(absent)}.")
+            lacking.setdefault(listing(absent), []).append(f"sub-{subject}")
         checks = {
             f"{check.attrs['long_name']}{' (%)' * (check.attrs['units'] == '%')}": _range(check)
             for check in stored.filter_by_attrs(role="check").values()
@@ -60,6 +60,9 @@ def analysis_section(
             if not str(check.name).startswith("whiteness_p"):
                 medians.setdefault(check.attrs["long_name"], {})[f"sub-{subject}"] = float(check.median())
         rows += [{"Subject": f"sub-{subject}", **checks}] if checks else []
+    for nodes, who in lacking.items():
+        whose = "Every subject" if len(who) == len(files) else ", ".join(who)
+        cautions.append(f"{whose} {'lack' if 1 < len(who) < len(files) else 'lacks'} {nodes}.")
     lead = f"{len(included)} of {len(files)} subjects."
     if rows:
         lead += " Each check is the median, and the range, over conditions, models and windows."

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -63,8 +64,8 @@ def colour_scale(values: Floats, *, signed: bool) -> dict[str, Any]:
     return {"cmap": "RdBu_r", "vmin": -top, "vmax": top} if signed else {"vmin": np.nanmin(values), "vmax": top}
 
 
-def labelled(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
+def labelled(name: str, unit: str, width: int = 90) -> str:
+    return textwrap.fill(f"{name} ({unit})" if unit else name, width)
 
 
 def edges(centres: Floats) -> Floats:

@@ -16,7 +16,7 @@ Panels = dict[str, xr.Dataset]
 def draw_result(stats: xr.Dataset, alpha: float = 0) -> Picture:
     """``stats`` holds ``condition_mean``, or ``effect`` with ``p``, or both."""
     if "level_value" in stats:
-        return picture(lambda figure: _levels(figure, stats["level_value"]), 3, 7)
+        return picture(lambda figure: _levels(figure, stats["level_value"], stats.attrs["measure"]), 3, 7)
     cells = stats["p"] if "p" in stats else stats["condition_mean"].isel(condition=0, drop=True)
     axes = _axes(cells)
     panels, total = _panels(stats, cells, axes, MOST_PANELS * (1 if axes else 6), alpha)
@@ -79,7 +79,7 @@ def _colours(panel: xr.Dataset) -> list[str]:
     return colours_of(panel["condition"].to_numpy().tolist(), panel.attrs.get("conditions", ()))
 
 
-def _levels(figure: Figure, values: xr.DataArray) -> str:
+def _levels(figure: Figure, values: xr.DataArray, measure: str) -> str:
     plot, (factor, unit) = figure.subplots(), readable(values.attrs["units"])
     data, x = factor * values.to_numpy(), np.arange(values.sizes["level"])
     plot.plot(x, data.T, color="0.75", linewidth=0.6)
@@ -87,7 +87,7 @@ def _levels(figure: Figure, values: xr.DataArray) -> str:
         x, data.mean(axis=0), data.std(axis=0, ddof=1) / np.sqrt(len(data)), fmt="D", color="black", capsize=3
     )
     plot.set_xticks(x, values["level"].to_numpy(), rotation=30 * (len(x) > 4), ha="right" if len(x) > 4 else "center")
-    plot.set_ylabel(unit)
+    plot.set_ylabel(labelled(measure, unit, 30))
     return "Each subject in grey, and the mean with its standard error."
 
 

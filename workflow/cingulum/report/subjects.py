@@ -57,7 +57,8 @@ def _scatter(stats: xr.Dataset, values: dict[str, xr.DataArray], figure: Figure)
     for plot, (title, own) in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown.items(), strict=True):
         factor, unit = readable(own.attrs["units"])
         plot.plot(stats["subject_score"], factor * own, "o", color="0.2", markersize=4)
-        plot.set(title=title, xlabel=stats["subject_score"].attrs["long_name"], ylabel=unit)
+        plot.set(title=title, xlabel=stats["subject_score"].attrs["long_name"])
+        plot.set_ylabel(labelled(stats.attrs["measure"], unit, 32))
     return f"Each subject's {stats.attrs['measure']}, against its score."
 
 
