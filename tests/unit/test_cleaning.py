@@ -91,6 +91,18 @@ def test_jumps_and_muscle_bursts_become_bad_spans(rng):
     assert_allclose([span[:2] for span in apply(signal, "muscle").bad_spans], [[29.9, 30.2], [69.9, 70.6]], atol=0.15)
 
 
+def test_heartbeats_and_spikes_are_no_jumps_and_too_many_jumps_get_a_warning(rng):
+    data = background(rng.standard_normal((2, SAMPLES)), 5, RATE)
+    data[0] += 400 * electrocardiogram(np.full(SAMPLES, 0.8), RATE)
+    data[1, 450::700] += 100
+    assert (np.abs(np.diff(data)).max(axis=1) > 60).all()
+    signal = Signal(data, RATE, tuple(Channel(f"M{n}", "mag") for n in range(2)))
+    assert not apply(signal, "jumps").bad_spans
+    data[1] += 100 * (np.arange(SAMPLES) // 600 % 2)
+    with pytest.warns(UserWarning, match="BAD_jump covers over a quarter"):
+        assert len(apply(signal, "jumps").bad_spans) == (SAMPLES - 1) // 600
+
+
 def test_partial_errors_are_twitches_of_the_other_hand_before_the_response(rng):
     emg, onsets = rng.standard_normal((2, 3000)), np.arange(1.0, 8)
     # The other hand in time; the same hand; too early; after the response; as large in the baseline; an error.

@@ -6,7 +6,7 @@ import numpy as np
 
 from cingulum.arrays import Booleans, Floats
 from cingulum.channels import BRAIN
-from cingulum.errors import CingulumError
+from cingulum.errors import CingulumError, warn
 from cingulum.signals import Signal
 
 
@@ -29,4 +29,6 @@ def marked(signal: Signal, bad: Booleans, margin: float, label: str) -> Signal:
     for start, stop in edges.tolist():
         joined = spans and start - margin <= spans[-1][1]
         spans.append((spans.pop()[0] if joined else start - margin, stop + margin, label))
+    if replace(signal, bad_spans=tuple(spans)).in_bad_span().sum() > len(bad) / 4:
+        warn(f"{label} covers over a quarter of a run. Look for a bad channel, or raise `z`.")
     return replace(signal, bad_spans=(*signal.bad_spans, *spans))

@@ -43,7 +43,9 @@ def unmix(data: Floats, components: int | None, iterations: int) -> Unmixing:
     if (count := components or rank) > rank:
         raise CingulumError(f"the data have rank {rank}, which is too low for {count} components.")
     if data.shape[1] < 5 * count**2:
-        raise CingulumError(f"{data.shape[1]} samples are too few for {count} components. Ask for fewer.")
+        raise CingulumError(
+            f"{data.shape[1]} good samples are too few for {count} components. Ask for fewer, or mark less as bad."
+        )
     whitener = (axes[:, :count] / np.sqrt(variances[:count])).T
     with collected_warnings() as warnings:
         # The gradient's own sampling error is 1 / √samples. Going far below it would only fit noise.

@@ -2,14 +2,18 @@
 
 import numpy as np
 
+from cingulum.arrays import Booleans, Floats
 from cingulum.preprocess.chain import Step
 from cingulum.preprocess.marking import brain_rows, marked, robust_z
 from cingulum.settings import Positive
 from cingulum.signals import Signal
 
+LASTING = 0.1
+
 
 class Jumps(Step):
-    """Marks bad spans, whose trials are dropped. Put it before filters, which would smear a jump."""
+    """Marks bad spans, whose trials are dropped, where a channel's level changes at once and stays for 0.1 s. A spike
+    or a heartbeat is no jump. Put it before filters, which would smear one."""
 
     MIXES = False
     shorthand = "z"
@@ -19,12 +23,21 @@ class Jumps(Step):
     margin: Positive = 0.5
     """In seconds, on either side, for the ringing of later filters."""
 
+    def _found(self, values: Floats, reach: int) -> Booleans:
+        """For each change from one sample to the next."""
+        changes = np.diff(values)
+        sudden = np.abs(robust_z(changes)) > self.z
+        for at in np.flatnonzero(sudden).tolist():
+            shift = np.median(values[at + 1 : at + 1 + reach]) - np.median(values[max(at + 1 - reach, 0) : at + 1])
+            sudden[at] = shift / changes[at] > 0.5 if changes[at] else False
+        return sudden
+
     def apply(self, signal: Signal) -> Signal:
         rows, bad = brain_rows(signal), np.zeros(signal.data.shape[1], dtype=bool)
         for segment in (each for each in signal.segments() if each.stop - each.start > 1):
             for row in rows:
-                bad[segment][1:] |= np.abs(robust_z(np.diff(signal.data[row, segment]))) > self.z
+                bad[segment][1:] |= self._found(signal.data[row, segment], max(round(LASTING * signal.rate), 3))
         return marked(signal, bad, self.margin, "BAD_jump")
 
     def describe(self) -> str:
-        return f"Jumps of over {self.z:g} robust standard deviations were rejected."
+        return f"Lasting jumps of over {self.z:g} robust standard deviations were rejected."
