@@ -26,9 +26,10 @@ ADDRESS_VARIABLE, COLD_VARIABLE = "CINGULUM_SERVER", "CINGULUM_COLD"
 LEAST_JOBS = 12
 """For fewer, the imports of the server would cost more than they save."""
 _LIBRARIES = (
-    *("snakemake.iocontainers", "xarray", "h5netcdf", "scipy.signal", "scipy.stats", "mne.io", "mne.filter"),
-    *("threadpoolctl", "cingulum.jobs", "cingulum.inference.group", "cingulum.preprocess.epoching"),
+    *("snakemake.iocontainers", "xarray", "h5netcdf.legacyapi", "scipy.signal", "scipy.stats", "mne.io", "mne.filter"),
+    *("threadpoolctl", "cingulum.jobs", "cingulum.bids.recording", "cingulum.preprocess.epoching"),
 )
+_PLUGINS = ("cingulum.preprocess.steps", "cingulum.analyses.methods", "cingulum.inference.kinds")
 
 
 def start(jobs: int) -> None:
@@ -96,14 +97,27 @@ def _run(connection: socket.socket) -> NoReturn:
             os._exit(status)
 
 
-def _serve(listener: socket.socket) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a job ends with its own process
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
-    for name in _LIBRARIES:
+def _prepare() -> None:
+    """All that each job would otherwise do for itself."""
+    settings = importlib.import_module("cingulum.settings")
+    for name in (
+        *_LIBRARIES,
+        *(f"{package}.{each}" for package in _PLUGINS for each in settings.plugin_names(package)),
+    ):
         importlib.import_module(name)
+    models = [settings.Settings]
+    for model in models:
+        model.model_rebuild()
+        models += model.__subclasses__()
     importlib.import_module("xarray").backends.list_engines()
     importlib.import_module("cingulum.storage").package_versions()
     gc.freeze()
+
+
+def _serve(listener: socket.socket) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a job ends with its own process
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    _prepare()
     while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
         with listener.accept()[0] as connection:
             if not os.fork():

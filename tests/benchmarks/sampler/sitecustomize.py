@@ -6,7 +6,7 @@ import threading
 import time
 from pathlib import Path
 
-_FILES = ("cingulum/storage.py", "/h5py/", "/h5netcdf/", "/xarray/backends/", "/mne/io/", "/mne_bids/", "/pybv/")
+_FILES = ("cingulum/storage.py", "cingulum/netcdf.py", "/mne/io/", "/mne_bids/", "/pybv/")
 
 
 def _activity(frame):
@@ -18,7 +18,9 @@ def _activity(frame):
         return None
     if any(name.startswith("<frozen importlib") for name in files):
         return None
-    return "files" if any(part in name for name in files for part in _FILES) else "work"
+    # Shuffles are computed while their file is written, so only the innermost call of the library counts.
+    inner = files[: next((index for index, name in enumerate(files) if "/cingulum/" in name), 0) + 1]
+    return "files" if any(part in name for name in inner for part in _FILES) else "work"
 
 
 def _sample(main):
