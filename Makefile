@@ -3,7 +3,7 @@ CORES ?= 2
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo setup test test-long lint format test-slurm bench bench-workflow validate lock
+.PHONY: demo setup test lint format test-slurm bench bench-workflow validate lock
 
 demo: $(READY)
 	$(BIN)/cingulum demo --cores $(CORES)
@@ -21,10 +21,7 @@ $(READY): envs/requirements.txt pyproject.toml
 	touch $@
 
 test: lint
-	$(BIN)/pytest --numprocesses $(CORES) --dist worksteal -m "not long"
-
-test-long: $(READY)
-	$(BIN)/pytest --numprocesses $(CORES) -m long
+	$(BIN)/pytest --numprocesses $(CORES) --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

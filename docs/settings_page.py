@@ -5,6 +5,7 @@ import inspect
 import itertools
 import json
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic_core import to_jsonable_python
@@ -44,6 +45,7 @@ SHARED = {
 """Several sections use these, so each has one of its own at the end."""
 
 
+@cache
 def docstrings(model: type) -> dict[str, str]:
     found = {}
     for base in reversed(model.__mro__[: model.__mro__.index(Settings)]):

@@ -91,10 +91,11 @@ def test_jumps_and_muscle_bursts_become_bad_spans(rng):
     assert_allclose([span[:2] for span in apply(signal, "muscle").bad_spans], [[29.9, 30.2], [69.9, 70.6]], atol=0.15)
 
 
-def test_heartbeats_and_spikes_are_no_jumps_and_too_many_jumps_get_a_warning(rng):
+def test_heartbeats_spikes_and_bursts_are_no_jumps_and_too_many_jumps_get_a_warning(rng):
     data = background(rng.standard_normal((2, SAMPLES)), 5, RATE)
     data[0] += 400 * electrocardiogram(np.full(SAMPLES, 0.8), RATE)
     data[1, 450::700] += 100
+    data[1, 100:400] += 50 * rng.standard_normal(300)
     assert (np.abs(np.diff(data)).max(axis=1) > 60).all()
     signal = Signal(data, RATE, tuple(Channel(f"M{n}", "mag") for n in range(2)))
     assert not apply(signal, "jumps").bad_spans

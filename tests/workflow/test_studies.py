@@ -135,7 +135,6 @@ def assert_found(stats, sign=1, **cells):
     assert np.sign(statistic[best]) == sign
 
 
-@pytest.mark.long
 def test_zhang2015(here):
     changes = {
         "sources": {"regions": {"points": 1200}},
@@ -164,7 +163,6 @@ def test_zhang2015(here):
         assert text in page
 
 
-@pytest.mark.long
 def test_cohen2013(here):
     some = {"nodes": ["FC1", "FCz", "FC2", "O1", "Oz", "O2", "P7"]}
     changes = {"analyses": dict.fromkeys(("theta_coupling", "alpha_coupling"), some | {"baseline": None})}
@@ -198,16 +196,24 @@ def test_cohen2013(here):
     assert "ICA removed 2 components from 2 runs" in page
 
 
-@pytest.mark.long
 def test_polomac2015(here):
     changes = {"sources": {"cortex": {"points": 900}}, "analyses": {"sensors": {"freqs": {"step": 15}}}}
+    changes["analyses"]["map"] = {"measures": ["evoked_ratio", "lagged_coherence", "evoked_power"]}
     changes["tests"] = {name: {"tail": "greater"} for name in ("coupling", "seed_map")}
     tests = "reaction_time response power_map seed_map power coupling"
     tests += " control_power control_posterior_coupling control_visual_coupling"
-    _, stats, page = run_two("polomac2015", tests, changes, trials=60)
+    results, stats, page = run_two("polomac2015", tests, changes, trials=100)
     places = {each.name: 1000 * np.array(each.position) for each in grid_channels(900, "A·m")}
-    assert np.linalg.norm(places[stats["power_map"].effect.idxmax().item()] - PLANTED["cingulate"]) < 20
-    assert_found(stats["seed_map"], node=min(places, key=lambda n: np.linalg.norm(places[n] - PLANTED["cingulate"])))
+    nearest = min(places, key=lambda name: np.linalg.norm(places[name] - PLANTED["cingulate"]))
+    power = sum(load(path).evoked_power for path in results.glob("sub-*/meg/*desc-map_cortex.nc"))
+    peak = (power.sel(condition="hard") - power.sel(condition="easy")).idxmax().item()
+    assert np.linalg.norm(places[peak] - PLANTED["cingulate"]) < 20
+    # A ratio to the noise hardly changes with depth, so it has a ridge through the source, and no sharp peak.
+    assert stats["power_map"].effect.sel(node=nearest) > stats["power_map"].effect.quantile(0.99)
+    for name in ("power_map", "seed_map"):
+        assert_found(stats[name], node=nearest)
+    for path in results.glob("sub-*/meg/*desc-tone_trials.tsv"):  # one jump in each run, and no heartbeat
+        assert path.read_text().count("BAD_jump") <= 2
     strongest = places[stats["power_map"].condition_mean.sel(condition="easy").idxmax().item()]
     assert min(np.linalg.norm(strongest - PLANTED[f"auditory_{side}"]) for side in ("left", "right")) < 20
     for name in ("power", "coupling", "reaction_time"):

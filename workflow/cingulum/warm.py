@@ -23,7 +23,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 ADDRESS_VARIABLE, COLD_VARIABLE = "CINGULUM_SERVER", "CINGULUM_COLD"
-LEAST_JOBS = 12
+LEAST_JOBS = 6
 """For fewer, the imports of the server would cost more than they save."""
 _LIBRARIES = (
     *("snakemake.iocontainers", "xarray", "h5netcdf.legacyapi", "scipy.signal", "scipy.stats", "mne.io", "mne.filter"),

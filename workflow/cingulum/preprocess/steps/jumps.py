@@ -12,8 +12,8 @@ LASTING = 0.1
 
 
 class Jumps(Step):
-    """Marks bad spans, whose trials are dropped, where a channel's level changes at once and stays for 0.1 s. A spike
-    or a heartbeat is no jump. Put it before filters, which would smear one."""
+    """Marks bad spans, whose trials are dropped, where a channel's level changes at once and stays for 0.1 s. A spike,
+    a heartbeat or a burst is no jump. Put it before filters, which would smear one."""
 
     MIXES = False
     shorthand = "z"
@@ -28,8 +28,9 @@ class Jumps(Step):
         changes = np.diff(values)
         sudden = np.abs(robust_z(changes)) > self.z
         for at in np.flatnonzero(sudden).tolist():
-            shift = np.median(values[at + 1 : at + 1 + reach]) - np.median(values[max(at + 1 - reach, 0) : at + 1])
-            sudden[at] = shift / changes[at] > 0.5 if changes[at] else False
+            start = max(at + 1 - reach, 0)
+            shift = np.median(values[at + 1 : at + 1 + reach]) - np.median(values[start : at + 1])
+            sudden[at] = abs(shift) > np.abs(changes[start : at + reach]).max() / 2
         return sudden
 
     def apply(self, signal: Signal) -> Signal:

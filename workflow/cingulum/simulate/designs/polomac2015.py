@@ -49,7 +49,7 @@ class Polomac2015(Simulation):
         )
         for number, (difficulty, pitches, speed, cingulate) in enumerate(blocks, start=1):
             pitch = rng.permutation(np.repeat(pitches, targets // 2))
-            tones = np.round(3 + np.cumsum(rng.uniform(2.0, 2.4, len(pitch))), 3)
+            tones = np.round(3 + np.cumsum(rng.uniform(1.6, 1.8, len(pitch))), 3)
             events: list[dict[str, object]] = []
             for tone, hertz in zip(tones, pitch.tolist(), strict=True):
                 wrong = rng.random() < (0.045 if difficulty == "hard" else 0.01)
@@ -70,7 +70,7 @@ def _moments(tones: Floats, cingulate: float, count: int, rate: float, rng: np.r
     moments *= np.repeat([1, 4, 1], [3, len(_CONTROLS), count - 3 - len(_CONTROLS)])[:, None] * 4e-9 / moments[0].std()
     times = np.arange(round(0.15 * rate)) / rate - 0.055
     for start, phase in zip(np.round(tones * rate).astype(int), rng.normal(0, 0.6, len(tones)), strict=True):
-        for row, (size, lag) in enumerate(((2.5e-9, 0), (2.5e-9, 0), (cingulate * 7e-9, 1 / 160))):
+        for row, (size, lag) in enumerate(((3e-9, 0), (3e-9, 0), (cingulate * 7e-9, 1 / 160))):
             burst = np.exp(-(((times - lag) / 0.02) ** 2) / 2) * np.cos(2 * np.pi * 40 * (times - lag) + phase)
             moments[row, start : start + len(times)] += size * burst
     return moments
