@@ -1,9 +1,5 @@
 """Estimate each measure for each condition."""
 
-from cingulum.warm import hand_over
-
-hand_over(globals())
-
 from typing import Any
 
 from cingulum.analyses.base import parse_analysis

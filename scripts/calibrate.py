@@ -1,9 +1,5 @@
 """Rerun one contrast with shuffled labels, and count how often it rejects."""
 
-from cingulum.warm import hand_over
-
-hand_over(globals())
-
 from types import SimpleNamespace
 from typing import Any
 

@@ -1,9 +1,5 @@
 """Pool a subject's runs into trials."""
 
-from cingulum.warm import hand_over
-
-hand_over(globals())
-
 from pathlib import Path
 from typing import Any
 

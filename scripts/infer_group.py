@@ -1,9 +1,5 @@
 """Conclude a test from all subjects."""
 
-from cingulum.warm import hand_over
-
-hand_over(globals())
-
 from pathlib import Path
 from typing import Any
 

@@ -1,9 +1,5 @@
 """One subject's share of a test, such as its shuffles."""
 
-from cingulum.warm import hand_over
-
-hand_over(globals())
-
 from typing import Any
 
 from cingulum.analyses.base import parse_analysis

@@ -1,9 +1,5 @@
 """One subject's head model, and its filters from sensors to sources."""
 
-from cingulum.warm import hand_over
-
-hand_over(globals())
-
 from dataclasses import replace
 from pathlib import Path
 from typing import Any

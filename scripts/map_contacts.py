@@ -1,9 +1,5 @@
 """Count the patients with a significant contact near each voxel."""
 
-from cingulum.warm import hand_over
-
-hand_over(globals())
-
 from pathlib import Path
 from typing import Any
 

@@ -1,9 +1,5 @@
 """Read one run and apply a signal's steps."""
 
-from cingulum.warm import hand_over
-
-hand_over(globals())
-
 from pathlib import Path
 from typing import Any
 

@@ -1,9 +1,5 @@
 """Write the report, and describe the results folder."""
 
-from cingulum.warm import hand_over
-
-hand_over(globals())
-
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,8 @@
 """Starts local jobs as forks of one process that has imported the libraries, which saves each of them seconds.
 
-A job's own process hands over its script and its files, waits, and ends with the fork's status. If either of the two
-is killed, the other ends too. This module needs only the standard library.
+A job's own process hands over its script and its files, waits, and ends with the fork's status. It does so as Python
+starts, since Snakemake puts slow imports before a script's first line. If either of the two is killed, the other ends
+too. This module needs only the standard library.
 """
 
 import atexit
@@ -19,10 +20,12 @@ import sys
 import tempfile
 import threading
 import traceback
+from importlib.machinery import PathFinder
+from importlib.util import module_from_spec
 from pathlib import Path
 from typing import Any, NoReturn
 
-ADDRESS_VARIABLE, COLD_VARIABLE = "CINGULUM_SERVER", "CINGULUM_COLD"
+PYTHON_VARIABLE, COLD_VARIABLE = "CINGULUM_SERVER", "CINGULUM_COLD"
 LEAST_JOBS = 6
 """For fewer, the imports of the server would cost more than they save."""
 _LIBRARIES = (
@@ -48,24 +51,29 @@ def start(jobs: int) -> None:
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # threads do not survive a fork
         server = subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[listener.fileno()], env=environment)
     atexit.register(server.kill)
-    os.environ[ADDRESS_VARIABLE] = f"{sys.executable}\n{folder}/jobs"
+    Path(folder, "sitecustomize.py").write_text("from cingulum.warm import at_start\n\nat_start(__file__)\n")
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [folder, os.getenv("PYTHONPATH")]))
+    os.environ[PYTHON_VARIABLE] = sys.executable
 
 
-def hand_over(script: dict[str, Any]) -> None:
-    """Give it a script's globals, before its other imports. It returns only if the script must go on by itself."""
-    python, _, address = os.environ.pop(ADDRESS_VARIABLE, "").partition("\n")
-    if python != sys.executable:
+def at_start(hook: str) -> None:
+    """``hook`` is our sitecustomize, beside the socket. This returns only if the process must go on by itself."""
+    folder, script = Path(hook).parent, Path(sys.orig_argv[-1])
+    hidden = PathFinder.find_spec("sitecustomize", [each for each in sys.path if Path(each) != folder])
+    if hidden and hidden.loader:  # the machine's own, or the user's
+        hidden.loader.exec_module(module_from_spec(hidden))
+    if os.environ.pop(PYTHON_VARIABLE, "") != sys.executable or script.parts[-3:-1] != (".snakemake", "scripts"):
         return
     with socket.socket(socket.AF_UNIX) as connection:
         try:
-            connection.connect(address)
+            connection.connect(f"{folder}/jobs")
             socket.send_fds(connection, [b"."], [1, 2])
-            connection.sendall(pickle.dumps((script["__file__"], Path.cwd(), script["snakemake"])))
+            connection.sendall(pickle.dumps((script, Path.cwd())))
             started = connection.recv(1)
         except OSError:
             return
         if started:
-            sys.exit((connection.recv(1) or [1])[0])
+            os._exit((connection.recv(1) or [1])[0])
 
 
 def _end_with(other: Any) -> NoReturn:
@@ -79,11 +87,11 @@ def _run(connection: socket.socket) -> NoReturn:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         for own, theirs in zip((1, 2), socket.recv_fds(connection, 1, 2)[1], strict=True):
             os.dup2(theirs, own)
-        path, folder, job = pickle.load(connection.makefile("rb"))
+        path, folder = pickle.load(connection.makefile("rb"))
         os.chdir(folder)
         connection.sendall(b".")
         threading.Thread(target=_end_with, args=[connection], daemon=True).start()
-        runpy.run_path(path, {"snakemake": job}, "__main__")
+        runpy.run_path(str(path), run_name="__main__")
         status = 0
     except SystemExit as reason:
         print(reason, file=sys.stderr)
@@ -105,6 +113,9 @@ def _prepare() -> None:
         *(f"{package}.{each}" for package in _PLUGINS for each in settings.plugin_names(package)),
     ):
         importlib.import_module(name)
+    readers = importlib.import_module("mne.io")
+    for name in dir(readers):  # MNE imports each on first use, and `read_raw` uses all
+        getattr(readers, name)
     models = [settings.Settings]
     for model in models:
         model.model_rebuild()
