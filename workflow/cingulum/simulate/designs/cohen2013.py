@@ -46,7 +46,7 @@ class _Trials:
 class Cohen2013(Simulation):
     DATATYPE = "eeg"
     TASK = "shapes"
-    SIZES = ((8, 300), (19, 300))
+    SIZES = ((10, 300), (19, 300))
     COLUMNS = {"outcome": "correct or error.", "hand": "The thumb that pressed: left or right."}
 
     def runs(self, index: int, rng: np.random.Generator) -> Iterator[SimulatedRun]:
@@ -62,7 +62,7 @@ class Cohen2013(Simulation):
                 {"onset": response, "trial_type": "response", **labels},
             ]
         names = (*biosemi_cap(), "A1", "A2")
-        scalp = scalp_potentials(names, _sources(trials, 0.6 + 0.9 * skill, rng), trials.rate, rng)
+        scalp = scalp_potentials(names, _sources(trials, 0.35 + 1.4 * skill, rng), trials.rate, rng)
         blinks = 200 * trials.course(
             np.hanning(round(0.3 * trials.rate)), rng.uniform(0, trials.responses[-1], self.size[1] // 3)
         )

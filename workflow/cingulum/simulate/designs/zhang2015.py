@@ -27,7 +27,7 @@ POTENTIAL = ((0.24, -14.0), (0.33, 20.0), (0.45, -11.0))
 class Zhang2015(Simulation):
     DATATYPE = "eeg"
     TASK = "cursor"
-    SIZES = ((8, 200), (15, 500))
+    SIZES = ((12, 200), (15, 500))
     COLUMNS = {"outcome": "correct if the cursor moved towards its target, or else error."}
 
     def runs(self, index: int, rng: np.random.Generator) -> Iterator[SimulatedRun]:
