@@ -12,6 +12,7 @@ from cingulum import CingulumError, CingulumWarning, mvar
 from cingulum.analyses.methods.mvar import Mvar
 from cingulum.analyses.running import Computation, analyse
 from cingulum.channels import Channel
+from cingulum.mvar.normalize import normalize
 from cingulum.simulate.sources import band_noise, band_passed
 from systems import BACCALA, DING_DIRECT, DING_INDIRECT, draw, plain_fit, system
 from trials import analysis_of, epochs_of
@@ -314,3 +315,20 @@ def test_zavalas_figure_2(rng):
     assert back.sel(freq=3) > 0.1
     assert back.sel(freq=3) > 3 * back.sel(freq=[30, 50, 70, 110]).max()
     assert (after.coherence - before.coherence).sel(source="a", target="b", freq=3) > 0.1
+
+
+@pytest.mark.filterwarnings("ignore::cingulum.CingulumWarning")
+@pytest.mark.parametrize("drift", [0, 3, 1e4])
+@pytest.mark.parametrize("steps", [[], ["demean"], ["ensemble_mean"], ["trial_zscore", "ensemble_mean", "demean"]])
+def test_overlapping_windows_share_their_sums_and_equal_plain_fits(steps, drift, rng):
+    data = rng.standard_normal((25, 5, 90)) * rng.uniform(0.1, 10, (5, 1))
+    data += drift * ("demean" in steps) * rng.standard_normal((25, 5, 1)) * (np.arange(90) > 60)
+    analysis = analysis_of("mvar", order=3, window={"length": 0.3, "step": 0.035}, normalize=steps)
+    computation = Computation(analysis, epochs_of(data, 10))
+    found, labels = computation.result().gc, 1 * (np.arange(25) >= 10)
+    assert computation.estimator.models._sliding
+    whole = normalize(data, labels, steps[:1] * ("trial_zscore" in steps))
+    for index, window in enumerate(computation.estimator.models.windows):
+        part = normalize(whole[..., window], labels, [step for step in steps if step != "trial_zscore"])
+        expected = [mvar.gc(plain_fit(part[labels == label], 3)) for label in (0, 1)]
+        assert_allclose(found[..., index].fillna(0), expected, atol=1e-11 if drift < 10 else 1e-7)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from cingulum.mvar.checks import collinear_nodes, consistency, spectral_radius, 
 from cingulum.mvar.draws import SMALL, Fits
 from cingulum.mvar.model import Model, information_criteria
 from cingulum.mvar.normalize import FlatError, Normalization, normalize, split_steps
+from cingulum.mvar.sliding import SlidingProducts
 from cingulum.progress import progress
 
 PARAMETERS_PER_POINT = 0.1
@@ -52,6 +54,7 @@ class WindowedModels:
         whole, self._per_window = split_steps(steps)
         self._data = self._normalized(trials.data, whole)
         self._cache, self._searching = Cache(), False
+        self._sliding: list[SlidingProducts] = []
 
     def _normalized(self, data: Floats, steps: Sequence[Normalization]) -> Floats:
         try:
@@ -73,9 +76,26 @@ class WindowedModels:
 
         return self._cache.get(index, self._data[..., self.windows[index]].nbytes, build)
 
-    def _fits(self, window: int, data: Floats, group: Group, order: int) -> Fits:
+    def _shares_sums(self, group: Group) -> bool:
+        """Whether windows overlap much, and differ from the whole trial by no more than their means."""
+        length, span = self.windows[0].stop - self.windows[0].start, self.windows[-1].stop - self.windows[0].start
+        linear = set(self._per_window) <= {"demean", "ensemble_mean"}
+        return linear and len(group) > 3 and len(self.windows) * length > 3 * span
+
+    def _shared_products(self, window: int, order: int, data: Floats, scales: Floats) -> Floats:
+        """Each true condition's."""
+        rows = [slice(*ends) for ends in pairwise(np.cumsum([0, *self.design.counts.values()]).tolist())]
+        if not self._sliding or self._sliding[0].order != order:
+            whole = self._normalized(self._data, self._per_window)
+            self._sliding = [SlidingProducts(whole[own], self.windows, order) for own in rows]
+        each = zip(self._sliding, rows, strict=True)
+        return np.array([sliding(self.windows[window], data[own], scales) for sliding, own in each])
+
+    def _fits(self, window: int, data: Floats, scales: Floats, group: Group, order: int) -> Fits:
         data = data if len(group) == data.shape[1] else data[:, list(group)]
         fits = Fits(data, order, self.trials.true_weights(), centre=self.centre, pooled=self.pooled)
+        if self._shares_sums(group):
+            fits.true_products = self._shared_products(window, order, data, scales)
         self._screen(window, group, fits)
         return fits
 
@@ -88,7 +108,8 @@ class WindowedModels:
             for group in groups:
                 size = len(group) * (order + 1)
                 held = data[:, : len(group)].nbytes + 8 * size * (min(size, SMALL) * len(data) + 2 * size)
-                fits = self._cache.get((window, group, order), held, partial(self._fits, window, data, group, order))
+                build = partial(self._fits, window, data, scales, group, order)
+                fits = self._cache.get((window, group, order), held, build)
                 yield slot, group, fits, scales[list(group)]
 
     def _constant(self, window: int, group: Group) -> Booleans:
