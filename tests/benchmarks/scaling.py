@@ -69,6 +69,7 @@ def _study(subjects, trials, seconds, shuffles, channels=32):
     return small_study(
         signals__raw__steps=[{"filter": {"highpass": 1, "lowpass": 40, "method": "butterworth"}}],
         analyses__flow__order=6,
+        analyses__flow__freqs={"from": 2, "to": 40, "step": 1},
         analyses__flow__window={"length": 0.4, "step": 0.04},
         analyses__flow__measures=["gc_spectral"],
         tests__direction__measure="gc_spectral",
