@@ -171,6 +171,36 @@ def test_ensemble_std_keeps_scores_centred_with_6_against_60_trials(rng):
     assert abs(np.mean(scores)) < 0.3  # three standard errors. Each condition's own deviation gives about −1.
 
 
+@pytest.mark.parametrize("fit", ["pooled", "mean_model", "per_trial"])
+@pytest.mark.parametrize("measure", ["dtf", "dtf_raw", "pdc", "sddtf"])
+def test_a_gain_that_ensemble_std_removes_stays_out_of_the_test(rng, measure, fit):
+    # Both conditions hold the same trials, but for the size of one node.
+    mutual = system([*OWN, (2, 1, 1, 0.3), (1, 2, 1, -0.2)], np.eye(2))
+    data = draw(mutual, 40, 200, rng).reshape(2, 20, 2, -1)
+    subjects = [epochs_of(np.vstack([each * [[1], [2]], each]), 20) for each in data]
+
+    def tested(step):
+        normalize = ["demean", "ensemble_mean", step]
+        analysis = analysis_of("mvar", order=3, freqs=[5, 20], measures=[measure], normalize=normalize, fit=fit)
+        result = group_stats(subjects, analysis, measure, scheme="trials", permutations=99, correction="max")
+        return result.sel(source="a", target="b")
+
+    removed, kept = tested("ensemble_std"), tested("pooled_std")
+    assert_allclose(*removed.condition_mean, rtol=1e-9)
+    assert removed.p.min() > 0.5
+    assert kept.p.min() == 0.01
+
+
+def test_a_burst_changes_dtf_at_no_other_time_after_trial_zscore_and_ensemble_std(rng):
+    data = draw(COUPLED, 120, 300, rng).reshape(4, 30, 2, -1)
+    burst = np.concatenate([data, data], axis=1)
+    burst[:, :30, 1, 200:] *= 3
+    settings = {"order": 3, "freqs": [5, 20], "measures": ["dtf"], "window": {"length": 1.0, "step": 1.0}}
+    analysis = analysis_of("mvar", normalize=["trial_zscore", "ensemble_mean", "ensemble_std"], **settings)
+    result = group_stats([epochs_of(each, 30) for each in burst], analysis, "dtf", scheme="trials", permutations=99)
+    assert result.p.sel(time=[0.5, 1.5]).min() > 0.5
+
+
 def test_wilcoxons_direction_comes_from_the_ranks():
     differences = np.append(np.linspace(1.1, 2.5, 15), -40)
     subjects = [epochs_of(np.array([[[value, 1]], [[0, 0]]]), 1) for value in differences]

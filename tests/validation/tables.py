@@ -6,9 +6,12 @@ from functools import partial
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
+from cingulum.analyses.base import parse_analysis
 from cingulum.inference.in_memory import subject_files
 from cingulum.seeds import stream
 from cingulum.simulate.designs.zavala2014 import recorded
+from cingulum.study.document import read_document
+from lab import PROJECT
 from trials import analysis_of, epochs_of
 from validation.rates import ALPHA, SHUFFLES, make_test, pool_of, rate
 from validation.worlds import FAMILIES, RATIOS, World, family
@@ -20,6 +23,7 @@ CASES = {
     "15 : 60": World((15, 60)),
     "6 : 60": World((6, 60)),
     "6 : 60, other evoked response": World((6, 60), evoked_x=3),
+    "6 : 60, other gain": World((6, 60), gain_x=2),
     "15 : 60, true differences vary": World((15, 60), varying=0.3),
 }
 
@@ -163,39 +167,36 @@ def trap(title):
     return title, found
 
 
-def parietal_controls():
-    """Two controls of zavala2014. Nothing is coupled, but the lead's spectrum differs between the conditions."""
-    rng, notch = stream(0, "parietal"), butter(2, (49, 51), "bandstop", fs=250, output="sos")
-    analysis = analysis_of(
-        "mvar",
-        nodes={"lead": {"channels": list("bcdefg"), "combine": "results"}, "parietal": ["a"]},
-        model="pairwise",
-        window={"length": 1.0, "step": 0.5},
-        normalize=["trial_zscore", "ensemble_mean", "ensemble_std"],
-        order=10,
-        freqs={"from": 2, "to": 107.7, "per_octave": 2},
-    )
+def zavala_controls(normalize=None):
+    """The controls of that study's models, with fewer frequencies. By default, with its own normalisation."""
+    study, rng = read_document(PROJECT / "config/studies/zavala2014.yaml"), stream(0, "parietal")
+    flow, notch = study["analyses"]["flow"], butter(2, (49, 51), "bandstop", fs=250, output="sos")
+    flow |= {"order": 10, "freqs": flow["freqs"] | {"per_octave": 2}, "normalize": normalize or flow["normalize"]}
+    pairs = [("FCz", "Cz"), ("Pz", "Cz"), *((f"STN_{s}{n}", f"STN_{s}{n + 1}") for s in "LR" for n in range(3))]
 
     def patient():
-        high, responses = rng.permutation(64) < 30, 6 + np.cumsum(rng.uniform(5.5, 7.5, 64))
+        high, responses = rng.permutation(64) < 29, 6 + np.cumsum(rng.uniform(5.5, 7.5, 64))
         own = recorded(responses, high, "LR", 250.0, rng)
-        pairs = [("Pz", "Cz"), *((f"STN_{side}{n}", f"STN_{side}{n + 1}") for side in "LR" for n in range(3))]
         data = sosfiltfilt(notch, [own[first] - own[second] for first, second in pairs])
-        starts = np.round(250 * (responses[np.argsort(~high, kind="stable")] - 3.5)).astype(int)
-        return epochs_of(np.array([data[:, start : start + 500] for start in starts]), 30, rate=250.0)
+        starts = np.round(250 * (responses[np.argsort(~high, kind="stable")] - 4.5)).astype(int)
+        trials = np.array([data[:, start : start + 1500] for start in starts])
+        clean = np.ptp(trials, axis=-1).max(axis=1) < 200
+        return epochs_of(trials[clean], clean[:29].sum(), list(map("-".join, pairs)), start=-1125, rate=250.0)
 
     patients, found = [patient() for _ in range(240)], {}
-    for measure in ("coherence", "dtf"):
-        test = make_test(measure, scheme="trials", select={"source": "parietal", "target": "lead"})
-        found[measure] = [rate(test, pool_of(test, analysis, patients), 12, STUDIES, rng)]
-    return "12 patients, from 3.5 to 1.5 s before the response", found
+    for name in ("control_parietal_coherence", "control_parietal_drive", "control_drive_back"):
+        own = {key: study["tests"][name][key] for key in ("measure", "scheme", "select", "average")}
+        test = make_test(**own)
+        found[name] = [rate(test, pool_of(test, parse_analysis(flow), patients), 12, STUDIES, rng)]
+    return ", ".join(flow["normalize"]), found
 
 
 def _cases_of(name):
-    """Only some measures remove the evoked response. MVAR gets every case."""
+    """Only some measures remove the evoked response, or a node's gain."""
     if name in ("power", "coherence", "phase", "MVAR"):
-        return [case for case in CASES if name == "MVAR" or "evoked" not in case]
-    return ["6 : 60", *["6 : 60, other evoked response"] * (name == "induced power")]
+        return [case for case in CASES if "gain" not in case and (name == "MVAR" or "evoked" not in case)]
+    more = {"induced power": ["6 : 60, other evoked response"], "DTF, ensemble_std": ["6 : 60, other gain"]}
+    return ["6 : 60", *more.get(name, ())]
 
 
 TABLES = {
@@ -205,6 +206,7 @@ TABLES = {
     ],
     "trials": [
         *(partial(contrast, "trials", name, "6 : 60") for name in ("power", "phase", "MVAR, ensemble_std", "coupling")),
+        partial(contrast, "trials", "DTF, ensemble_std", "6 : 60, other gain"),
         partial(contrast, "trials", "MVAR", "6 : 60"),
         trials_by_cell,
     ],
@@ -220,7 +222,7 @@ TABLES = {
     ],
     "power": [partial(power, extra) for extra in (0.01, 0.02, 0.04)],
     "traps": [partial(trap, title) for title in TRAPS],
-    "controls": [parietal_controls],
+    "controls": [zavala_controls, partial(zavala_controls, ["trial_zscore", "ensemble_mean", "ensemble_std"])],
 }
 MUST_HOLD = ("subjects", "trials", "baseline", "between")
 

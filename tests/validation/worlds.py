@@ -29,6 +29,7 @@ FAMILIES = {
     "phase": ("synchrony", {"morlet": _WAVELETS}, "plv"),
     "MVAR": ("mvar", _MODELS, "gc_spectral"),
     "MVAR, ensemble_std": ("mvar", _MODELS | {"normalize": ["demean", "ensemble_mean", "ensemble_std"]}, "gc_spectral"),
+    "DTF, ensemble_std": ("mvar", _MODELS | {"normalize": ["demean", "ensemble_mean", "ensemble_std"]}, "dtf"),
     "coupling": (
         "coupling",
         _ONE_NODE
@@ -70,6 +71,8 @@ class World:
     driver_x: float = 0.0
     burst_x: float = 0.0
     """A narrow rhythm of node b's own."""
+    gain_x: float = 1.0
+    """Of node b."""
 
     def _trials(self, count, shift, peak, rng):
         def rhythm(drive):
@@ -98,5 +101,6 @@ class World:
                 [1], [1, -1.9 * np.cos(2 * np.pi * 0.06), 0.9025], rng.standard_normal((len(first), 2 * SAMPLES))
             )
             first[:, 1] += self.burst_x * narrow[:, SAMPLES:]
+        first[:, 1] *= self.gain_x
         data = np.concatenate([first, self._trials(self.counts[1], shifts[1], peak, rng)])
         return epochs_of(data, self.counts[0], rate=RATE)

@@ -29,13 +29,14 @@ class ModelEstimates(Estimator):
         stored: Mapping[str, Any],
         *,
         per_trial: bool,
+        rescale: bool,
     ) -> None:
         self.models, self.order, self.measures, self.freqs = models, order, measures, freqs
         self.stored, self.per_trial, self.trials, self.cache = stored, per_trial, models.trials, Cache()
-        self.of_models = [name for name in measures if name in OF_MODELS]
+        self.of_models, self.rescale = [name for name in measures if name in OF_MODELS], rescale
 
     def _measures(self, names: Sequence[str], fitted: Fitted, scales: Floats) -> dict[str, Floats]:
-        batch = Batch(fitted, scales, self.freqs, self.trials.freqs, self.trials.design.axis.rate)
+        batch = Batch(fitted, scales, self.freqs, self.trials.freqs, self.trials.design.axis.rate, self.rescale)
         return {name: OF_MODELS[name][1](batch) for name in names}
 
     def _filled(self, names: Sequence[str], count: int, step: int, source: _Source) -> dict[str, Floats]:

@@ -27,6 +27,8 @@ class Batch:
     wanted: Integers
     """Which of the frequencies."""
     rate: float
+    rescale: bool
+    """Whether each draw is first brought to unit variance again, as ``ensemble_std`` brings each condition."""
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -35,7 +37,8 @@ class Batch:
     @cached_property
     def in_data_units(self) -> Spectrum:
         """For the measures that depend on the nodes' relative sizes."""
-        return Spectrum(self.fitted.model.rescaled(self.scales / self.scales.max()), self.freqs[self.wanted], self.rate)
+        scales = self.scales / self.scales.max() / (self.fitted.deviations() if self.rescale else 1)
+        return Spectrum(self.fitted.model.rescaled(scales), self.freqs[self.wanted], self.rate)
 
     @cached_property
     def sddtf(self) -> Floats:

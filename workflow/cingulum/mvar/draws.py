@@ -27,6 +27,10 @@ class Fitted:
     def of(cls, products: Floats, nodes: int) -> "Fitted":
         return cls(fit(products, nodes), lambda: products)
 
+    def deviations(self) -> Floats:
+        """The size of each node in the same trials, as (draw, node)."""
+        return np.sqrt(np.diagonal(self.products(), axis1=-2, axis2=-1)[..., : self.model.nodes])
+
 
 class WeightedProducts:
     """Reduces each trial to its lagged products once; a draw is then one row of a matrix product.
@@ -166,9 +170,13 @@ class Fits:
         (_, nodes, samples), order, orders = self.data.shape, self.order, orders[..., rows]
         own = np.arange(nodes)
         if not self.pooled:
-            models = [fit(lagged_products(self.data[each.T, own][:, None], order), nodes) for each in orders]
+            models, sums = [], []
+            for each in orders:
+                single = lagged_products(self.data[each.T, own][:, None], order)
+                models.append(fit(single, nodes))
+                sums.append(single.mean(axis=0))
             means = np.array([m.coefficients.mean(axis=0) for m in models]), [m.covariance.mean(axis=0) for m in models]
-            return Fitted(Model(means[0], np.array(means[1])), lambda: np.empty((len(orders), 0, 0)))
+            return Fitted(Model(means[0], np.array(means[1])), lambda: np.array(sums))
         # A cross-correlation is a product of spectra, which makes each new pairing of trials cheap.
         present, past = self._spectra
         cross = np.empty((len(orders), nodes, nodes, present.shape[-1]), dtype=complex)

@@ -36,8 +36,11 @@ class Model:
         return np.diagonal(self.covariance, axis1=-2, axis2=-1)
 
     def rescaled(self, scales: Floats) -> "Model":
-        """The model of the same data with each node multiplied by its scale."""
-        return Model(self.coefficients * scales[:, None] / scales, self.covariance * scales[:, None] * scales)
+        """The model of the same data with each node multiplied by its scale, as (..., node)."""
+        rows, columns = scales[..., :, None], scales[..., None, :]
+        return Model(
+            self.coefficients * rows[..., None, :, :] / columns[..., None, :, :], self.covariance * rows * columns
+        )
 
 
 def lagged_products(data: Floats, order: int) -> Floats:

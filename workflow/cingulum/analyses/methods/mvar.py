@@ -25,6 +25,7 @@ _FITS = {
     "mean_model": "for single trials, whose coefficients were averaged",
     "per_trial": "for single trials, whose measures were averaged",
 }
+_IN_TESTS = " Tests with shuffles used pooled_std in place of ensemble_std, and then scaled each model's nodes alike."
 
 
 class ShorterModel(Settings):
@@ -69,6 +70,7 @@ class Mvar(Pairwise):
     """More models, whose measures are averaged with this one's."""
     check_every: Count = 1
     """Store the model checks of every so-manyth window only. For many nodes they take far longer than the fit."""
+    _rescale: bool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -123,7 +125,10 @@ class Mvar(Pairwise):
     def exchangeable(self) -> Self:
         # A small condition's own standard deviation is noisy in a way that no shuffle of the result reproduces.
         steps = dict.fromkeys("pooled_std" if step == "ensemble_std" else step for step in self.normalize)
-        return self.model_copy(update={"normalize": tuple(steps)})
+        changed = self.model_copy(update={"normalize": tuple(steps)})
+        # A pooled one alone would leave in a node's gain, which ensemble_std takes out and DTF depends on.
+        changed._rescale = "ensemble_std" in self.normalize
+        return changed
 
     def left_out(self, design: Design, absent: list[str]) -> str:
         # Conditioning on other nodes would make this subject's values mean something else.
@@ -177,7 +182,9 @@ class Mvar(Pairwise):
             stored: dict[str, Any] = {}
             if not parts and isinstance(self.order, OrderSearch):
                 order, stored = models.choose_order(self.order.criterion, self.order.max, self.order.average)
-            parts.append(ModelEstimates(models, order, self.measures, freqs, stored, per_trial=per_trial))
+            parts.append(
+                ModelEstimates(models, order, self.measures, freqs, stored, per_trial=per_trial, rescale=self._rescale)
+            )
         return MeanOfModels(parts) if self.averaged_with else parts[0]
 
     def work(self, design: Design) -> tuple[float, float]:
@@ -203,5 +210,5 @@ class Mvar(Pairwise):
             f"{self.model.capitalize()} MVAR models (order {order}) were fitted to {span}, by least squares "
             f"{_FITS[self.fit]}. Normalisation: {listing(self.normalize)}."
             + f" The measures were averaged with those of {others}." * bool(self.averaged_with)
-            + " Tests with shuffles used pooled_std in place of ensemble_std." * ("ensemble_std" in self.normalize)
+            + _IN_TESTS * ("ensemble_std" in self.normalize)
         )
