@@ -167,7 +167,7 @@ tests:
   theta_and_adaptation_given_trials:
     <<: *adaptation
     equal_trials: false
-    partial: {analysis: counts, measure: trial_count, conditions: [Cc, Ec, Ee]}
+    partial: {analysis: counts, measure: trial_count, conditions: [Ee]}
   degree_and_adaptation: {<<: *adaptation, analysis: network, measure: degree, equal_trials: false}
   coupling_and_adaptation: {<<: *adaptation, analysis: theta_coupling, measure: pac, select: {<<: *nested, node: FCz}}
 

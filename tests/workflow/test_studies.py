@@ -11,6 +11,7 @@ from cingulum.cortex import grid_channels
 from cingulum.simulate.designs.bastin2016 import COUPLING, GAMMA
 from cingulum.simulate.designs.polomac2015 import PLANTED
 from cingulum.simulate.designs.zhang2015 import POTENTIAL
+from cingulum.simulate.sources import spread_evenly
 from cingulum.study.document import merged, read_document
 from lab import PROJECT, load, run_here
 
@@ -194,6 +195,21 @@ def test_cohen2013(here):
     assert twitches[fast.outcome == "correct"].mean() == pytest.approx(0.12, abs=0.06)
     assert (twitches == (slow.drop_reason == "partial error"))[5:-5].all()
     assert "ICA removed 2 components from 2 runs" in page
+
+
+def test_cohen2013_finds_that_theta_follows_adaptation(here):
+    study = read_document(PROJECT / "config/studies/cohen2013.yaml")
+    study["simulate"]["subjects"] = 8
+    steps = study["signals"]["clean"]["steps"]
+    steps[:] = [{"resample": 64}, *(step for step in steps if not {"resample", "ica"} & set(step))]
+    study["epochs"]["response"].pop("partial_errors")
+    study["epochs"]["padded"].pop("partial_errors")
+    study["analyses"] = {name: study["analyses"][name] for name in ("behaviour", "power")}
+    study["analyses"]["power"] |= {"nodes": ["FC1", "FCz", "FC2", "O1", "Oz", "O2"], "freqs": [4, 6, 8]}
+    study["tests"] = {"theta": study["tests"]["theta_and_adaptation"] | {"tail": "greater"}}
+    stats = load(run_here(study, report=False) / "group/desc-theta_stats.nc")
+    assert_found(stats)
+    assert_allclose(stats.subject_score, [0.45 + 0.3 * spread_evenly(index) for index in range(8)], atol=0.02)
 
 
 def test_polomac2015(here):

@@ -46,7 +46,7 @@ class _Trials:
 class Cohen2013(Simulation):
     DATATYPE = "eeg"
     TASK = "shapes"
-    SIZES = ((10, 300), (19, 300))
+    SIZES = ((12, 300), (19, 300))
     COLUMNS = {"outcome": "correct or error.", "hand": "The thumb that pressed: left or right."}
 
     def runs(self, index: int, rng: np.random.Generator) -> Iterator[SimulatedRun]:
@@ -79,8 +79,8 @@ class Cohen2013(Simulation):
 
 
 def _behave(count: int, adaptation: float, rate: float, rng: np.random.Generator) -> _Trials:
-    """About a quarter are errors, in so many stretches that this share of them comes before a correct trial."""
-    wrong = round(count * rng.uniform(0.22, 0.3))
+    """20 to 40% are errors, in so many stretches that this share of them comes before a correct trial."""
+    wrong = round(count * rng.uniform(0.2, 0.4))
     stretches = round(adaptation * wrong)
     lengths = 1 + np.bincount(rng.integers(stretches, size=wrong - stretches), minlength=stretches)
     before = np.zeros(count - wrong, dtype=int)
@@ -112,7 +112,7 @@ def _sources(trials: _Trials, strength: float, rng: np.random.Generator) -> dict
 
     sent = delayed(theta, DELAY, rate)
     sources = {name: 3 * wave(8, 8) + 6 * control * sent for name in ("F5", "F6", "C3", "C4")}
-    sources["FCz"] = 6 * (1 + 0.6 * control) * theta + 7 * readiness * delayed(alpha, DELAY, rate)
+    sources["FCz"] = 6 * (1 + 1.2 * control) * theta + 7 * readiness * delayed(alpha, DELAY, rate)
     sources["FCz"] += 12 * nested(theta, control, 12, 18)
     sources["Oz"] = 11 * control * sent + 9 * alpha + 5 * nested(alpha, 0.9 * readiness, 35, 70)
     return sources | {"P7": 4 * wave(8, 8)}
