@@ -80,13 +80,14 @@ analyses:
     pairs: &pairs [[frontal, stn_left], [frontal, stn_right], [parietal, stn_left], [parietal, stn_right]]
     window: {length: 1.0, step: 0.5}
     normalize: [demean, ensemble_mean, pooled_std] # one scale for both conditions, since DTF's bias follows it
-    order: {criterion: bic, max: 20, average: orders}
+    order: {criterion: aic, max: 20, average: orders} # at the order of BIC, the drive also shows in reverse
     freqs: *freqs
     measures: [coherence, dtf]
     baseline: &matched {window: [-4.5, 1.5], mode: percent, trials: matched}
   flow_per_trial: # the paper's own way to normalise and fit
     <<: *flow
     normalize: [trial_zscore, ensemble_mean, ensemble_std]
+    order: {criterion: bic, max: 20, average: orders}
     fit: mean_model
     measures: [dtf]
   hilbert:

@@ -130,6 +130,15 @@ def test_a_joint_model_removes_the_indirect_link_that_a_pairwise_one_shows(rng):
     assert run("mvar", epochs, order=6, model="pairwise").gc.sel(source="b", target="a").min() > 0.2
 
 
+def test_the_default_criterion_keeps_a_weak_long_lag_and_bic_warns_of_dropping_it(rng):
+    # Lag 5 gains about 0.065² in log determinant. Four more lags cost 0.0016 under AIC, and 0.008 under BIC.
+    weak = system([(1, 1, 1, 0.3), (2, 1, 1, 0.4), (1, 1, 5, 0.065)], np.eye(2))
+    epochs = epochs_of(draw(weak, 200, 206, rng), 100)
+    assert run("mvar", epochs, order={"max": 8}).order == 5
+    with pytest.warns(CingulumWarning, match="BIC chose a much lower order than AIC"):
+        assert run("mvar", epochs, order={"criterion": "bic", "max": 8}).order == 1
+
+
 def test_trial_zscore_sees_the_whole_trial_and_difference_stays_in_its_window(data):
     settings = {"order": 2, "window": {"length": 0.5, "step": 0.5}, "normalize": ["trial_zscore", "difference"]}
     scores = (data - data.mean(axis=-1, keepdims=True)) / data.std(axis=-1, keepdims=True)

@@ -167,11 +167,11 @@ def trap(title):
     return title, found
 
 
-def zavala_controls(normalize=None):
-    """The controls of that study's models, with fewer frequencies. By default, with its own normalisation."""
+def zavala_controls(criterion):
+    """The controls of that study's main models, with fewer frequencies."""
     study, rng = read_document(PROJECT / "config/studies/zavala2014.yaml"), stream(0, "parietal")
     flow, notch = study["analyses"]["flow"], butter(2, (49, 51), "bandstop", fs=250, output="sos")
-    flow |= {"order": 10, "freqs": flow["freqs"] | {"per_octave": 2}, "normalize": normalize or flow["normalize"]}
+    flow |= {"order": flow["order"] | {"criterion": criterion}, "freqs": flow["freqs"] | {"per_octave": 2}}
     pairs = [("FCz", "Cz"), ("Pz", "Cz"), *((f"STN_{s}{n}", f"STN_{s}{n + 1}") for s in "LR" for n in range(3))]
 
     def patient():
@@ -188,7 +188,7 @@ def zavala_controls(normalize=None):
         own = {key: study["tests"][name][key] for key in ("measure", "scheme", "select", "average")}
         test = make_test(**own)
         found[name] = [rate(test, pool_of(test, parse_analysis(flow), patients), 12, STUDIES, rng)]
-    return ", ".join(flow["normalize"]), found
+    return f"Order by {criterion.upper()}", found
 
 
 def _cases_of(name):
@@ -222,7 +222,7 @@ TABLES = {
     ],
     "power": [partial(power, extra) for extra in (0.01, 0.02, 0.04)],
     "traps": [partial(trap, title) for title in TRAPS],
-    "controls": [zavala_controls, partial(zavala_controls, ["trial_zscore", "ensemble_mean", "ensemble_std"])],
+    "controls": [partial(zavala_controls, criterion) for criterion in ("aic", "bic")],
 }
 MUST_HOLD = ("subjects", "trials", "baseline", "between")
 

@@ -160,9 +160,14 @@ class WindowedModels:
         ]
         self._searching = False
         curves = {name: np.mean([each[name] for each in found], axis=0) for name in found[0]}
-        order = int(curves[criterion].argmin()) + 1
-        if average == "orders":
-            order = round(float(np.mean([each[criterion].argmin() + 1 for each in found])))
+        averaged = found if average == "orders" else [curves]
+        best = {name: round(float(np.mean([each[name].argmin() + 1 for each in averaged]))) for name in curves}
+        order = best[criterion]
+        if best["aic"] > max(1.5 * order, order + 2):
+            warn(
+                f"{criterion.upper()} chose a much lower order than AIC. A model that is too short can show a true "
+                "flow in the other direction too. Check directed results with criterion: aic."
+            )
         if order == largest:
             warn(f"{criterion.upper()} was still falling at the largest order tried, {largest}.")
         if len(self.groups[0]) * order / min(self._rows(order)) > PARAMETERS_PER_POINT:

@@ -213,7 +213,7 @@ def _analyses(datatype: Datatype, subjects: dict[str, _Subject], rate: float, co
             "    epochs: events",
             f"    {_comment(f'Good in every run: {listing(shared, most=20)}')}",
             f"    nodes: {{first: {_quoted([first])}, second: {_quoted([second])}}}  # each the mean of its channels",
-            "    order: {criterion: bic, max: 12}",
+            "    order: {criterion: aic, max: 20}",
             "    # window: {length: 0.3, step: 0.05}  # for a model in each sliding window",
             f"    freqs: {{from: 2, to: {min(40, int(rate / 2) - 1)}, step: 1}}",
             "    measures: [gc, gc_spectral]",
@@ -225,7 +225,7 @@ def _analyses(datatype: Datatype, subjects: dict[str, _Subject], rate: float, co
             "  #   method: mvar",
             "  #   epochs: events",
             '  #   nodes: {first: {pattern: "A*"}, second: {sphere: {centre: [0, 20, 40], radius: 15}}}',
-            "  #   order: {criterion: bic, max: 12}",
+            "  #   order: {criterion: aic, max: 20}",
         ]
     if len(conditions) < 2 or (datatype == "ieeg" and len(subjects) > 1):
         return lines

@@ -38,8 +38,8 @@ class ShorterModel(Settings):
 class OrderSearch(Settings):
     """One order for each subject: the best by the criterion's mean over models, windows and conditions."""
 
-    criterion: Literal["bic", "aic", "fpe"] = "bic"
-    """Schwarz's, Akaike's, or the final prediction error."""
+    criterion: Literal["aic", "bic", "fpe"] = "aic"
+    """Akaike's, Schwarz's, or the final prediction error. BIC's shorter models can show a flow in reverse too."""
     max: _Order
     """The largest order to try."""
     average: Literal["criteria", "orders"] = "criteria"
