@@ -169,7 +169,13 @@ tests:
     equal_trials: false
     partial: {analysis: counts, measure: trial_count, conditions: [Ee]}
   degree_and_adaptation: {<<: *adaptation, analysis: network, measure: degree, equal_trials: false}
-  coupling_and_adaptation: {<<: *adaptation, analysis: theta_coupling, measure: pac, select: {<<: *nested, node: FCz}}
+  coupling_and_adaptation:
+    <<: *adaptation
+    analysis: theta_coupling
+    measure: pac
+    contrast: [Ec, Cc]
+    select: {<<: *nested, node: FCz}
+    equal_trials: false # the count does not bias a mean of single trials' z
 
   # Controls, in which nothing is planted
   control_power: {<<: *theta, analysis: fast_power, select: {node: parietal, freq: [50, 100]}}

@@ -23,6 +23,7 @@ from cingulum.simulate.heads import biosemi_cap, near, scalp_potentials
 from cingulum.simulate.sources import at_events, band_noise, delayed, plateau, rhythm, spread_evenly
 
 DELAY = 0.024
+_WEAKEST, _STRONGEST = 0.35, 1.75
 _EYES = np.array([0, 0.075, -0.03])
 
 
@@ -62,7 +63,8 @@ class Cohen2013(Simulation):
                 {"onset": response, "trial_type": "response", **labels},
             ]
         names = (*biosemi_cap(), "A1", "A2")
-        scalp = scalp_potentials(names, _sources(trials, 0.35 + 1.4 * skill, rng), trials.rate, rng)
+        strength = _WEAKEST + (_STRONGEST - _WEAKEST) * skill
+        scalp = scalp_potentials(names, _sources(trials, strength, rng), trials.rate, rng)
         blinks = 200 * trials.course(
             np.hanning(round(0.3 * trials.rate)), rng.uniform(0, trials.responses[-1], self.size[1] // 3)
         )
@@ -104,8 +106,7 @@ def _sources(trials: _Trials, strength: float, rng: np.random.Generator) -> dict
     theta, alpha = wave(6, 4), wave(12, 5)
 
     def nested(slow: Floats, depth: Floats, low: float, high: float) -> Floats:
-        """Its mean power does not depend on the depth."""
-        depth = np.minimum(depth, 1)
+        """Its mean power does not depend on the depth, which runs from 0 to 1."""
         size = (1 + depth * np.cos(np.angle(hilbert(slow)))) / np.sqrt(1 + depth**2 / 2)
         carrier = np.cos(np.angle(hilbert(band_noise(low, high, trials.samples, rate, rng))))  # of even size
         return size * np.sqrt(2) * carrier
@@ -113,7 +114,7 @@ def _sources(trials: _Trials, strength: float, rng: np.random.Generator) -> dict
     sent = delayed(theta, DELAY, rate)
     sources = {name: 3 * wave(8, 8) + 6 * control * sent for name in ("F5", "F6", "C3", "C4")}
     sources["FCz"] = 6 * (1 + 1.2 * control) * theta + 7 * readiness * delayed(alpha, DELAY, rate)
-    sources["FCz"] += 12 * nested(theta, control, 12, 18)
+    sources["FCz"] += 18 * nested(theta, control / _STRONGEST, 12, 18)
     sources["Oz"] = 11 * control * sent + 9 * alpha + 5 * nested(alpha, 0.9 * readiness, 35, 70)
     return sources | {"P7": 4 * wave(8, 8)}
 
