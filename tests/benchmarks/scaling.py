@@ -43,9 +43,11 @@ def shares(name="demo", *flags, cores=2):
     times = [pd.read_csv(each, sep="\t").s.sum() for each in results.glob("logs/*.benchmark.tsv")]
     for activity, seconds in map(str.split, Path(environment["SAMPLES"]).read_text().splitlines()):
         spent[activity] += float(seconds) / sum(times)
+    written = sum(each.stat().st_size for each in results.rglob("*") if each.is_file())
     print(
         f"{name} on {cores} cores: {wall:.0f} s, {len(times)} jobs of {sum(times):.0f} s, "
-        f"peak {logged(results)[1]} MB. Start-up {1 - spent.total():.0%}, reading and writing {spent['files']:.0%}."
+        f"peak {logged(results)[1]} MB, {written / 1e9:.1f} GB on disk. "
+        f"Start-up {1 - spent.total():.0%}, reading and writing {spent['files']:.0%}."
     )
     return wall
 

@@ -202,9 +202,9 @@ def test_cohen2013_finds_that_theta_follows_adaptation(here):
     study["simulate"]["subjects"] = 8
     steps = study["signals"]["clean"]["steps"]
     steps[:] = [{"resample": 64}, *(step for step in steps if not {"resample", "ica"} & set(step))]
-    study["epochs"]["response"].pop("partial_errors")
-    study["epochs"]["padded"].pop("partial_errors")
     study["analyses"] = {name: study["analyses"][name] for name in ("behaviour", "power")}
+    study["epochs"] = {name: study["epochs"][name] for name in ("answers", "padded", "padded_stimulus")}
+    study["epochs"]["padded"].pop("partial_errors")
     study["analyses"]["power"] |= {"nodes": ["FC1", "FCz", "FC2", "O1", "Oz", "O2"], "freqs": [4, 6, 8]}
     study["tests"] = {"theta": study["tests"]["theta_and_adaptation"] | {"tail": "greater"}}
     stats = load(run_here(study, report=False) / "group/desc-theta_stats.nc")
