@@ -84,7 +84,7 @@ analyses:
     epochs: matched
     morlet: {freqs: {from: 2, to: 20, count: 16, spacing: log}, cycles: 6, decimate: 4, crop: [-0.5, 1.5]}
     measures: [degree, plv]
-  flow:
+  flow: &flow
     method: mvar
     epochs: response
     nodes: {midfrontal: *midfrontal, occipital: *occipital}
@@ -95,6 +95,7 @@ analyses:
     normalize: [demean, ensemble_mean]
     freqs: {from: 1, to: 20, count: 20, spacing: log}
     measures: [gc_spectral, kpss, adf]
+  pooled_flow: {<<: *flow, fit: pooled, order: 24, averaged_with: [], measures: [gc_spectral]} # power does not bias it
   theta_coupling: &coupling
     method: coupling
     epochs: response
@@ -135,8 +136,10 @@ tests:
   seed_map: {analysis: network, measure: plv, contrast: [Ec, Cc], select: {<<: *burst, source: FCz}, correction: max}
 
   # Direction
-  top_down: {analysis: flow, measure: gc_spectral, contrast: [Ec, Cc], select: {source: midfrontal, target: occipital, time: [-0.2, 1.0]}}
-  bottom_up: {analysis: flow, measure: gc_spectral, contrast: [Cc, Ee], select: {source: occipital, target: midfrontal, time: [-0.2, 1.0]}}
+  top_down: &down {analysis: flow, measure: gc_spectral, contrast: [Ec, Cc], select: {source: midfrontal, target: occipital, time: [-0.2, 1.0]}}
+  bottom_up: &up {analysis: flow, measure: gc_spectral, contrast: [Cc, Ee], select: {source: occipital, target: midfrontal, time: [-0.2, 1.0]}}
+  top_down_pooled: {<<: *down, analysis: pooled_flow}
+  bottom_up_pooled: {<<: *up, analysis: pooled_flow}
   direction_by_band:
     kind: anova
     analysis: flow

@@ -14,7 +14,7 @@ from sklearn.feature_selection import SelectKBest
 from sklearn.model_selection import PredefinedSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from cingulum import CingulumError
+from cingulum import CingulumError, CingulumWarning
 from cingulum.analyses.running import analyse
 from cingulum.channels import Channel
 from cingulum.inference.base import conclude
@@ -202,6 +202,15 @@ def test_decoding_is_at_chance_without_a_difference_though_it_picks_from_many_fe
     assert found.auc.sel(features="empty").mean() == pytest.approx(0.5, abs=0.07)
     assert (found.chance > 0.55).all()
     assert (found.p.sel(comparison=["planted − chance", "planted − empty"]) < 0.01).all()
+
+
+def test_a_rhythm_without_any_link_biases_single_fits_and_not_pooled_ones(rng):
+    subjects = [World(coupling=0, burst_x=0.5).subject(rng) for _ in range(12)]
+    with pytest.warns(CingulumWarning, match="may overfit"):
+        single, pooled = (group_stats(subjects, *family("MVAR", fit=fit)) for fit in ("per_trial", "pooled"))
+    at_the_rhythm = {"source": "b", "target": "a", "freq": 5}
+    assert single.p.sel(at_the_rhythm).max() < 0.01
+    assert single.effect.sel(at_the_rhythm).mean() > 10 * abs(pooled.effect.sel(at_the_rhythm).mean())
 
 
 def test_no_label_reaches_a_feature_through_normalisation(rng):

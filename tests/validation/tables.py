@@ -167,6 +167,16 @@ def trap(title):
     return title, found
 
 
+def kind_of_fit(fit):
+    rng, found = stream(0, "fits"), {}
+    subjects = list(_subjects(TRAPS["A stronger rhythm in one condition, no coupling"], rng, 120))
+    for measure in ("gc", "gc_spectral", "gpdc", "pdc", "coherence"):
+        test = make_test(measure)
+        pool = pool_of(test, family("MVAR", fit=fit, measures=[measure])[0], subjects, equalized=True)
+        found[measure] = [rate(test, pool, 12, STUDIES, rng)]
+    return f"fit: {fit}", found
+
+
 def zavala_controls(criterion):
     """The controls of that study's main models, with fewer frequencies."""
     study, rng = read_document(PROJECT / "config/studies/zavala2014.yaml"), stream(0, "parietal")
@@ -222,6 +232,7 @@ TABLES = {
     ],
     "power": [partial(power, extra) for extra in (0.01, 0.02, 0.04)],
     "traps": [partial(trap, title) for title in TRAPS],
+    "fits": [partial(kind_of_fit, fit) for fit in ("pooled", "mean_model", "per_trial")],
     "controls": [partial(zavala_controls, criterion) for criterion in ("aic", "bic")],
 }
 MUST_HOLD = ("subjects", "trials", "baseline", "between")

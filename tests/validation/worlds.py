@@ -43,10 +43,10 @@ FAMILIES = {
 }
 
 
-def family(name):
+def family(name, **changes):
     """Its analysis, and its measure."""
     method, settings, measure = FAMILIES[name]
-    return analysis_of(method, measures=[measure], **settings), measure
+    return analysis_of(method, **({"measures": [measure]} | settings | changes)), measure
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,15 @@ def coupled(here):
     return small_study(analyses__flow__nodes={"front": ["Fz"], "back": ["Pz"]}, analyses__flow__order=4)
 
 
+@pytest.mark.parametrize("fit", ["pooled", "per_trial"])
+@pytest.mark.parametrize("tested", [True, False])
+def test_spectra_of_single_fits_come_with_a_caution(bids, fit, tested):
+    study = small_study(analyses__flow__fit=fit, tests__direction__measure="gc_spectral")
+    study["analyses"]["flow"] |= {"measures": ["gc_spectral"], "freqs": [10, 20]}
+    page = (run_here(study if tested else study | {"tests": {}}) / "report.html").read_text()
+    assert ('<p class="caution">Models of single trials' in page) == (fit == "per_trial")
+
+
 def test_the_report_leads_with_findings_and_saves_its_figures_and_numbers(coupled):
     sweeps = {
         "order": {"analysis": "flow", "setting": "order", "values": [6]},

@@ -164,11 +164,34 @@ def test_zhang2015(here):
         assert text in page
 
 
+def test_without_mixing_zhang2015s_outflow_and_inflow_single_out_the_planted_sites(here, monkeypatch):
+    monkeypatch.setattr(
+        "cingulum.simulate.designs.zhang2015.scalp_potentials",
+        lambda names, sources, *_: np.array([sources[name] for name in names]),
+    )
+    study = read_document(PROJECT / "config/studies/zhang2015.yaml")
+    study["simulate"]["subjects"] = 1
+    network = study["analyses"]["network"] | {"window": {"length": 0.25, "step": 0.2}, "check_every": 100}
+    study |= {
+        "signals": {"wide": study["signals"]["wide"]},
+        "epochs": {"matched": study["epochs"]["matched"] | {"signal": "wide"}},
+        "sources": {},
+        "analyses": {"network": network},
+        "tests": {},
+    }
+    found = load(run_here(study, report=False) / "sub-01/eeg/sub-01_desc-network_mvar.nc")
+    planted = found[["outflow", "inflow"]].sel(condition="error", freq=slice(4, 8), time=slice(0.2, 0.4))
+    ratios = planted.mean(["freq", "time"]).to_pandas()
+    assert set(ratios.index[ratios.outflow > 2]) == {"FC1", "FCz", "FC2"}
+    assert set(ratios.index[ratios.inflow > 2]) == {"F3", "F4", "F5", "F6"}
+
+
 def test_cohen2013(here):
     some = {"nodes": ["FC1", "FCz", "FC2", "O1", "Oz", "O2", "P7"]}
     changes = {"analyses": dict.fromkeys(("theta_coupling", "alpha_coupling"), some | {"baseline": None})}
     changes["analyses"]["power"] = some
     changes["analyses"]["flow"] = {"window": {"step": 0.2}, "measures": ["gc_spectral"]}
+    changes["analyses"]["pooled_flow"] = {"window": {"step": 0.2}}
     changes["analyses"]["network"] = {"morlet": {"freqs": {"count": 6}}}
     changes["tests"] = {  # two subjects need planned cells, where the study searches whole maps
         "degree": {"select": {"time": [0, 0.7]}},
@@ -177,14 +200,16 @@ def test_cohen2013(here):
         "alpha_gamma": {"select": {"freq": {"gamma": [45, 75]}, "time": {"late": [0.3, 0.7]}}},
     }
     tests = "slowing theta degree seed_map top_down bottom_up theta_alpha alpha_gamma control_power control_coupling"
+    tests += " top_down_pooled bottom_up_pooled"
     results, stats, page = run_two("cohen2013", tests, changes, trials=300)
     after = {"time": slice(0.1, 0.6)}
     assert_found(stats["slowing"])
     assert_found(stats["theta"], freq=slice(4, 8), **after)
     assert 4 <= stats["theta"].effect.max("time").idxmax("freq") <= 8
     assert_found(stats["degree"], node="midfrontal", freq=slice(4, 8), **after)
-    assert_found(stats["top_down"], freq=slice(4, 8), **after)
-    assert_found(stats["bottom_up"], freq=slice(9, 13), **after)
+    for fit in ("", "_pooled"):
+        assert_found(stats[f"top_down{fit}"], freq=slice(4, 8), **after)
+        assert_found(stats[f"bottom_up{fit}"], freq=slice(9, 13), **after)
     for name in ("seed_map", "theta_alpha", "alpha_gamma"):
         assert_found(stats[name])
     assert_controls_are_quiet(stats)

@@ -185,6 +185,10 @@ class Analysis(Settings):
         matched = self.baseline and self.baseline.trials != "own" and self.offered()[measure].biased
         return "the shared baseline" if matched else ""
 
+    def cautions(self, measure: str) -> list[str]:
+        """What a reader should know of this measure with these settings, whatever the data."""
+        return []
+
     def near_edge(self, axis: TimeAxis) -> Booleans | None:
         """The (freq, time) cells that reach past the epoch."""
         return None

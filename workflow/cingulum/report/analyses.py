@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from cingulum.analyses.base import Analysis
 from cingulum.channels import Channel
 from cingulum.errors import listing
 from cingulum.inference.beside import BESIDE
 from cingulum.inference.grid import montage_of
+from cingulum.report.methods import of_analysis
 from cingulum.report.outliers import flagged, unusual
 from cingulum.report.overviews import extras, first_sites, group_mean
 from cingulum.report.section import Listing, Section
@@ -33,11 +35,11 @@ def _range(values: xr.DataArray) -> str:
     return middle if low == high else f"{middle} ({low} to {high})"
 
 
-def analysis_section(
-    name: str, method: str, measures: tuple[str, ...], files: dict[str, Path], *, tested: bool
-) -> Section:
+def analysis_section(name: str, analysis: Analysis, files: dict[str, Path], *, tested: bool) -> Section:
     """An analysis that no test shows gets a figure of its first measure."""
-    rows, cautions, included, means = [], [], dict[str, xr.Dataset](), []
+    measures, method = analysis.measures, of_analysis(analysis)
+    cautions = [] if tested else analysis.cautions(measures[0])
+    rows, included, means = [], dict[str, xr.Dataset](), []
     medians, lacking = dict[str, dict[str, float]](), dict[str, list[str]]()
     for subject, path in files.items():
         stored = read_result(

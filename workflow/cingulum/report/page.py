@@ -13,7 +13,7 @@ from cingulum.report.analyses import analysis_section, sites_of
 from cingulum.report.components import components_section
 from cingulum.report.derivatives import resolved
 from cingulum.report.heads import sources_section
-from cingulum.report.methods import DATATYPES, methods_text, of_analysis
+from cingulum.report.methods import DATATYPES, methods_text
 from cingulum.report.results import map_section, stats_section
 from cingulum.report.section import Section
 from cingulum.report.trials import trials_section
@@ -79,7 +79,7 @@ def write_report(
         "Maps": [map_section(name, settings, Path(paths.map(name))) for name, settings in study.maps.items()],
         "Quality of the data": list(_quality(study, paths, runs)),
         "Analyses and model checks": [
-            analysis_section(name, of_analysis(analysis), analysis.measures, files[name], tested=name in tested)
+            analysis_section(name, analysis, files[name], tested=name in tested)
             for name, analysis in study.analyses.items()
         ],
     }

@@ -93,7 +93,8 @@ class Study(Settings):
     def cautions(self, test: Test) -> list[str]:
         """What the study's own design gives reason to doubt."""
         analysis = self.analyses[test.analysis]
-        found = test.cautions(analysis)
+        of_measures = (text for each in test.readings() for text in self.analyses[each.analysis].cautions(each.measure))
+        found = [*test.cautions(analysis), *dict.fromkeys(of_measures)]
 
         def compared(each: Test) -> tuple[set[str], set[str]]:
             conditions = self.epochs[self.analyses[each.analysis].epochs].conditions

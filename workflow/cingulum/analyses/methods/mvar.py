@@ -26,6 +26,10 @@ _FITS = {
     "per_trial": "for single trials, whose measures were averaged",
 }
 _IN_TESTS = " Tests with shuffles used pooled_std in place of ensemble_std, and then scaled each model's nodes alike."
+_SINGLE_FITS = (
+    "Models of single trials show connectivity even between unrelated signals, in a shape that follows their own "
+    "spectra. So a change in power alone can give a finding here. Confirm it with fit: pooled."
+)
 
 
 class ShorterModel(Settings):
@@ -54,7 +58,7 @@ class Mvar(Pairwise):
     """One model of all nodes, or one for each pair."""
     fit: Literal["pooled", "mean_model", "per_trial"] = "pooled"
     """One regression over all trials; the mean of each trial's own coefficients and noise covariance; or the mean of
-    each trial's own measures."""
+    each trial's own measures, whose spectra follow the nodes' power even without a link."""
     window: Window | None = None
     """By default, the whole epoch."""
     order: Annotated[
@@ -113,6 +117,9 @@ class Mvar(Pairwise):
 
     def tuned_to_counts(self, measure: str) -> str:
         return super().tuned_to_counts(measure) if isinstance(self.order, int) else "the order search"
+
+    def cautions(self, measure: str) -> list[str]:
+        return [_SINGLE_FITS] * (self.fit == "per_trial" and "freq" in self.MEASURES[measure].dims)
 
     def model_size(self, design: Design) -> int:
         return len(design.nodes) if self.model == "joint" else 2
