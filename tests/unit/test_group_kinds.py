@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn.compose import make_column_transformer
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.feature_selection import SelectKBest
 from sklearn.model_selection import PredefinedSplit, cross_val_score
@@ -181,11 +182,15 @@ def test_decoding_agrees_with_scikit_learn(rng):
     def fisher(x, y):
         return (x[y].mean(0) - x[~y].mean(0)) ** 2 / (x[y].var(0, ddof=1) + x[~y].var(0, ddof=1))
 
-    model = make_pipeline(SelectKBest(fisher, k=4), LinearDiscriminantAnalysis())
-    theirs = [
-        cross_val_score(model, features, each, scoring="roc_auc", cv=PredefinedSplit(folds)).mean() for each in draws
-    ]
-    assert_allclose(cross_validated_auc([features], [4], draws, folds, 0)[:, 0], theirs)
+    def theirs(*sets):
+        choice = make_column_transformer(*((SelectKBest(fisher, k=keep), columns) for keep, columns in sets))
+        model, split = make_pipeline(choice, LinearDiscriminantAnalysis()), PredefinedSplit(folds)
+        return [cross_val_score(model, features, each, scoring="roc_auc", cv=split).mean() for each in draws]
+
+    assert_allclose(cross_validated_auc([features], [4], draws, folds, 0)[:, 0], theirs((4, slice(30))))
+    first, second = (4, slice(12)), (3, slice(12, 30))
+    each_and_combined = cross_validated_auc([features[:, :12], features[:, 12:]], [4, 3], draws, folds, 0)
+    assert_allclose(each_and_combined.T, [theirs(first), theirs(second), theirs(first, second)])
 
 
 def test_decoding_is_at_chance_without_a_difference_though_it_picks_from_many_features(rng):

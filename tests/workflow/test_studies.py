@@ -222,19 +222,25 @@ def test_cohen2013(here):
     assert "ICA removed 2 components from 2 runs" in page
 
 
-def test_cohen2013_finds_that_theta_follows_adaptation(here):
+def test_cohen2013_finds_that_theta_and_its_degree_follow_adaptation(here):
     study = read_document(PROJECT / "config/studies/cohen2013.yaml")
     study["simulate"]["subjects"] = 8
     steps = study["signals"]["clean"]["steps"]
     steps[:] = [{"resample": 64}, *(step for step in steps if not {"resample", "ica"} & set(step))]
-    study["analyses"] = {name: study["analyses"][name] for name in ("behaviour", "power")}
-    study["epochs"] = {name: study["epochs"][name] for name in ("answers", "padded", "padded_stimulus")}
-    study["epochs"]["padded"].pop("partial_errors")
+    study["analyses"] = {name: study["analyses"][name] for name in ("behaviour", "power", "network")}
+    study["epochs"] = {name: study["epochs"][name] for name in ("answers", "padded", "padded_stimulus", "matched")}
+    for name in ("padded", "matched"):
+        study["epochs"][name].pop("partial_errors")
     study["analyses"]["power"] |= {"nodes": ["FC1", "FCz", "FC2", "O1", "Oz", "O2"], "freqs": [4, 6, 8]}
-    study["tests"] = {"theta": study["tests"]["theta_and_adaptation"] | {"tail": "greater"}}
-    stats = load(run_here(study, report=False) / "group/desc-theta_stats.nc")
-    assert_found(stats)
-    assert_allclose(stats.subject_score, [0.45 + 0.3 * spread_evenly(index) for index in range(8)], atol=0.02)
+    study["analyses"]["network"]["morlet"]["freqs"] = [4, 6, 8]
+    study["analyses"]["network"]["measures"] = ["degree"]
+    tests = ("theta_and_adaptation", "theta_and_adaptation_over_time", "degree_and_adaptation")
+    study["tests"] = {name: study["tests"][name] | {"tail": "greater"} for name in tests}
+    results = run_here(study, report=False)
+    for name in tests:
+        stats = load(results / f"group/desc-{name}_stats.nc")
+        assert_found(stats, **({"time": slice(0.1, 0.6)} if name.endswith("over_time") else {}))
+        assert_allclose(stats.subject_score, [0.45 + 0.3 * spread_evenly(index) for index in range(8)], atol=0.02)
 
 
 def test_polomac2015(here):
