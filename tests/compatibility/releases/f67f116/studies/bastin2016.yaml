@@ -1,0 +1,174 @@
+# Stereo-EEG of errors in a stop-signal task, after Bastin and colleagues (2016), on simulated data.
+# docs/studies/bastin2016.md maps the paper's methods to these settings.
+simulate: {design: bastin2016}
+dataset: {root: results/bastin2016/sourcedata/simulated, datatype: ieeg, tasks: [stop]}
+results: results/bastin2016
+seed: 1
+
+signals:
+  unfiltered:
+    steps:
+      - &excluded {bad_channels: {where: "seizure_onset == 1"}}
+      - &montage {bipolar: {neighbours: true}}
+      - &regions {pick: {where: "region in ['insula', 'cingulate', 'presma', 'temporal']"}}
+  slow:
+    steps: [*excluded, *montage, *regions, {filter: {lowpass: 15, method: butterworth}}, {resample: 64}]
+  gamma:
+    steps: [*excluded, *montage, {envelope: {band: [50, 150], width: 10, rate: 64}}]
+  beta:
+    steps: [*excluded, *montage, {envelope: {band: [15, 35], width: 5, rate: 64}}]
+  alpha:
+    steps: [*excluded, *montage, *regions, {envelope: {band: [8, 12], rate: 64}}]
+  theta:
+    steps: [*excluded, *montage, *regions, {envelope: {band: [4, 8], rate: 64}}]
+  heart:
+    steps: [heart_rate]
+
+epochs:
+  gamma: &response
+    signal: gamma
+    lock: "trial_type == 'response'"
+    related:
+      go: {event: "trial_type == 'go'", direction: before}
+    window: [-0.25, 1.01]
+    conditions:
+      error: "outcome == 'error'"
+      correct: "outcome == 'correct'"
+  gamma_at_stop:
+    signal: gamma
+    lock: "trial_type == 'stop'"
+    window: [-0.25, 1.01]
+    conditions:
+      error: "outcome == 'error'"
+      stopped: "outcome == 'stopped'"
+  beta: {<<: *response, signal: beta}
+  alpha: {<<: *response, signal: alpha}
+  theta: {<<: *response, signal: theta}
+  slow: {<<: *response, signal: slow}
+  heart: {<<: *response, signal: heart, window: [-1, 3]}
+  unfiltered: {<<: *response, signal: unfiltered, window: [-0.488, 0.98]}
+  padded: {<<: *response, signal: unfiltered, window: [-2.0, 2.5]}
+  before_go: {signal: unfiltered, lock: "trial_type == 'go'", window: [-2.2, 1.3]}
+
+analyses:
+  # Every contact
+  gamma: {method: erp, epochs: gamma}
+  gamma_at_stop: {method: erp, epochs: gamma_at_stop}
+  beta: {method: erp, epochs: beta}
+
+  # The contacts that respond to errors, and not only to the stop signal
+  chosen_gamma:
+    method: erp
+    epochs: gamma
+    nodes:
+      chosen: {where: "region in ['insula', 'cingulate', 'presma']", significant_in: [errors, beyond_salience], combine: none}
+  insula_gamma: &insula
+    method: erp
+    epochs: gamma
+    nodes:
+      insula: &chosen {where: "region == 'insula'", significant_in: [errors, beyond_salience]}
+    sort_by: go.delay
+  insula_gamma_at_stop: {<<: *insula, epochs: gamma_at_stop, sort_by: null}
+  insula_alpha: {<<: *insula, epochs: alpha, sort_by: null}
+  insula_theta: {<<: *insula, epochs: theta, sort_by: null}
+  spectrum:
+    method: morlet
+    epochs: padded
+    nodes:
+      insula: {<<: *chosen, combine: results}
+    freqs: {from: 1, to: 150, count: 36, spacing: log}
+    cycles: [2, 15]
+    decimate: 8
+    crop: [-1.0, 1.0]
+    measures: [power]
+    baseline: {epochs: before_go, window: [-0.7, -0.2], mode: zscore, trials: all}
+
+  # Regions
+  temporal_gamma:
+    method: erp
+    epochs: gamma
+    nodes:
+      temporal: {where: "region == 'temporal'"}
+  potentials:
+    method: erp
+    epochs: slow
+    nodes:
+      contacts: {where: "region in ['insula', 'cingulate', 'presma']", combine: none}
+    baseline: [-0.25, 0]
+  flow: &flow
+    method: mvar
+    epochs: unfiltered
+    nodes:
+      # One site in each region. A mean of neighbouring bipolar channels would cancel the contact between them.
+      insula: {<<: *chosen, power: &most_gamma {band: [50, 150]}}
+      cingulate: {where: "region == 'cingulate'", power: *most_gamma}
+      presma: {where: "region == 'presma'", power: *most_gamma}
+      temporal: {where: "region == 'temporal'", power: *most_gamma}
+    model: pairwise
+    pairs: [[insula, cingulate], [insula, presma], [insula, temporal]]
+    window: {length: 0.390625, step: 0.09765625} # 200 samples, every 50
+    normalize: [detrend, ensemble_mean, difference]
+    order: 25
+    measures: [gc_net, gc]
+  flow_searched: # another window, and the order that BIC finds here
+    <<: *flow
+    window: {length: 0.29296875, step: 0.09765625}
+    order: {criterion: bic, max: 30}
+  heart: {method: erp, epochs: heart, nodes: [heart_rate]}
+
+tests:
+  # Choosing contacts
+  errors: &contacts
+    kind: within
+    analysis: gamma
+    measure: erp
+    contrast: [error, correct]
+    select: {time: [0, 0.8]}
+    average: [time]
+    p_values: student
+    tail: greater
+    alpha: 0.01
+  beyond_salience: {<<: *contacts, analysis: gamma_at_stop, contrast: [error, stopped]}
+  errors_welch: {<<: *contacts, p_values: welch, tail: two-sided}
+  errors_beta: {<<: *contacts, analysis: beta, p_values: welch, tail: two-sided}
+
+  # Latencies
+  gamma_latency: &latency
+    kind: within
+    analysis: chosen_gamma
+    measure: erp
+    contrast: [error, correct]
+    p_values: student
+    per_node: true
+    min_duration: 0.09
+  potential_latency: {<<: *latency, analysis: potentials}
+
+  # Direction
+  reversal: &reversal
+    kind: reversal
+    analysis: flow
+    measure: gc_net
+    contrast: [error, correct]
+    select: {source: insula, target: [cingulate, presma]}
+    permutations: 200
+  reversal_searched: {<<: *reversal, analysis: flow_searched}
+
+  heart:
+    kind: within
+    analysis: heart
+    measure: erp
+    contrast: [error, correct]
+    select: {time: {before: [-1, 0], first: [0, 1], second: [1, 2], third: [2, 3]}}
+    p_values: student
+
+  # Controls, in which nothing is planted
+  control_temporal_reversal: {<<: *reversal, select: {source: insula, target: temporal}}
+  control_temporal_gamma: {analysis: temporal_gamma, measure: erp, contrast: [error, correct]}
+
+maps:
+  gamma: &map
+    tests: [errors_welch]
+    mirror: true
+    landmarks: {anterior_insula: [35, 17, 3]}
+  gamma_beyond_salience: {<<: *map, tests: [errors_welch, beyond_salience]}
+  beta: {<<: *map, tests: [errors_beta]}
