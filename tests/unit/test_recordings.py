@@ -72,7 +72,7 @@ def test_an_empty_or_cut_off_recording_is_refused(tmp_path, extension, share):
 def test_a_recording_shorter_than_its_sidecar_says_is_refused(tmp_path):
     stem = write_run(tmp_path, "01")
     Path(f"{stem}_eeg.json").write_text(json.dumps({"SamplingFrequency": RATE, "RecordingDuration": 60}))
-    with pytest.raises(CingulumError, match="is cut off: it lasts 32 s"):
+    with pytest.raises(CingulumError, match=r"lasts 32 s, and its sidecar's RecordingDuration is 60 s.*cut off"):
         read(tmp_path)
 
 

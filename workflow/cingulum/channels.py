@@ -1,7 +1,7 @@
 """Channels, and how their names are matched."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cingulum.errors import AbsenceWarning, CingulumError, suggestion, warn
 
@@ -13,6 +13,7 @@ BRAIN = (*ELECTRIC, "csd", *MAGNETIC)
 _UNITS = {"csd": "V/m²", "mag": "T", "ref_meg": "T", "grad": "T/m", "misc": "a.u."}
 
 COMPONENT_OF = "component_of"
+UNKNOWN_AXES = "a space of unknown axes"
 
 Position = tuple[float, float, float]
 
@@ -30,6 +31,8 @@ class Channel:
     """Its cells in the channel and electrode tables."""
     own_unit: str = ""
     """Where a step has changed it from the type's."""
+    reference: str = field(default="", compare=False)
+    """In the words of its sidecar, or of the step that set it. It is not stored."""
 
     @property
     def unit(self) -> str:

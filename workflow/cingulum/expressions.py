@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import AfterValidator
 
 from cingulum.arrays import Booleans, Floats
-from cingulum.errors import CingulumError
+from cingulum.errors import CingulumError, warn
 from cingulum.table import Cell, Table, column_key, to_number
 
 MAX_LENGTH, MAX_DEPTH = 10_000, 50
@@ -50,6 +50,10 @@ def _check_value(node: ast.AST, depth: int) -> None:
         case ast.BinOp() if type(node.op) in _ARITHMETIC:
             _check_value(node.left, depth + 1)
             _check_value(node.right, depth + 1)
+        case ast.Attribute():
+            _check_value(node.value, depth + 1)
+            if not _column(node):
+                raise ValueError(f"`{ast.unparse(node)[:60]}` is not allowed. Only a column's name holds dots.")
         case _ if not _column(node):
             raise ValueError(
                 f"`{ast.unparse(node)[:60]}` is not allowed. An expression holds columns, numbers, 'text', "
@@ -99,7 +103,9 @@ def _parse(text: str, quantity: bool = False) -> ast.expr:
 
 def _valid(text: str, quantity: bool = False) -> str:
     """In one spelling, so that other quotes or spaces rerun nothing."""
-    return ast.unparse(_parse(text, quantity))
+    spelled = ast.unparse(_parse(text, quantity))
+    _parse(spelled, quantity)  # the added spaces count towards its length too
+    return spelled
 
 
 Expression = Annotated[str, AfterValidator(lambda text: _valid(text))]
@@ -108,17 +114,50 @@ Quantity = Annotated[str, AfterValidator(lambda text: _valid(text, quantity=True
 
 
 def columns_in(expression: str) -> set[str]:
-    nodes = list(ast.walk(_parse(expression)))
+    nodes = list(ast.walk(_parse(expression, quantity=True)))
     inner = [node.value for node in nodes if isinstance(node, ast.Attribute)]
     return {name for node in nodes if node not in inner and (name := _column(node))}
 
 
+def values_compared(expression: str, *, wanted_only: bool = False) -> set[tuple[str, str]]:
+    """Each (column, value) that is tested for equality. ``wanted_only`` leaves out ``!=`` and ``not in``."""
+    tests = (ast.Eq, ast.In) if wanted_only else (ast.Eq, ast.In, ast.NotEq, ast.NotIn)
+    found = set()
+    for node in ast.walk(_parse(expression, quantity=True)):
+        if isinstance(node, ast.Compare) and isinstance(node.ops[0], tests):
+            sides = (node.left, node.comparators[0])
+            values = [part.value for side in sides for part in ast.walk(side) if isinstance(part, ast.Constant)]
+            found |= {(column, str(value)) for side in sides if (column := _column(side)) for value in values}
+    return found
+
+
+def _require_the_meant_column(expression: str, table: Table) -> None:
+    """Where two sources have a column of one name, the second's is kept under another, which is easily missed."""
+    for column, value in sorted(values_compared(expression)):
+        owner, dot, name = column.rpartition(".")
+        for other in (f"{owner}{dot}{source}_{name}" for source in ("events", "electrodes")):
+            if value in table.optional(other) and value not in table.optional(column):
+                source = other.removeprefix(owner + dot).partition("_")[0]
+                raise CingulumError(
+                    f"no {column} is '{value}', but {other} is. That is the name here of the column {name} of "
+                    f"{source}.tsv, since another has its own. Write {other}."
+                )
+    for column in sorted(columns_in(expression)):
+        owner, dot, name = column.rpartition(".")
+        other = f"{owner}{dot}events_{name}"
+        pairs = zip(table.optional(column), table.optional(other), strict=True)
+        if any(theirs not in (None, ours) and to_number(theirs) != to_number(ours) for ours, theirs in pairs):
+            warn(f"{column} is Cingulum's own column. For the one in events.tsv, which differs, write {other}.")
+
+
 def matches(expression: str, table: Table) -> Booleans:
+    _require_the_meant_column(expression, table)
     return _Evaluation(table).truth(_parse(expression), np.ones(len(table), dtype=bool)) == 1
 
 
 def quantities(expression: str, table: Table) -> Floats:
     """Every row must have a value."""
+    _require_the_meant_column(expression, table)
     tree, rows = _parse(expression, quantity=True), np.ones(len(table), dtype=bool)
     if _is_condition(tree):
         values = _Evaluation(table).truth(tree, rows)

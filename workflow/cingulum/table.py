@@ -27,6 +27,10 @@ def to_number(cell: Cell) -> float:
     return float(cell) if cell is not None and NUMBER.fullmatch(cell) else np.nan
 
 
+def seconds_text(value: float) -> Cell:
+    return None if np.isnan(value) else f"{value:.9f}".rstrip("0").rstrip(".")
+
+
 def is_text(cell: Cell) -> bool:
     return cell is not None and not NUMBER.fullmatch(cell) and cell.casefold() not in NO_NUMBER
 
@@ -44,6 +48,10 @@ class Table:
         if name not in self.columns:
             raise CingulumError(f"there is no column '{name}'. {suggestion(name, self.columns)}")
         return self.columns[name]
+
+    def row(self, index: int) -> dict[str, str]:
+        """Its cells by column, without the missing ones."""
+        return {name: cell for name, cells in self.columns.items() if (cell := cells[index]) is not None}
 
     def optional(self, name: str) -> list[Cell]:
         return self.columns.get(name, [None] * len(self))

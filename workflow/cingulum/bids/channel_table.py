@@ -1,39 +1,22 @@
-"""A run's channels, from channels.tsv, electrodes.tsv and coordsystem.json."""
+"""A run's channels, from channels.tsv and from the recording's header."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from cingulum.bids.channel_types import UNTYPED, header_type, is_scalp_name, listed_type
 from cingulum.bids.run import Run
-from cingulum.bids.sidecars import read_metadata, read_table
-from cingulum.channels import Channel, index_by_key, is_mni
+from cingulum.bids.sidecars import read_table
+from cingulum.channels import BRAIN, MAGNETIC, Channel, index_by_key, name_key
 from cingulum.errors import CingulumError, concerning, listing, warn
+from cingulum.meg import coil_key
 from cingulum.table import Table
 
-_TYPES = {
-    **{name: name.lower() for name in ("EEG", "SEEG", "ECOG", "DBS", "EOG", "ECG", "EMG")},
-    "HEOG": "eog",
-    "VEOG": "eog",
-    "EKG": "ecg",
-    "TRIG": "stim",
-    "STIM": "stim",
-    "SYSCLOCK": "stim",
-    # As in MNE, an axial gradiometer is a "mag", since it measures in tesla.
-    "MEGMAG": "mag",
-    "MEGGRADAXIAL": "mag",
-    "MEGGRADPLANAR": "grad",
-    **dict.fromkeys(("MEGREFMAG", "MEGREFGRADAXIAL", "MEGREFGRADPLANAR"), "ref_meg"),
-}
-_OTHER_TYPES = (
-    *("ADC", "AUDIO", "DAC", "EYEGAZE", "FITERR", "GSR", "HLU", "MEGOTHER", "MISC", "OTHER", "PD", "PPG", "PUPIL"),
-    *("REF", "RESP", "TEMP", "ACCEL", "BIO", "CHPI"),
-)
-_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
-_NOSE_ALONG_X = ("CTF", "4DBti", "KitYokogawa", "EEGLAB", "EEGLAB-HJ")
 
-
-def _named_rows(path: Path) -> tuple[Table, list[str]]:
+def named_rows(path: Path) -> tuple[Table, list[str]]:
     table = read_table(path, "name")
     names = [name or "" for name in table.cells("name")]
     if "" in names:
@@ -43,62 +26,95 @@ def _named_rows(path: Path) -> tuple[Table, list[str]]:
     return table, names
 
 
-def _cells(table: Table, row: int) -> dict[str, str]:
-    return {name: cell for name, cells in table.columns.items() if (cell := cells[row]) is not None}
-
-
-def read_channels(path: Path) -> list[Channel]:
-    table, names = _named_rows(path)
-    with concerning(path.name):
-        types = table.cells("type")
-    channels, unknown = [], []
-    for row, status in enumerate(table.optional("status")):
-        if (status := (status or "good").casefold()) not in ("good", "bad"):
+def listed_channels(path: Path) -> list[Channel]:
+    """The rows of channels.tsv. Some may be `UNTYPED`."""
+    table, names = named_rows(path)
+    channels = []
+    for row, name in enumerate(names):
+        cells = table.row(row)
+        status = cells.get("status", "good").casefold()
+        if status not in ("good", "bad"):
             raise CingulumError(f"{table.places[row]}: status is '{status}', and must be good, bad or n/a.")
-        if (kind := (types[row] or "n/a").upper()) not in (*_TYPES, *_OTHER_TYPES):
-            unknown.append(f"{names[row]} ({types[row] or 'n/a'})")
-        kind = _TYPES.get(kind, "misc")
-        channels.append(Channel(names[row], kind, status == "bad", columns=tuple(_cells(table, row).items())))
-    if unknown:
-        warn(f"in {path.name}, these have no BIDS type, and so are no data channels: {listing(unknown, most=5)}.")
+        channels.append(Channel(name, listed_type(cells.get("type")), status == "bad", columns=tuple(cells.items())))
     return channels
 
 
-def with_electrodes(channels: list[Channel], root: Path, run: Run) -> list[Channel]:
-    """Add positions and the electrode table's columns. A fault there stops only what needs them."""
-    if run.electrodes is None:
-        return channels
-    try:
-        table, names = _named_rows(root / run.electrodes)
-        positions, space = _positions(table, root, run)
-    except CingulumError as error:
-        warn(f"{error} The electrode table was not used.")
-        return channels
-    rows, result = index_by_key(names), []
-    for channel in channels:
-        if (row := rows.get(channel.key)) is not None:
-            columns = tuple((_cells(table, row) | dict(channel.columns)).items())
-            channel = replace(channel, columns=columns)
-            if np.isfinite(positions[row]).all() and positions[row].any():
-                channel = replace(channel, position=tuple(positions[row].tolist()), space=space)
-        result.append(channel)
-    return result
+def channels_without_header(listed: Sequence[Channel], run: Run) -> list[Channel]:
+    usual = "mag" if run.datatype == "meg" else "eeg"
+    return _typed(listed, [usual] * len(listed), run)
 
 
-def _positions(table: Table, root: Path, run: Run) -> tuple[np.ndarray, str]:
-    prefix = "iEEG" if run.datatype == "ieeg" else "EEG"
-    system = read_metadata([root / run.coordinates] if run.coordinates else [])
-    space = str(system.get(f"{prefix}CoordinateSystem", "Other"))
-    label = str(run.electrodes).partition("_space-")[2].partition("_")[0]
-    if space == "Other" and is_mni(label):
-        space = label
-    points = np.column_stack(
-        [table.numbers(axis) if axis in table.columns else [np.nan] * len(table) for axis in "xyz"]
-    )
-    if space in _NOSE_ALONG_X:
-        points = points[:, [1, 0, 2]] * [-1, 1, 1]
-    units = str(system.get(f"{prefix}CoordinateUnits"))
-    if units not in _METRES:
-        # Angles on the scalp survive an unknown unit. Distances in a template do not.
-        return points, f"a space without units ({space})"
-    return points * _METRES[units], space
+def channels_of(raw: Any, root: Path, run: Run) -> dict[int, Channel]:
+    """By row of the recording. channels.tsv is matched by name, and wins where both speak."""
+    mne_types = raw.get_channel_types()
+    found = {
+        row: Channel(name, header_type(kind, name, run.datatype), name in raw.info["bads"])
+        for row, (name, kind) in enumerate(zip(raw.ch_names, mne_types, strict=True))
+    }
+    if run.channels:
+        entries = _matched(found, listed_channels(root / run.channels), run)
+        typed = _typed(list(entries.values()), [mne_types[row] for row in entries], run)
+        found = _with_status(dict(zip(entries, typed, strict=True)), found, run)
+    index_by_key(channel.name for channel in found.values())
+    for row, channel in found.items():
+        location = raw.info["chs"][row]["loc"][:3]
+        if channel.type in (*MAGNETIC, "eeg") and np.isfinite(location).all() and location.any():
+            space = "head" if channel.type == "eeg" else "device"
+            found[row] = replace(channel, position=tuple(location.tolist()), space=space)
+    return found
+
+
+def _table_name(run: Run) -> str:
+    return Path(str(run.channels)).name
+
+
+def _matched(recorded: dict[int, Channel], listed: list[Channel], run: Run) -> dict[int, Channel]:
+    key = coil_key if run.datatype == "meg" else name_key
+    unused = {key(channel.name): channel for channel in listed}
+    found, unlisted = {}, []
+    for row, channel in recorded.items():
+        if entry := unused.pop(key(channel.name), None):
+            found[row] = entry
+        elif channel.type in BRAIN:
+            unlisted.append(channel.name)
+    if absent := [channel.name for channel in unused.values() if channel.type in BRAIN and not channel.bad]:
+        raise CingulumError(
+            f"{_table_name(run)} lists {listing(absent)}, which the recording lacks. "
+            f"The recording's channels that it does not list: {listing(unlisted)}. Make the two agree."
+        )
+    if unlisted:
+        warn(f"{_table_name(run)} does not list {listing(unlisted)}, so these channels were left out.")
+    return found
+
+
+def _typed(listed: Sequence[Channel], mne_types: Sequence[str], run: Run) -> list[Channel]:
+    names_its_data = any(channel.type in BRAIN for channel in listed)
+    channels, guessed, contradicted = [], [], []
+    for channel, mne_type in zip(listed, mne_types, strict=True):
+        written = dict(channel.columns).get("type", "n/a")
+        recorded = header_type(mne_type, f"{written} {channel.name}", run.datatype)
+        kind = channel.type
+        if kind == UNTYPED:
+            by_default = mne_type == "eeg" and recorded in BRAIN and run.datatype != "meg"
+            is_certain = not by_default or (recorded == "eeg" and is_scalp_name(channel.name))
+            # Among channels that are typed as data, an untyped one is more likely something else.
+            kind = recorded if is_certain or not names_its_data else "misc"
+            if not is_certain or (by_default and written != "n/a"):
+                guessed.append(f"{channel.name} ({written}) as {kind}")
+        elif kind in BRAIN and mne_type in ("eog", "ecg", "emg", "stim"):
+            contradicted.append(f"{channel.name} ({written}, not {mne_type})")
+        channels.append(replace(channel, type=kind))
+    if guessed:
+        warn(f"in {_table_name(run)}, some channels have no BIDS type. They count: {listing(guessed, most=5)}.")
+    if contradicted:
+        differing = listing(contradicted, most=5)
+        warn(f"{_table_name(run)} and the recording differ in type. The table's was used: {differing}.")
+    return channels
+
+
+def _with_status(listed: dict[int, Channel], recorded: dict[int, Channel], run: Run) -> dict[int, Channel]:
+    silent = [row for row, channel in listed.items() if "status" not in dict(channel.columns)]
+    found = listed | {row: replace(listed[row], bad=recorded[row].bad) for row in silent}
+    if cleared := [channel.name for row, channel in found.items() if recorded[row].bad and not channel.bad]:
+        warn(f"{listing(cleared)}: bad in the recording's header, and good in {_table_name(run)}, which was followed.")
+    return found

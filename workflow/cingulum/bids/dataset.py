@@ -1,15 +1,19 @@
 """Which recordings a study uses."""
 
+import re
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from cingulum.bids.discovery import Layout
 from cingulum.bids.run import Datatype, Run
-from cingulum.bids.sidecars import read_table
+from cingulum.bids.sidecars import read_metadata, read_table
 from cingulum.errors import CingulumError, concerning, listing, warn
 from cingulum.labels import resolve_labels
 from cingulum.settings import Label, Settings, Several, Some, Subject
+
+Difference = Literal["positions", "anatomy", "reference", "compensation", "projectors", "head_position", "processing"]
 
 
 class Dataset(Settings):
@@ -24,6 +28,10 @@ class Dataset(Settings):
     """By default, all. Needed where one run has several."""
     processing: Label | None = None
     """Use the files with this ``proc-`` label. By default, those without one where both exist."""
+    space: Label | None = None
+    """Use the electrode tables with this ``space-`` label. By default MNI152, then any other MNI space."""
+    pool_despite: Several[Difference] = ()
+    """Pool runs and subjects on purpose, although they differ in these. A refusal then becomes a warning."""
     subjects: Some[Subject] | None = None
     """By default, all."""
     exclude: Several[Subject] = ()
@@ -37,7 +45,7 @@ class Dataset(Settings):
 def find_runs(dataset: Dataset) -> dict[str, list[Run]]:
     """Each chosen subject's runs, in order."""
     with concerning("dataset.root"):
-        layout = Layout(dataset.path, dataset.datatype)
+        layout = Layout(dataset.path, dataset.datatype, dataset.space)
     with concerning("dataset.subjects"):
         included = resolve_labels(dataset.subjects or layout.subjects, layout.subjects, "subject")
     listed = _listed_participants(dataset.path)
@@ -57,7 +65,7 @@ def find_runs(dataset: Dataset) -> dict[str, list[Run]]:
         raise CingulumError(*problems)
     if not any(found.values()):
         raise CingulumError(f"dataset: no chosen subject in {dataset.root} has {dataset.datatype} recordings.")
-    return _without_empty(dataset, _chosen(dataset, found))
+    return _without_empty(dataset, _chosen(dataset, _without_empty_room(dataset, found)))
 
 
 def _listed_participants(root: Path) -> set[str]:
@@ -70,6 +78,29 @@ def _listed_participants(root: Path) -> set[str]:
         warn(f"{error} The list of participants was not compared with the folders.")
         return set()
     return {label.removeprefix("sub-") for label in labels if label} - {"emptyroom"}
+
+
+def _without_empty_room(dataset: Dataset, found: dict[str, list[Run]]) -> dict[str, list[Run]]:
+    """Such recordings are not of the subject. They count only where the study lists their task, and no other's."""
+    rooms = empty_room_runs(dataset.path, [run for runs in found.values() for run in runs])
+    real_tasks = {run.entities["task"] for runs in found.values() for run in runs if run.stem not in rooms}
+    asked_for = set(dataset.tasks or ()) - real_tasks
+    return {
+        subject: [run for run in runs if run.stem not in rooms or run.entities["task"] in asked_for]
+        for subject, runs in found.items()
+    }
+
+
+def empty_room_runs(root: Path, runs: list[Run]) -> set[str]:
+    """The stems of the MEG runs that have the task ``noise``, or that a sidecar names as its empty room."""
+    runs = [run for run in runs if run.datatype == "meg"]
+    named: set[str] = set()
+    for run in runs:
+        with suppress(CingulumError):  # a broken sidecar is reported with its run
+            paths = read_metadata(root / path for path in run.metadata).get("AssociatedEmptyRoom", [])
+            for path in paths if isinstance(paths, list) else [paths]:
+                named.add(re.sub(r"(_split-\d+)?_meg\b.*", "", str(path).rstrip("/").rpartition("/")[2]))
+    return {run.stem for run in runs if run.stem in named or run.entities["task"] == "noise"}
 
 
 def _chosen(dataset: Dataset, found: dict[str, list[Run]]) -> dict[str, list[Run]]:
@@ -93,10 +124,17 @@ def _one_version(dataset: Dataset, runs: list[Run]) -> list[Run]:
     """Pooling two versions of one run would count its trials twice."""
     versions: dict[Any, list[Run]] = defaultdict(list)
     for run in runs:
-        if not dataset.processing or f"proc-{dataset.processing}" in run.stem.split("_"):
-            key = [label for entity, label in run.entities.items() if entity != "acquisition" or dataset.acquisitions]
-            versions[tuple(key)].append(run)
-    chosen = [[run for run in group if "_proc-" not in run.stem] or group for group in versions.values()]
+        key = [label for entity, label in run.entities.items() if entity != "acquisition" or dataset.acquisitions]
+        versions[tuple(key)].append(run)
+    chosen, passed_over = [], []
+    for group in versions.values():
+        wanted = [run for run in group if run.processing == dataset.processing]
+        if wanted or not dataset.processing:
+            chosen.append(wanted or group)
+        else:
+            passed_over.append(group[0].stem)
+    if chosen and passed_over:
+        warn(f"{listing(passed_over, most=3)} is not read, since it has no version with proc-{dataset.processing}.")
     for group in chosen:
         if len(group) > 1:
             raise CingulumError(

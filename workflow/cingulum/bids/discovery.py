@@ -7,6 +7,7 @@ links whose content is absent, and a subject would vanish unnoticed.
 import re
 from collections import defaultdict
 from dataclasses import dataclass
+from glob import escape
 from pathlib import Path
 
 from cingulum.bids.run import Datatype, Run
@@ -16,6 +17,7 @@ from cingulum.labels import natural
 
 _PER_FILE = ("split", "space")
 """Entities in which the files of one run may differ."""
+_SPACE_RANKS = {"fsaverage": 1, "mni305": 2, "mni152": 4}
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,10 @@ class _File:
 class Layout:
     """The files of one datatype."""
 
-    def __init__(self, root: Path, datatype: Datatype) -> None:
+    def __init__(self, root: Path, datatype: Datatype, space: str | None = None) -> None:
         if not root.is_dir():
             raise CingulumError(f"there is no folder {root}. Relative paths start at {Path.cwd()}.")
-        self.root, self.datatype = root, datatype
+        self.root, self.datatype, self.space = root, datatype, space
         self._listings: dict[Path, list[_File]] = {}
         folders = [path for path in root.glob("sub-*") if path.is_dir() or not path.exists()]
         self.subjects = sorted({path.name.removeprefix("sub-") for path in folders} - {"emptyroom"}, key=natural)
@@ -78,6 +80,8 @@ class Layout:
                     try:
                         entities = get_entities_from_fname(path.name)
                     except (KeyError, ValueError) as error:
+                        if suffix != self.datatype and folder.name != self.datatype:
+                            continue  # a sidecar of another modality, with an entity that ours do not have
                         raise CingulumError(f"{path.name} is not a BIDS name: {error.args[0]}") from error
                     present = {key: value for key, value in entities.items() if value is not None}
                     files.append(_File(path, present, suffix, dot + extension.casefold()))
@@ -110,11 +114,17 @@ class Layout:
         if len({file.extension for file in recordings}) > 1:
             raise CingulumError(f"one run is stored twice: {listing(f.path.name for f in recordings)}. Keep one.")
         parts = {file.path for file in files if file.suffix == self.datatype and file.extension != ".json"}
+        if recordings and recordings[0].extension == ".fif":
+            parts |= set(folder.glob(f"{escape(recordings[0].path.stem)}-[0-9]*.fif"))  # as Neuromag names its splits
         for path in [path for path in parts if path.is_dir()]:
             parts ^= {path, *(inner for inner in path.rglob("*") if not inner.is_dir())}
         stem = re.sub(r"_split-\d+", "", files[0].path.name).partition(".")[0].rpartition("_")[0]
         with concerning(stem):
             electrodes = self._nearest(folder, entities, "electrodes", ".tsv")
+            if electrodes and self.space and electrodes.entities.get("space") != self.space:
+                raise CingulumError(
+                    f"it has no electrodes.tsv in dataset.space, {self.space}, but {electrodes.path.name}."
+                )
             space = {"space": electrodes.entities.get("space", "")} if electrodes else {}
             nearest = {
                 "channels": self._nearest(folder, entities, "channels", ".tsv"),
@@ -141,7 +151,7 @@ class Layout:
         return path.relative_to(self.root).as_posix()
 
     def _inherited(self, folder: Path, entities: dict[str, str], suffix: str, extension: str) -> list[_File]:
-        """By BIDS's inheritance principle, from the most general file. Of several spaces, MNI comes last."""
+        """By BIDS's inheritance principle, from the most general file. Of several spaces, the best comes last."""
         relative = folder.relative_to(self.root)
         found = []
         for level in [*reversed(relative.parents), relative]:
@@ -154,8 +164,18 @@ class Layout:
                     for key, value in file.entities.items()
                 )
             ]
-            found += sorted(applicable, key=lambda f: (is_mni(f.entities.get("space", "")), len(f.entities)))
+            found += sorted(applicable, key=lambda f: (self._preference(f), len(f.entities)))
+        if suffix == "electrodes" and self.space:
+            found.sort(key=lambda file: file.entities.get("space") == self.space)
         return found
+
+    @staticmethod
+    def _preference(file: _File) -> int:
+        """Spheres and boxes are in MNI152, from which MNI305 and fsaverage differ by a few millimetres."""
+        space = file.entities.get("space", "").casefold()
+        if not is_mni(space):
+            return 0
+        return next((rank for start, rank in _SPACE_RANKS.items() if space.startswith(start)), 3)
 
     def _nearest(self, folder: Path, entities: dict[str, str], suffix: str, extension: str) -> _File | None:
         found = self._inherited(folder, entities, suffix, extension)

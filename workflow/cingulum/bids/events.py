@@ -1,73 +1,122 @@
-"""A run's events, and the boundaries and bad spans that are written among them."""
+"""A run's events.tsv: when each event was, and the joins and bad spans that are written among them."""
 
-import re
-from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 
+from cingulum.arrays import Floats
+from cingulum.bids.edf import Pauses
+from cingulum.bids.formats import is_whole, open_raw, pauses_of
+from cingulum.bids.marks import Marks, is_bare_bad, is_join, is_mark, marks_from
 from cingulum.bids.run import Run
-from cingulum.bids.sidecars import read_table
-from cingulum.errors import CingulumError
-from cingulum.table import Cell, Table
+from cingulum.bids.sidecars import positive, read_metadata, read_table
+from cingulum.errors import CingulumError, warn
+from cingulum.table import NUMBER, Cell, Table, seconds_text
 
-_BOUNDARY = re.compile(r"(\w+/)?(edge|((edge|bad)[ _])?boundary|new segment/?|bad_acq_skip)", re.IGNORECASE)
-# A bare "bad" is as often the name of a condition.
-_BAD = re.compile(r"(Comment/)?(BAD|(?i:bad[ _].*|bad_))")
+LABEL_COLUMNS = ("value", "event_type", "trial_type")
+_AGREEMENT = 1.5
+"""In samples. Some count them from 1, and either column may be rounded to a whole sample."""
 
 
 @dataclass(frozen=True)
-class Marks:
-    """Times in seconds from the first sample."""
+class Events:
+    table: Table
+    """In order of time: simultaneous rows as listed, and those without an onset last."""
+    mark_labels: list[Cell]
+    """For each row, its label if it is a join or a bad span."""
+    marks: Marks
+    rounding: float
+    """By how many seconds the onsets may be off, to judge by their digits."""
 
-    joins: tuple[float, ...] = ()
-    """Where the recording is not continuous."""
-    bad_spans: tuple[tuple[float, float, str], ...] = ()
-    """Start, stop and label."""
-
-    def __or__(self, other: "Marks") -> "Marks":
-        return Marks(tuple(sorted({*self.joins, *other.joins})), tuple(sorted({*self.bad_spans, *other.bad_spans})))
-
-
-def is_mark(label: Cell) -> bool:
-    return bool(label and (_BOUNDARY.fullmatch(label) or _BAD.fullmatch(label)))
-
-
-def marks_from(annotations: Iterable[tuple[float, float, str]]) -> Marks:
-    """Sort (onset, duration, label) into boundaries and bad spans. Other labels are passed over."""
-    joins, spans = [], []
-    for onset, duration, label in annotations:
-        if label.casefold().endswith("bad_acq_skip"):
-            joins += [onset, onset + duration]
-            spans.append((onset, onset + duration, label))
-        elif _BOUNDARY.fullmatch(label):
-            # EEGLAB's duration is that of the data it cut out, which are no longer there.
-            joins.append(onset)
-        elif _BAD.fullmatch(label):
-            spans.append((onset, onset + duration, label))
-    return Marks() | Marks(tuple(joins), tuple(spans))
+    def without_joins(self, unless_in: frozenset[str] = frozenset()) -> Table:
+        """Joins are no events. Bad spans are, so that a trial with such a label is dropped with its reason."""
+        labels = enumerate(self.mark_labels)
+        return self.table.take(row for row, label in labels if not is_join(label) or label in unless_in)
 
 
-def read_events(root: Path, run: Run) -> tuple[Table, Marks]:
-    """The events in order of time, simultaneous ones as listed and those without an onset last.
-
-    Boundaries are no events. Bad spans are, so that a trial with such a label is dropped with its reason.
-    """
+def read_events(root: Path, run: Run) -> Events:
     if run.events is None:
-        return Table({"onset": []}, []), Marks()
+        return Events(Table({"onset": []}, []), [], Marks(), 0.0)
     table = read_table(root / run.events, "onset")
-    onsets = table.numbers("onset")
-    labels = {
-        row: label
-        for column in ("value", "event_type", "trial_type")
-        for row, label in enumerate(table.optional(column))
-        if label and is_mark(label)
-    }
-    durations = table.numbers("duration", labels) if "duration" in table.columns else np.zeros(len(table))
-    for row, label in labels.items():
-        if np.isnan(onsets[row]) or durations[row] < 0:
-            raise CingulumError(f"{table.places[row]}: '{label}' needs an onset, and no negative duration.")
-    marks = marks_from((float(onsets[row]), float(np.nan_to_num(durations[row])), labels[row]) for row in labels)
-    rows = np.argsort(onsets, kind="stable").tolist()
-    return table.take(row for row in rows if not _BOUNDARY.fullmatch(labels.get(row, ""))), marks
+    labels = _mark_labels(table)
+    marked = [row for row, label in enumerate(labels) if label]
+    durations = table.numbers("duration", marked) if "duration" in table.columns else np.zeros(len(table))
+    written = table.numbers("onset")
+    rounding = _rounding(table)
+    if pauses := pauses_of(root, run):
+        joins = written[[is_join(label) for label in labels]]
+        onsets, durations = _without_pauses(written, durations, marked, joins, pauses, run)
+    else:
+        onsets = _with_samples(written, rounding, table, root, run)
+    for row in marked:
+        if not is_bare_bad(labels[row]) and (np.isnan(onsets[row]) or durations[row] < 0):
+            raise CingulumError(f"{table.places[row]}: '{labels[row]}' needs an onset, and no negative duration.")
+    marks = marks_from((float(onsets[row]), float(durations[row]), str(labels[row])) for row in marked)
+    cells = [
+        cell if onset == before else seconds_text(onset)
+        for cell, onset, before in zip(table.cells("onset"), onsets, written, strict=True)
+    ]
+    order = np.argsort(onsets, kind="stable").tolist()
+    table = table.adding({"onset": cells}).take(order)
+    return Events(table, [labels[row] for row in order], marks, _rounding(table))
+
+
+def _mark_labels(table: Table) -> list[Cell]:
+    labels: list[Cell] = [None] * len(table)
+    for column in LABEL_COLUMNS:
+        cells = table.optional(column)
+        names_a_valence = any(cell and cell.casefold() == "good" for cell in cells)
+        for row, label in enumerate(cells):
+            if is_mark(label) and not (names_a_valence and is_bare_bad(label)):
+                labels[row] = label
+    return labels
+
+
+def _rounding(table: Table) -> float:
+    exponents = (Decimal(cell).as_tuple().exponent for cell in table.cells("onset") if cell and NUMBER.fullmatch(cell))
+    return 0.5 * 10.0 ** min(map(int, exponents), default=0)
+
+
+def _with_samples(onsets: Floats, rounding: float, table: Table, root: Path, run: Run) -> Floats:
+    """The column ``sample`` stands in where ``onset`` is missing or rounded. Where they disagree, ``onset`` wins."""
+    rate = positive(read_metadata(root / path for path in run.metadata), "SamplingFrequency")
+    if "sample" not in table.columns or rate is None:
+        return onsets
+    samples = table.numbers("sample", strict_rows=())
+    missing = np.isnan(onsets) & np.isfinite(samples)
+    if not missing.any() and not (np.abs(samples - onsets * rate) > _AGREEMENT).any():
+        return onsets
+    if is_whole(root, run) and abs((exact := open_raw(root, run).info["sfreq"]) / rate - 1) < 2e-3:
+        rate = float(exact)  # sidecars round it
+    gaps = (samples - onsets * rate)[np.isfinite(samples) & np.isfinite(onsets)]
+    largest = np.abs(gaps).max(initial=0)
+    if largest <= _AGREEMENT:
+        return np.where(missing, samples / rate, onsets)
+    is_offset = len(gaps) > 1 and np.ptp(gaps) <= _AGREEMENT
+    if largest <= rounding * rate + _AGREEMENT and not is_offset:
+        return np.where(np.isfinite(samples), samples / rate, onsets)
+    warn(
+        f"in {Path(str(run.events)).name}, onset and sample differ by up to {largest / rate:.3g} s at {rate:g} Hz. "
+        "The onsets were used. Correct the column that is wrong, or remove sample."
+    )
+    return onsets
+
+
+def _without_pauses(
+    onsets: Floats, durations: Floats, marked: list[int], joins: Floats, pauses: Pauses, run: Run
+) -> tuple[Floats, Floats]:
+    """Onsets run on through the pauses of an EDF+D file, unless the table's own joins show that they do not."""
+    if all((np.abs(joins - join) < 0.05).any() for join in pauses.joins):
+        return onsets, durations
+    warn(
+        f"{run.stem} pauses for {pauses.lengths.sum():g} s in all (EDF+D), first after {pauses.joins[0]:g} s. "
+        "Its onsets were taken to run on through each pause. If they count stored samples only, mark each pause "
+        "with an 'EDGE boundary' row in events.tsv."
+    )
+    starts = pauses.stored_time(onsets)
+    stops = pauses.stored_time(onsets + durations)
+    unrecorded = pauses.covers(onsets)
+    unrecorded[marked] = False
+    return np.where(unrecorded, np.nan, starts), stops - starts

@@ -1,25 +1,21 @@
-"""Opening recordings with MNE, and refusing those that are not whole.
+"""Opening recordings with MNE, and refusing those that are not whole or not the run's own.
 
 MNE reads a cut-off BrainVision, EDF or FIF file as a shorter recording, so those are measured here first.
 """
 
+import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+import struct
 from pathlib import Path
 from typing import Any
 
+from cingulum.bids.edf import NO_PAUSES, EdfHeader, Pauses, is_edf
+from cingulum.bids.reader_errors import CONVERT, COPY_AGAIN, damaged, reading
 from cingulum.bids.run import Run
-from cingulum.errors import CingulumError, collected_warnings, warn
+from cingulum.errors import CingulumError, listing
 from cingulum.text import require_content
 
-_SIGNS_OF_A_CUT = (
-    "Invalid tag with only",
-    "does not match the file size",
-    "Split raw file detected but",
-    "truncated",
-)
-_COPY_AGAIN = "Copy the recording again, or exclude the subject."
+_WITHOUT_READER = (".nwb", ".pdf")
 
 
 def holds_samples(root: Path, run: Run) -> bool:
@@ -30,87 +26,109 @@ def holds_samples(root: Path, run: Run) -> bool:
 def require_whole(root: Path, run: Run) -> Path:
     """Check all that can be checked without reading samples, and give the file to open."""
     if run.recording is None:
-        raise CingulumError(f"{run.stem} has sidecars but no recording. {_COPY_AGAIN}")
+        if run.parts and not all(part.endswith((".eeg", ".vmrk", ".fdt")) for part in run.parts):
+            raise CingulumError(f"{Path(run.parts[0]).name} is in no format that BIDS allows. {CONVERT}")
+        raise CingulumError(f"{run.stem} has sidecars but no recording. {COPY_AGAIN}")
     path = root / run.recording
+    if path.suffix in _WITHOUT_READER:
+        raise CingulumError(f"{path.name} is in a format that Cingulum does not read. {CONVERT}")
     for part in (path, *(root / part for part in run.parts)):
         require_content(part)
-        holds_samples = part == path or part.suffix in (".eeg", ".fdt", ".fif", ".meg4", ".res4")
-        if holds_samples and part.is_file() and not part.stat().st_size:
-            raise CingulumError(f"{part.name} is empty. {_COPY_AGAIN}")
+        needs_content = part == path or part.suffix in (".eeg", ".fdt", ".fif", ".meg4", ".res4")
+        if needs_content and part.is_file() and not part.stat().st_size:
+            raise CingulumError(f"{part.name} is empty. {COPY_AGAIN}")
     # MNE follows each part to the next, and would start at any.
     if (split := re.search(r"_split-(\d+)", path.name)) and int(split[1]) > 1:
-        raise _cut_off(path, "the parts before it are missing")
+        raise damaged(path, "the parts before it are missing")
     if path.suffix == ".vhdr":
-        _check_brainvision(path, {root / part for part in run.parts})
-    elif path.suffix.casefold() in (".edf", ".bdf"):
-        _check_edf(path)
+        _check_brainvision(path, {os.path.normpath(root / part) for part in run.parts})
+    elif is_edf(path):
+        EdfHeader.read(path).require_whole()
+    elif path.suffix == ".set":
+        _check_matlab(path)
     return path
 
 
-def _cut_off(path: Path, evidence: str) -> CingulumError:
-    return CingulumError(f"{path.name} is cut off or damaged: {evidence}. {_COPY_AGAIN}")
+def is_whole(root: Path, run: Run) -> bool:
+    try:
+        require_whole(root, run)
+    except CingulumError:
+        return False
+    return True
 
 
-def _check_brainvision(path: Path, parts: set[Path]) -> None:
-    fields = dict(re.findall(r"^(\w+)=(.*?)\s*$", path.read_bytes().decode("utf-8", "replace"), re.MULTILINE))
+def brainvision_fields(path: Path) -> dict[str, str]:
+    """The first value of each key. Coordinates come under the channels' keys again."""
+    content = path.read_bytes()
+    try:
+        text = content.decode("utf-8")
+    except UnicodeDecodeError:
+        text = content.decode("latin-1")
+    return dict(reversed(re.findall(r"^(\w+)=(.*?)\s*$", text, re.MULTILINE)))
+
+
+def _check_brainvision(path: Path, parts: set[str]) -> None:
+    fields = brainvision_fields(path)
     for key, extension in (("DataFile", ".eeg"), ("MarkerFile", ".vmrk")):
         # A header that was renamed but not edited could point at another run's samples.
-        if key in fields and path.with_name(Path(fields[key]).name or "?") not in parts:
+        if key in fields and os.path.normpath(path.parent / fields[key]) not in parts:
             require_content(path.with_suffix(extension))
             raise CingulumError(f"{path.name} points to '{fields[key]}'. Write {key}={path.stem}{extension} there.")
     width = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}.get(fields.get("BinaryFormat", ""))
     if not width or "DataFile" not in fields or not fields.get("NumberOfChannels", "").isdecimal():
         return
-    data = path.with_name(Path(fields["DataFile"]).name)
+    data = path.parent / fields["DataFile"]
     samples, rest = divmod(data.stat().st_size, width * max(1, int(fields["NumberOfChannels"])))
     if rest:
-        raise _cut_off(data, "it ends in the middle of a sample")
+        raise damaged(data, "it ends in the middle of a sample")
     if fields.get("DataPoints", "").isdecimal() and int(fields["DataPoints"]) > samples:
-        raise _cut_off(data, f"it has {samples} samples, and its header says {fields['DataPoints']}")
+        raise damaged(data, f"it has {samples} samples, and its header says {fields['DataPoints']}")
 
 
-def _check_edf(path: Path) -> None:
+def _check_matlab(path: Path) -> None:
+    """In a MAT-file of level 5, a header of 128 bytes is followed by variables that each start with their size."""
+    size = path.stat().st_size
     with path.open("rb") as file:
-        header = file.read(256)
-        try:
-            start, records, signals = int(header[184:192]), int(header[236:244]), int(header[252:256])
-            file.seek(256 + 216 * signals)
-            per_record = sum(int(file.read(8)) for _ in range(signals))
-        except (ValueError, OSError) as error:
-            raise _cut_off(path, "its header cannot be read") from error
-    expected = start + records * per_record * (3 if path.suffix.casefold() == ".bdf" else 2)
-    if path.stat().st_size < expected:
-        raise _cut_off(path, f"it has {path.stat().st_size} bytes, and its header says {expected}")
-    if header[192:197] in (b"EDF+D", b"BDF+D"):
-        warn(f"{path.name} may have gaps in time (EDF+D). Mark each with an 'EDGE boundary' row in events.tsv.")
+        header = file.read(128)
+        if header[124:] not in (b"\0\1IM", b"\1\0MI"):
+            return
+        byte_order = "<" if header.endswith(b"IM") else ">"
+        while len(tag := file.read(8)) == 8:
+            _, length = struct.unpack(f"{byte_order}II", tag)
+            if (end := file.seek(length, os.SEEK_CUR)) > size:
+                raise damaged(path, f"it has {size} bytes, and a variable in it ends at {end}")
 
 
-def open_raw(root: Path, run: Run) -> Any:
-    """An ``mne.io.Raw``, without its samples."""
+def pauses_of(root: Path, run: Run) -> Pauses:
+    if not is_edf(Path(run.recording or "")) or not is_whole(root, run):
+        return NO_PAUSES
+    return EdfHeader.read(root / str(run.recording)).pauses()
+
+
+def open_raw(root: Path, run: Run, **options: Any) -> Any:
+    """An ``mne.io.Raw``, without its samples. ``options`` go to MNE's reader."""
     import mne
 
     path = require_whole(root, run)
+    if is_edf(path):
+        # Only the labels of joins and bad spans are used. Those are ASCII, and this encoding takes any byte.
+        options |= {"encoding": "latin-1", "exclude_after_unique": True}
+    verbosity = "error" if is_edf(path) and EdfHeader.read(path).may_pause else "warning"
     with reading(path):
-        return mne.io.read_raw(path.absolute(), verbose="warning")
+        raw = mne.io.read_raw(path.absolute(), verbose=verbosity, **options)
+    _require_own_files(path, [Path(name) for name in raw.filenames], [root / part for part in run.parts])
+    return raw
 
 
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turn what MNE raises, and warns of, into messages about this file."""
-    with collected_warnings() as warnings:
-        try:
-            yield
-        except MemoryError:
-            raise
-        except Exception as error:  # MNE's readers raise every kind
-            reason = str(error).strip().partition("\n")[0].rstrip(".") or type(error).__name__
-            raise CingulumError(f"{path.name} cannot be read: {reason}. {_COPY_AGAIN}") from error
-    for message in map(str, warnings):
-        if any(sign in message for sign in _SIGNS_OF_A_CUT) and path.suffix.casefold() not in (
-            ".edf",
-            ".bdf",
-        ):
-            raise _cut_off(path, message.rstrip("."))
-        # Names follow BIDS, and types and positions come from the sidecars.
-        if not re.search(r"naming conventions|coordinate information|[Ff]iducial|'boundary' events", message):
-            warn(f"{path.name}: {message}")
+def _require_own_files(path: Path, opened: list[Path], parts: list[Path]) -> None:
+    """Some formats name their other files inside, and renaming them does not change that."""
+    if path.suffix == ".set":
+        remedy = "Give each .fdt the name of its own .set, then load and save it again in EEGLAB."
+    else:
+        remedy = "Save it again from the original files, under its BIDS name."
+    own = {part.resolve() for part in parts}
+    if foreign := [each.name for each in opened if each.resolve() not in own and each.resolve() != path.resolve()]:
+        raise CingulumError(f"{path.name} takes its samples from {listing(foreign)}, which is not this run's. {remedy}")
+    read = {each.resolve() for each in opened}
+    if unread := [part.name for part in parts if part.suffix == ".fif" and part.resolve() not in read]:
+        raise CingulumError(f"{path.name} does not lead on to {listing(unread)}, whose samples would be lost. {remedy}")

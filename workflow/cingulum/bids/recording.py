@@ -1,29 +1,29 @@
-"""A run as a `Signal`: its samples, described by its sidecars."""
+"""A run as a `Signal`: its samples, described by its header and its sidecars."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cingulum.bids.channel_table import read_channels, with_electrodes
-from cingulum.bids.events import Marks, marks_from, read_events
-from cingulum.bids.formats import open_raw, reading, require_whole
+from cingulum.arrays import Floats
+from cingulum.bids.channel_table import channels_of, channels_without_header, listed_channels
+from cingulum.bids.channel_types import UNTYPED
+from cingulum.bids.edf import EdfHeader, is_edf
+from cingulum.bids.electrodes import with_positions
+from cingulum.bids.formats import is_whole, open_raw, pauses_of
+from cingulum.bids.joins import marks_of
+from cingulum.bids.reader_errors import reading
 from cingulum.bids.run import Run
 from cingulum.bids.screening import screened
-from cingulum.bids.sidecars import read_metadata
-from cingulum.channels import BRAIN, MAGNETIC, Channel, index_by_key, name_key
+from cingulum.bids.sidecars import positive, read_metadata, recording_type
+from cingulum.bids.units import in_volts
+from cingulum.channels import BRAIN, ELECTRIC, Channel
 from cingulum.errors import CingulumError, listing, warn
-from cingulum.meg import coil_key
+from cingulum.resampling import resample
 from cingulum.signals import Signal
-from cingulum.table import to_number
-
-_KNOWN_TYPES = (*BRAIN, "eog", "ecg", "emg", "ref_meg", "stim")
-
-
-def _positive(metadata: dict[str, Any], key: str) -> float | None:
-    number = to_number(str(metadata.get(key)))
-    return number if number > 0 else None
 
 
 def outline(root: Path, run: Run, *, measure: bool = False) -> tuple[Signal, float | None]:
@@ -32,127 +32,130 @@ def outline(root: Path, run: Run, *, measure: bool = False) -> tuple[Signal, flo
     The header is read where sidecars fall short, or to ``measure`` the length.
     """
     metadata = read_metadata(root / path for path in run.metadata)
-    rate, duration = _positive(metadata, "SamplingFrequency"), _positive(metadata, "RecordingDuration")
-    unmeasured = (measure or (duration is None and _recording_type(metadata) == "epoched")) and _is_whole(root, run)
-    header = None
-    if rate and run.channels and not unmeasured and not _places_its_sensors(root, run):
-        channels = read_channels(root / run.channels)
-    else:
+    rate = positive(metadata, "SamplingFrequency")
+    listed = listed_channels(root / run.channels) if run.channels else []
+    lacks_types = any(channel.type == UNTYPED for channel in listed)
+    wants_header = measure or lacks_types or recording_type(metadata) == "epoched" or _header_tells_more(root, run)
+    if not rate or not listed or (wants_header and is_whole(root, run)):
         raw = open_raw(root, run)
-        rate, channels = _rate(raw, metadata), list(_channels(raw, root, run).values())
-        duration, header = raw.n_times / rate, raw.info if run.datatype == "meg" else None
-    channels = [channel for channel in with_electrodes(channels, root, run) if channel.type != "stim"]
-    marks = read_events(root, run)[1]
-    marks |= Marks() if any(marks.joins) or duration is None else _joins_from_metadata(metadata, duration)
-    empty = np.empty((len(channels), 0))
-    return Signal(empty, rate, tuple(channels), marks.joins, marks.bad_spans, name=run.stem, header=header), duration
+        signal, _, duration = _from_header(raw, metadata, root, run)
+        return signal, duration
+    stated = positive(metadata, "RecordingDuration")
+    channels = _described(channels_without_header(listed, run), metadata, root, run)
+    marks = marks_of(root, run, metadata, rate, stated)
+    return Signal(np.empty((len(channels), 0)), rate, channels, marks.joins, marks.bad_spans, name=run.stem), stated
 
 
-def _is_whole(root: Path, run: Run) -> bool:
-    try:
-        require_whole(root, run)
-    except CingulumError:
-        return False
-    return True
-
-
-def _places_its_sensors(root: Path, run: Run) -> bool:
-    """Whether positions, which no sidecar gives, may be in the recording's own header."""
-    if run.datatype == "meg":
-        return _is_whole(root, run)
-    if run.datatype != "eeg" or run.electrodes or not _is_whole(root, run):
-        return False
+def _header_tells_more(root: Path, run: Run) -> bool:
+    """Whether it may hold what no sidecar gives: positions, projectors or compensation."""
     path = root / str(run.recording)
-    return b"[Coordinates]" in path.read_bytes() if path.suffix == ".vhdr" else path.suffix in (".set", ".fif")
+    if run.datatype == "meg" or path.suffix == ".fif":
+        return True
+    if run.datatype != "eeg" or run.electrodes or not is_whole(root, run):
+        return False
+    return b"[Coordinates]" in path.read_bytes() if path.suffix == ".vhdr" else path.suffix == ".set"
 
 
 def read_signal(root: Path, run: Run) -> Signal:
     metadata = read_metadata(root / path for path in run.metadata)
     raw = open_raw(root, run)
-    rate = _rate(raw, metadata)
-    duration, stated = raw.n_times / rate, _positive(metadata, "RecordingDuration")
-    if stated and duration < stated - max(1.0, 0.001 * stated):
-        raise CingulumError(
-            f"{run.stem} is cut off: it lasts {duration:g} s, and its sidecar's RecordingDuration is {stated:g} s. "
-            "Copy the recording again, or correct the sidecar."
-        )
-    by_row = {row: channel for row, channel in _channels(raw, root, run).items() if channel.type != "stim"}
-    channels = tuple(with_electrodes(list(by_row.values()), root, run))
-    notes = raw.annotations
-    marks = read_events(root, run)[1] | marks_from(
-        zip(
-            (notes.onset - raw.first_time).tolist(),
-            notes.duration.tolist(),
-            notes.description.tolist(),
-            strict=True,
-        )
-    )
-    marks |= Marks() if any(marks.joins) else _joins_from_metadata(metadata, duration)
-    if (kind := _recording_type(metadata)) != "continuous" and not any(marks.joins):
+    signal, rows, duration = _from_header(raw, metadata, root, run, with_status=True)
+    _compare_durations(duration, metadata, root, run)
+    if (kind := recording_type(metadata)) != "continuous" and not any(signal.joins):
         warn(
             f"{run.stem} has the RecordingType '{kind}', but marks no boundaries, so it counts as continuous. "
             "Mark each join with an 'EDGE boundary' row in events.tsv."
         )
-    with reading(root / str(run.recording)):
-        data, header = raw.get_data(picks=list(by_row), verbose="warning"), raw.info if run.datatype == "meg" else None
-    return screened(Signal(data, rate, channels, marks.joins, marks.bad_spans, name=run.stem, header=header), run.stem)
+    path = root / str(run.recording)
+    if len(set(_rates(raw, path))) > 1:
+        data = _samples_at_one_rate(raw, signal, rows, root, run)
+    else:
+        with reading(path):
+            data = raw.get_data(picks=rows, verbose="warning")
+    data = in_volts(data, dict(zip(rows, signal.channels, strict=True)), signal.rate, path)
+    return screened(replace(signal, data=data), run.stem)
 
 
-def _recording_type(metadata: dict[str, Any]) -> str:
-    return str(metadata.get("RecordingType", "n/a")).strip().casefold().replace("n/a", "continuous")
+def _from_header(
+    raw: Any, metadata: dict[str, Any], root: Path, run: Run, *, with_status: bool = False
+) -> tuple[Signal, list[int], float]:
+    """The run without samples, each of its channels' rows in the recording, and its length in seconds."""
+    by_row = {row: channel for row, channel in channels_of(raw, root, run).items() if channel.type != "stim"}
+    rates = _rates(raw, root / str(run.recording))
+    recorded, rate = _rate([rates[row] for row in by_row] or rates, metadata)
+    duration = round(raw.n_times * recorded / raw.info["sfreq"]) / rate
+    channels = _described(by_row.values(), metadata, root, run)
+    marks = marks_of(root, run, metadata, rate, duration, raw, with_status=with_status)
+    header = raw.info if run.datatype == "meg" or str(run.recording).endswith(".fif") else None
+    empty = np.empty((len(channels), 0))
+    signal = Signal(empty, rate, channels, marks.joins, marks.bad_spans, name=run.stem, header=header)
+    return signal, list(by_row), duration
 
 
-def _joins_from_metadata(metadata: dict[str, Any], duration: float) -> Marks:
-    length = _positive(metadata, "EpochLength")
-    if _recording_type(metadata) != "epoched" or not length:
-        return Marks()
-    return Marks(tuple((length * np.arange(1, round(duration / length))).tolist()))
+def _described(channels: Iterable[Channel], metadata: dict[str, Any], root: Path, run: Run) -> tuple[Channel, ...]:
+    """With their positions and reference, and without trigger channels."""
+    common = str(metadata.get("iEEGReference" if run.datatype == "ieeg" else "EEGReference", ""))
+    return tuple(
+        replace(channel, reference=dict(channel.columns).get("reference", common))
+        if channel.type in ELECTRIC
+        else channel
+        for channel in with_positions(list(channels), root, run)
+        if channel.type != "stim"
+    )
 
 
-def _rate(raw: Any, metadata: dict[str, Any]) -> float:
-    """Headers that store an interval give 300.00003 Hz, and sidecars round 600.615 Hz to 601."""
-    header, stated = float(raw.info["sfreq"]), _positive(metadata, "SamplingFrequency")
-    if stated and abs(header / stated - 1) > 2e-3:
+def _rates(raw: Any, path: Path) -> list[float]:
+    """Of each row. Only EDF and BDF allow several."""
+    return EdfHeader.read(path).rates if is_edf(path) else [float(raw.info["sfreq"])] * len(raw.ch_names)
+
+
+def _rate(rates: list[float], metadata: dict[str, Any]) -> tuple[float, float]:
+    """The run's rate as its header has it, and as it is best known. Of several, the sidecar chooses.
+
+    Headers that store an interval give 300.00003 Hz, and sidecars round 600.615 Hz to 601.
+    """
+    stated = positive(metadata, "SamplingFrequency")
+    if stated is None:
+        return max(rates), max(rates)
+    nearest = min(rates, key=lambda rate: abs(rate - stated))
+    if abs(nearest / stated - 1) > 2e-3:
         raise CingulumError(
-            f"the recording is at {header:g} Hz, and its sidecar's SamplingFrequency is {stated:g} Hz. "
-            "Correct the one that is wrong."
+            f"the recording is at {listing(f'{rate:g}' for rate in sorted(set(rates)))} Hz, and its sidecar's "
+            f"SamplingFrequency is {stated:g} Hz. Correct the one that is wrong."
         )
-    return stated if stated and abs(header / stated - 1) < 1e-5 else header
+    return nearest, stated if abs(nearest / stated - 1) < 1e-5 else nearest
 
 
-def _channels(raw: Any, root: Path, run: Run) -> dict[int, Channel]:
-    """By row of the recording. Types and status come from channels.tsv, matched by name."""
-    found = {}
-    for row, (name, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True)):
-        if kind == "eeg" and run.datatype == "ieeg":
-            kind = "seeg"
-        found[row] = Channel(name, kind if kind in _KNOWN_TYPES else "misc", name in raw.info["bads"])
-    if run.channels:
-        found = _matched(found, read_channels(root / run.channels), Path(run.channels).name, run)
-    index_by_key(channel.name for channel in found.values())
-    for row, channel in found.items():
-        location = raw.info["chs"][row]["loc"][:3]
-        if channel.type in (*MAGNETIC, "eeg") and np.isfinite(location).all() and location.any():
-            space = "head" if channel.type == "eeg" else "device"
-            found[row] = replace(channel, position=tuple(location.tolist()), space=space)
-    return found
-
-
-def _matched(recorded: dict[int, Channel], listed: list[Channel], table: str, run: Run) -> dict[int, Channel]:
-    key = coil_key if run.datatype == "meg" else name_key
-    unused = {key(channel.name): channel for channel in listed}
-    found, unlisted = {}, []
-    for row, channel in recorded.items():
-        if entry := unused.pop(key(channel.name), None):
-            has_status = "status" in dict(entry.columns)
-            found[row] = entry if has_status else replace(entry, bad=channel.bad)
-        elif channel.type in BRAIN:
-            unlisted.append(channel.name)
-    if absent := [channel.name for channel in unused.values() if channel.type in BRAIN and not channel.bad]:
-        raise CingulumError(
-            f"{table} lists {listing(absent)}, which the recording lacks. "
-            f"The recording's channels that it does not list: {listing(unlisted)}. Make the two agree."
+def _samples_at_one_rate(raw: Any, signal: Signal, rows: list[int], root: Path, run: Run) -> Floats:
+    """MNE would bring every channel to the highest rate, and filter across joins to do so."""
+    path = root / str(run.recording)
+    rates = np.array(_rates(raw, path))[rows]
+    main = rates[np.abs(rates - signal.rate).argmin()]
+    data = np.empty((len(rows), round(raw.n_times * main / raw.info["sfreq"])))
+    for rate in np.unique(rates):
+        own = np.flatnonzero(rates == rate)
+        names = [raw.ch_names[rows[index]] for index in own]
+        part = open_raw(root, run, include="|".join(f"{re.escape(name)}$" for name in names))
+        with reading(path):
+            samples = part.get_data(picks=names, verbose="warning")
+        at_own_rate = replace(signal, data=samples, rate=signal.rate * rate / main)
+        data[own] = resample(at_own_rate, signal.rate).data
+    slow = [c.name for c, rate in zip(signal.channels, rates, strict=True) if rate < main and c.type in BRAIN]
+    if slow:
+        warn(
+            f"{run.stem}: {listing(slow, most=5)} were recorded more slowly than the SamplingFrequency of "
+            f"{signal.rate:g} Hz, and were interpolated. Resample to their own rate before an MVAR model."
         )
-    if unlisted:
-        warn(f"{table} does not list {listing(unlisted)}, so these channels were left out.")
-    return found
+    return data
+
+
+def _compare_durations(duration: float, metadata: dict[str, Any], root: Path, run: Run) -> None:
+    stated = positive(metadata, "RecordingDuration")
+    if stated is None:
+        return
+    allowed = max(1.0, 0.001 * stated)
+    found = f"{run.stem} lasts {duration:g} s, and its sidecar's RecordingDuration is {stated:g} s."
+    if duration + pauses_of(root, run).lengths.sum() < stated - allowed:
+        raise CingulumError(f"{found} If the recording was cut off, copy it again. Otherwise correct the sidecar.")
+    if duration > stated + allowed:
+        warn(f"{found} Check that the sidecars belong to this recording.")

@@ -28,6 +28,11 @@ class Run(Settings):
     coordinates: str | None
 
     @property
+    def processing(self) -> str | None:
+        """Its ``proc-`` label."""
+        return self.stem.partition("_proc-")[2].partition("_")[0] or None
+
+    @property
     def files(self) -> list[str]:
         tables = (self.channels, self.events, self.electrodes, self.coordinates)
         return [*self.parts, *self.metadata, *filter(None, tables)]

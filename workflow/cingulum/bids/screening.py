@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cingulum.arrays import Booleans
+from cingulum.arrays import Booleans, Floats
 from cingulum.channels import BRAIN
 from cingulum.errors import CingulumError, listing, warn
 from cingulum.signals import Signal
@@ -58,16 +58,31 @@ def _without_gaps(signal: Signal, name: str) -> Signal:
     return replace(signal, channels=tuple(channels), joins=tuple(sorted({*signal.joins, *joins})))
 
 
+def typical_deviations(data: Floats, rate: float) -> Floats:
+    """Each channel's standard deviation within a second: the median over up to 30 that are not flat."""
+    length = min(max(round(rate), 2), data.shape[1])
+    starts = np.linspace(0, data.shape[1] - length, 30).astype(int)
+    with np.errstate(invalid="ignore"):
+        deviations = np.array([data[:, start : start + length].std(axis=1) for start in starts])
+    return np.array([np.median(own[own > 0]) if (own > 0).any() else 0.0 for own in deviations.T])
+
+
+def is_plausible(deviation: float, unit: str) -> bool:
+    low, high = _PLAUSIBLE.get(unit, (0, np.inf))
+    return low <= deviation <= high
+
+
 def _warn_of_amplitudes(signal: Signal, name: str) -> None:
-    length = min(max(round(signal.rate), 2), signal.data.shape[1])
-    starts = np.linspace(0, signal.data.shape[1] - length, 30).astype(int)
-    deviations = np.median([signal.data[:, start : start + length].std(axis=1) for start in starts], axis=0)
+    deviations = typical_deviations(signal.data, signal.rate)
     for kind in BRAIN:
-        if rows := signal.of_type(kind):
-            typical, unit = np.median(deviations[rows]), signal.channels[rows[0]].unit
-            low, high = _PLAUSIBLE.get(unit, (0, np.inf))
-            if not low <= typical <= high:
-                warn(
-                    f"{name}: the {kind} channels vary by about {typical:.2g} {unit}, which is implausible "
-                    f"(expected {low:g} to {high:g}). Check the units in the recording's header."
-                )
+        rows = [row for row in signal.of_type(kind) if signal.data[row].min() < signal.data[row].max()]
+        odd = [row for row in rows if deviations[row] and not is_plausible(deviations[row], signal.channels[row].unit)]
+        if odd:
+            unit = signal.channels[odd[0]].unit
+            low, high = _PLAUSIBLE[unit]
+            which = f"the {kind} channels" if odd == rows else listing(signal.channels[row].name for row in odd)
+            warn(
+                f"{name}: the amplitude of {which} is about {np.median(deviations[odd]):.2g} {unit}, which is "
+                f"implausible (expected {low:g} to {high:g}). Check the unit in the recording's header and in "
+                "channels.tsv, or mark a broken channel as bad."
+            )

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cingulum.errors import CingulumError, warn
-from cingulum.table import Cell, Table, column_key
+from cingulum.table import Cell, Table, column_key, to_number
 from cingulum.text import read_text
 
 _MISSING = ("", "n/a", "#n/a")
@@ -31,6 +31,15 @@ def read_metadata(paths: Iterable[Path]) -> dict[str, Any]:
             raise CingulumError(f"{path.name} must hold one JSON object, in braces.")
         merged |= content
     return merged
+
+
+def positive(metadata: dict[str, Any], key: str) -> float | None:
+    number = to_number(str(metadata.get(key)))
+    return number if number > 0 else None
+
+
+def recording_type(metadata: dict[str, Any]) -> str:
+    return str(metadata.get("RecordingType", "n/a")).strip().casefold().replace("n/a", "continuous")
 
 
 def read_table(path: Path, key_column: str) -> Table:

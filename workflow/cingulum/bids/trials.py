@@ -5,18 +5,19 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from cingulum.arrays import Booleans, Floats, Integers
-from cingulum.bids.events import read_events
+from cingulum.bids.events import LABEL_COLUMNS, read_events
+from cingulum.bids.marks import is_bare_bad, is_join
 from cingulum.bids.run import Run
 from cingulum.errors import CingulumError, concerning, listing, warn
-from cingulum.expressions import Expression, Quantity, columns_in, matches, quantities
+from cingulum.expressions import Expression, Quantity, columns_in, matches, quantities, values_compared
 from cingulum.settings import Named, Positive, Settings
-from cingulum.table import Cell, Table, column_key
+from cingulum.table import Cell, Table, column_key, seconds_text
 
 _REGULAR = "regular_interval"
 
@@ -86,6 +87,11 @@ class TrialSettings(Settings):
                 raise ValueError(f"'{name}' cannot stand for an event in an expression. Choose another name.")
         return related
 
+    def named_values(self) -> frozenset[str]:
+        """Those that the study asks for by name. A label among them is an event, whatever else it could mark."""
+        expressions = [*filter(None, [self.lock]), *self.conditions.values(), *(r.event for r in self.related.values())]
+        return frozenset(value for each in expressions for _, value in values_compared(each, wanted_only=True))
+
 
 @dataclass(frozen=True)
 class TrialTable:
@@ -96,6 +102,8 @@ class TrialTable:
     conditions: dict[str, Booleans]
     dropped: list[str]
     """Why each trial is dropped. Empty for those kept so far."""
+    bad_is_an_event: bool = False
+    """Whether the study locks to the bare label ``bad``, which then marks no span."""
 
     @property
     def kept(self) -> Booleans:
@@ -106,19 +114,15 @@ class TrialTable:
 
 
 def _run_events(settings: TrialSettings, root: Path, run: Run, duration: float | None) -> Table:
-    events = read_events(root, run)[0]
+    events = read_events(root, run).without_joins(unless_in=settings.named_values())
     if settings.every:
         if duration is None:
             raise CingulumError(f"`every` needs the length of {run.stem}, and its sidecar has no RecordingDuration.")
-        onsets = [_seconds(onset) for onset in np.arange(0, duration - 1e-9, settings.every)]
+        onsets = [seconds_text(onset) for onset in np.arange(0, duration - 1e-9, settings.every)]
         regular = Table({"onset": list(onsets), _REGULAR: ["1"] * len(onsets)}, [run.stem] * len(onsets))
         events = Table.stacked([events, regular])
         events = events.take(np.argsort(events.numbers("onset"), kind="stable"))
     return _with_entities(events, run)
-
-
-def _seconds(value: float) -> str:
-    return f"{value:.9f}".rstrip("0").rstrip(".")
 
 
 def trial_table(
@@ -142,15 +146,16 @@ def trial_table(
         with concerning(f"related.{name}"):
             partners = _partners(related, matches(related.event, events), rows, run_of, onsets)
         delays: list[Cell] = [
-            None if other is None else _seconds(abs(onsets[other] - onsets[row]))
+            None if other is None else seconds_text(abs(onsets[other] - onsets[row]))
             for row, other in zip(rows, partners, strict=True)
         ]
         table = table.adding(events.take(partners).adding_own({"delay": delays}).columns, f"{column_key(name)}.")
     table = _with_neighbours(table, run_of[rows], onsets[rows])
 
     conditions = _evaluated(settings.conditions, table, "conditions")
-    reasons = {
+    reasons: dict[str, Any] = {
         "no onset": np.isnan(onsets[rows]),
+        "marks a join": [any(is_join(table.optional(name)[row]) for name in LABEL_COLUMNS) for row in range(len(rows))],
         "repeated row": _repeats(events.take(rows), run_of[rows]),
         **_evaluated(settings.exclude, table, "exclude"),
         "in no condition": ~np.any(list(conditions.values()), axis=0),
@@ -161,7 +166,9 @@ def trial_table(
         with concerning(f"outliers.{name}"):
             for trial in left[outliers.among(table.take(left))]:
                 dropped[trial] = dropped[trial] or name
-    return TrialTable(table, run_of[rows], onsets[rows], conditions, dropped)
+    return TrialTable(
+        table, run_of[rows], onsets[rows], conditions, dropped, any(map(is_bare_bad, settings.named_values()))
+    )
 
 
 def _warn_of_odd_runs(settings: TrialSettings, runs: Sequence[Run], tables: Sequence[Table], run_of: Integers) -> None:

@@ -10,9 +10,10 @@ from typing import get_args
 
 import numpy as np
 
-from cingulum.bids.dataset import Dataset, find_runs
+from cingulum.bids.dataset import Dataset, empty_room_runs, find_runs
 from cingulum.bids.discovery import Layout
-from cingulum.bids.events import is_mark, read_events
+from cingulum.bids.events import read_events
+from cingulum.bids.marks import is_mark
 from cingulum.bids.recording import outline
 from cingulum.bids.run import Datatype, Run
 from cingulum.channels import DATA_TYPES
@@ -90,7 +91,11 @@ def _choose_dataset(root: Path, datatype: Datatype | None, task: str | None) -> 
     tasks = Counter(str(run.entities["task"]) for runs in found[chosen].values() for run in runs)
     if task and task not in tasks:
         raise CingulumError(f"the data set has no task '{task}'. {suggestion(task, tasks)}")
-    task = task or tasks.most_common(1)[0][0]
+    rooms = empty_room_runs(root, [run for runs in found[chosen].values() for run in runs])
+    of_subjects = Counter(
+        str(r.entities["task"]) for runs in found[chosen].values() for r in runs if r.stem not in rooms
+    )
+    task = task or (of_subjects or tasks).most_common(1)[0][0]
     without = [label for label, runs in found[chosen].items() if task not in (run.entities["task"] for run in runs)]
     notes = list(broken.values())
     notes += [
@@ -117,13 +122,15 @@ def _choose_dataset(root: Path, datatype: Datatype | None, task: str | None) -> 
 
 def _read(root: Path, runs: list[Run]) -> _Subject:
     signals, durations = zip(*(outline(root, run) for run in runs), strict=True)
-    return _Subject(list(signals), Table.stacked([read_events(root, run)[0] for run in runs]), list(durations))
+    return _Subject(
+        list(signals), Table.stacked([read_events(root, run).without_joins() for run in runs]), list(durations)
+    )
 
 
 def _epochs(subjects: dict[str, _Subject]) -> tuple[list[str], list[str]]:
     events = Table.stacked([subject.events for subject in subjects.values()])
     counts = {
-        name: Counter(cell for cell in cells if cell and not is_mark(cell))
+        name: Counter(cell for cell in cells if cell and (not is_mark(cell) or (cell == "bad" and "good" in cells)))
         for name, cells in events.columns.items()
         if name not in _TIMING
     }

@@ -133,7 +133,7 @@ class Survey:
             with self._checking(subject, f"epochs.{name}"):
                 subject.trials[name] = trial_table(settings, dataset.path, subject.runs, subject.durations)
                 if signals := subject.signals.get(settings.signal):
-                    subject.trials[name] = with_marks(subject.trials[name], settings.window, signals)
+                    subject.trials[name] = with_marks(subject.trials[name], settings.window, signals, subject.durations)
                     subject.epochs[name] = outline_epochs(settings, dataset.datatype, subject.trials[name], signals)
 
     def _exclusions(self, name: str) -> None:

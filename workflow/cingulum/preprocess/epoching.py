@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from cingulum.arrays import Booleans, Floats
+from cingulum.bids.marks import is_bare_bad
 from cingulum.bids.trials import TrialSettings, TrialTable
 from cingulum.channels import DATA_TYPES, Channel, index_by_key
 from cingulum.epochs import Epochs, Outline
@@ -19,7 +21,7 @@ from cingulum.settings import Count, Name, Span
 from cingulum.signals import Signal
 from cingulum.spectral.fourier import hann_taper
 from cingulum.table import Table
-from cingulum.timing import TimeAxis, to_sample
+from cingulum.timing import Interval, TimeAxis, to_sample
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -161,12 +163,16 @@ def _why_empty(name: str, settings: EpochSettings, trials: TrialTable) -> str:
     return f"the condition '{name}' is empty: {cause}, or set min_trials to leave such subjects out."
 
 
-def with_marks(trials: TrialTable, window: tuple[float, float], signals: Sequence[Signal]) -> TrialTable:
-    """Drop the trials that start before their run, cross a boundary or touch a bad span."""
+def with_marks(
+    trials: TrialTable, window: Interval, signals: Sequence[Signal], durations: Sequence[float | None] = ()
+) -> TrialTable:
+    """Drop the trials that reach outside their run, cross a join or touch a bad span."""
     dropped = list(trials.dropped)
-    for run, signal in enumerate(signals):
+    for run, (signal, duration) in enumerate(zip_longest(signals, durations)):
+        end = np.inf if duration is None else to_sample(duration, signal.rate)
         joins = np.array([to_sample(join, signal.rate) for join in signal.joins])
-        spans = np.array([[to_sample(t, signal.rate) for t in span[:2]] for span in signal.bad_spans]).reshape(-1, 2)
+        bad_spans = [span for span in signal.bad_spans if not (trials.bad_is_an_event and is_bare_bad(span[2]))]
+        spans = np.array([[to_sample(time, signal.rate) for time in span[:2]] for span in bad_spans]).reshape(-1, 2)
         spans[:, 1] = np.maximum(spans[:, 1], spans[:, 0] + 1)
         for row in np.flatnonzero(trials.kept & (trials.run == run)):
             start, stop = (to_sample(trials.onset[row], signal.rate) + to_sample(t, signal.rate) for t in window)
@@ -174,9 +180,11 @@ def with_marks(trials: TrialTable, window: tuple[float, float], signals: Sequenc
             if start < 0:
                 dropped[row] = OUTSIDE
             elif touched.any():
-                dropped[row] = f"bad span: {signal.bad_spans[int(touched.argmax())][2]}"
+                dropped[row] = f"bad span: {bad_spans[int(touched.argmax())][2]}"
             elif ((joins > start) & (joins < stop)).any():
                 dropped[row] = "crosses a boundary"
+            elif stop > end:
+                dropped[row] = OUTSIDE
     return replace(trials, dropped=dropped)
 
 

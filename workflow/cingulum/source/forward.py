@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cingulum.arrays import Floats
-from cingulum.channels import Channel, is_mni
+from cingulum.channels import UNKNOWN_AXES, Channel, is_mni
 from cingulum.errors import CingulumError
 from cingulum.meg import compensated, header_rows
 from cingulum.scalp import head_centre, mni_electrodes, sensor_positions
@@ -104,6 +104,12 @@ def meg_forward(
 
 def eeg_sensors(channels: Sequence[Channel], anatomy: Anatomy) -> Floats:
     """For the template, from the centre of the head along the MNI axes. Otherwise, in the head's frame."""
+    if any(channel.space == UNKNOWN_AXES for channel in channels):
+        raise CingulumError(
+            "neither the sidecars nor the electrodes' names say which way the axes of their positions point. Name "
+            "the system in EEGCoordinateSystem, or write the axes, such as RAS or ALS, in "
+            "EEGCoordinateSystemDescription. If the positions do not fit standard names, correct electrodes.tsv."
+        )
     if anatomy.folder:
         if not all(channel.position and channel.space in _HEAD_FRAMES for channel in channels):
             raise CingulumError("a subject's own head model needs its electrodes, measured from its fiducials.")

@@ -84,7 +84,8 @@ class Sources(Settings):
         channels = [outline.channels[row] for row in self.sensors(outline)]
         if outline.datatype == "eeg":
             eeg_sensors(channels, anatomy)
-        for run in (run for run in runs if run.header is not None):
+            return
+        for run in runs:
             with concerning(run.name):
                 meg_sensors(run.header, channels, anatomy)
 
@@ -124,7 +125,7 @@ def _orientations(settings: Sources, strongest: Floats, normals: Floats, offsets
 
 
 def _forward(run: Signal, channels: Sequence[Channel], anatomy: Anatomy, points: Floats) -> Forward:
-    if run.header is None:
+    if channels[0].type == "eeg":
         return eeg_forward(channels, anatomy, points)
     with concerning(run.name):
         return meg_forward(run.header, run.grade, channels, anatomy, points)

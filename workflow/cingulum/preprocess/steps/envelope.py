@@ -11,7 +11,7 @@ from cingulum.arrays import Floats
 from cingulum.channels import BRAIN
 from cingulum.errors import CingulumError
 from cingulum.preprocess.chain import Step
-from cingulum.preprocess.resampling import resample
+from cingulum.resampling import require_near, resample
 from cingulum.settings import Positive, Span
 from cingulum.signals import Signal
 from cingulum.spectral.hilbert import analytic_bands
@@ -45,6 +45,7 @@ class Envelope(Step):
 
     def apply(self, signal: Signal) -> Signal:
         require_below_nyquist(self.band[1], signal.rate)
+        require_near(self.rate or signal.rate, signal)
         rows = signal.of_type(*BRAIN, bad=True)
         channels = tuple(replace(signal.channels[row], own_unit="%") for row in rows)
         data = np.zeros((len(rows), signal.data.shape[1]))

@@ -1,7 +1,7 @@
 """A change of sampling rate."""
 
 from cingulum.preprocess.chain import Step
-from cingulum.preprocess.resampling import resample
+from cingulum.resampling import require_near, resample
 from cingulum.settings import Positive
 from cingulum.signals import Signal
 
@@ -14,6 +14,7 @@ class Resample(Step):
     """In Hz. Frequencies up to 85% of the lower Nyquist frequency pass unchanged."""
 
     def apply(self, signal: Signal) -> Signal:
+        require_near(self.rate, signal)
         return resample(signal, self.rate)
 
     def describe(self) -> str:

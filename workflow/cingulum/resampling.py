@@ -15,11 +15,14 @@ _REACH = 20
 """Half the filter's length, in samples of the lower rate."""
 
 
+def require_near(rate: float, signal: Signal) -> None:
+    if not 1e-3 <= rate / signal.rate <= 100:
+        raise CingulumError(f"{rate:g} Hz is too far from the data's {signal.rate:g} Hz.")
+
+
 def resample(signal: Signal, rate: float) -> Signal:
     if rate == signal.rate:
         return signal
-    if not 1e-3 <= rate / signal.rate <= 100:
-        raise CingulumError(f"{rate:g} Hz is too far from the data's {signal.rate:g} Hz.")
     ratio = rate / signal.rate
     result = replace(
         signal,

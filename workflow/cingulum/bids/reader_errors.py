@@ -1,0 +1,74 @@
+"""What MNE's readers raise and warn of, told by its real cause and with a remedy that a user has."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cingulum.errors import CingulumError, collected_warnings, warn
+
+COPY_AGAIN = "Copy the recording again, or exclude the subject."
+CONVERT = "Convert it to BrainVision, EDF or FIF, or exclude the subject."
+
+_SIGNS_OF_A_CUT = re.compile(
+    "Invalid tag with only|does not match the file size|Split raw file detected but|truncated|could not read bytes"
+    "|Incorrect number of samples|not an even multiple of the trial size|Could not find the .fdt|file .* not found",
+    re.IGNORECASE,
+)
+_CAUSES = {
+    "Internal Active Shielding": "was recorded with internal active shielding, whose fields distort it until it is "
+    "Maxwell-filtered. Filter it with MaxFilter or MNE, save the result as a proc-sss file beside it, and write "
+    "processing: sss under dataset.",
+    "pymef": "is in MEF3, whose reader is not installed. Run `pip install pymef`, or convert it to EDF or BrainVision.",
+    "The number of trials is": "holds cut trials, and a continuous recording is needed. "
+    "Join them with EEGLAB's eeg_epoch2continuous, or use the recording that they were cut from.",
+    "No raw data in": "holds no continuous recording. Use the one that its trials or averages were made from.",
+    "ALLEEG": "holds several EEGLAB data sets. Save each as a file of its own.",
+}
+# Names follow BIDS. Types and positions come from the sidecars, and nothing uses a header's filters or dates.
+_IRRELEVANT = re.compile(
+    "naming conventions|coordinate information|[Ff]iducial|'boundary' events|contain different .* filters"
+    "|Highpass cutoff frequency|measurement date|patient information|Not setting position"
+)
+_ADVICE_FOR_PROGRAMS = re.compile(r"\w=|mne\.|raw\.|inst\.|`|\b(parameter|argument|keyword)\b|https?:")
+
+
+def damaged(path: Path, evidence: str) -> CingulumError:
+    return CingulumError(f"{path.name} is cut off or damaged: {evidence}. {COPY_AGAIN}")
+
+
+def _for_users(message: object) -> str:
+    """Without the sentences about MNE's own arguments, which a study file cannot give."""
+    sentences = re.split(r"(?<=\.)\s+", " ".join(str(message).split()))
+    kept = [sentence for sentence in sentences if not _ADVICE_FOR_PROGRAMS.search(sentence)]
+    return " ".join(kept).rstrip(".")[:300]
+
+
+def _explained(path: Path, error: Exception, warnings: list[Warning]) -> CingulumError:
+    for message in map(str, [*warnings, error]):
+        if sign := _SIGNS_OF_A_CUT.search(message):
+            return damaged(path, _for_users(message) or sign[0])
+    for sign_of_cause, cause in _CAUSES.items():
+        if sign_of_cause in str(error):
+            return CingulumError(f"{path.name} {cause}")
+    reason = _for_users(error) or type(error).__name__
+    return CingulumError(f"{path.name} cannot be read: {reason}. See whether its own software opens it. {CONVERT}")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn what MNE raises, and warns of, into messages about this file."""
+    with collected_warnings() as warnings:
+        try:
+            yield
+        except (MemoryError, CingulumError):
+            raise
+        except Exception as error:  # MNE's readers raise every kind
+            raise _explained(path, error, warnings) from error
+    # An EDF file was measured against its header already. MNE's doubt then means that it is longer.
+    measured = path.suffix.casefold() in (".edf", ".bdf")
+    for message in map(str, warnings):
+        if _SIGNS_OF_A_CUT.search(message) and not measured:
+            raise damaged(path, _for_users(message))
+        if not _IRRELEVANT.search(message) and (text := _for_users(message)):
+            warn(f"{path.name}: {text}.")
