@@ -6,7 +6,9 @@ from typing import Any
 from cingulum.bids.recording import read_signal
 from cingulum.bids.run import Run
 from cingulum.jobs import running
-from cingulum.preprocess.chain import SignalSettings
+from cingulum.paths import Paths
+from cingulum.preprocess.chain import SignalSettings, applied
+from cingulum.preprocess.component_ids import hold_numbers_to_record
 from cingulum.signals import Signal
 from cingulum.storage import read_result
 
@@ -15,7 +17,13 @@ def main(snakemake: Any) -> None:
     with running(snakemake.params.job, snakemake.log[0]) as job:
         steps, run = SignalSettings(**job.settings["signal"]), Run(**job.settings["run"])
         root, earlier = Path(job.params["root"]), snakemake.input.signals
-        signal = steps.apply(Signal.from_dataset(read_result(Path(earlier[0]))) if earlier else read_signal(root, run))
+        signal = Signal.from_dataset(read_result(Path(earlier[0]))) if earlier else read_signal(root, run)
+        decompositions = []
+        for step in steps.steps:
+            signal = applied(step, signal)
+            if step.name == "ica":
+                decompositions.append(signal.components)
+        hold_numbers_to_record(Path(Paths.components(snakemake.output.result)), decompositions)
         job.save(snakemake.output.result, signal.to_dataset())
 
 

@@ -14,6 +14,7 @@ _UNITS = {"csd": "V/m²", "mag": "T", "ref_meg": "T", "grad": "T/m", "misc": "a.
 
 COMPONENT_OF = "component_of"
 UNKNOWN_AXES = "a space of unknown axes"
+WITHOUT_UNITS = "a space without units"
 
 Position = tuple[float, float, float]
 
@@ -86,6 +87,10 @@ def require(channels: Sequence[Channel], names: Iterable[str]) -> list[int]:
         if channels[found[-1]].bad:
             raise CingulumError(f"the channel '{name}' is marked as bad. Choose another, or interpolate it first.")
     return found
+
+
+def is_in_metres(space: str) -> bool:
+    return space != UNKNOWN_AXES and not space.startswith(WITHOUT_UNITS)
 
 
 def is_mni(space: str) -> bool:

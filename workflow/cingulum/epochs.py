@@ -33,6 +33,8 @@ class Outline:
     """The kept trials' columns."""
     excluded: str = ""
     """Why a rule of the study leaves this subject out, if one does."""
+    resolved_covariances: Floats | None = None
+    """(condition, channel, channel), over the runs that hold the condition: see `cingulum.rank`."""
 
     @property
     def counts(self) -> dict[str, int]:
@@ -45,7 +47,7 @@ class Outline:
 
 @dataclass(frozen=True)
 class Epochs:
-    VARIABLES: ClassVar = ("data", "in_condition", "trial_table", "trial_run")
+    VARIABLES: ClassVar = ("data", "in_condition", "trial_table", "trial_run", "resolved_covariance")
     """Those of its file that an analysis needs."""
 
     outline: Outline
@@ -58,21 +60,19 @@ class Epochs:
 
     def projected(self, stored: "xr.Dataset") -> "Epochs":
         """The same trials, as seen by a file of sources."""
+        outline = replace(self.outline, channels=stored_channels(stored, "point"), resolved_covariances=None)
         if reason := self.outline.excluded or stored.attrs["excluded"]:
-            return replace(
-                self, outline=replace(self.outline, channels=stored_channels(stored, "point"), excluded=reason)
-            )
+            return replace(self, outline=replace(outline, excluded=reason))
         with concerning("sources"):
             rows = require(self.outline.channels, stored["sensor"].to_numpy().tolist())
             projection = Projection.from_dataset(stored, self.run)
-        outline = replace(self.outline, channels=stored_channels(stored, "point"))
         return Epochs(outline, self.data[:, rows], self.run, projection)
 
     def to_dataset(self) -> "xr.Dataset":
         import xarray as xr
 
         outline = self.outline
-        return xr.Dataset(
+        stored = xr.Dataset(
             {
                 "data": (("trial", "channel", "time"), self.data, {"units": common_unit(outline.channels)}),
                 "trial_table": ((), json.dumps(asdict(outline.table))),
@@ -92,6 +92,9 @@ class Epochs:
                 "excluded": outline.excluded,
             },
         )
+        if outline.resolved_covariances is not None:
+            stored["resolved_covariance"] = (("condition", "channel", "other_channel"), outline.resolved_covariances)
+        return stored
 
     @classmethod
     def from_dataset(cls, stored: "xr.Dataset") -> "Epochs":
@@ -104,5 +107,6 @@ class Epochs:
             dict(zip(stored["condition"].to_numpy().tolist(), stored["in_condition"].to_numpy(), strict=True)),
             Table(**json.loads(stored["trial_table"].item())),
             stored.attrs["excluded"],
+            stored["resolved_covariance"].to_numpy() if "resolved_covariance" in stored else None,
         )
         return cls(outline, stored["data"].to_numpy(), stored["trial_run"].to_numpy())

@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 
@@ -61,6 +61,14 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     texts = [str(name) for name in names]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return (", ".join(texts[:most]) or "none") + rest
+
+
+def by_value(values: Mapping[str, object]) -> str:
+    """Who has which value, as in ``Cz: sub-01, sub-02; FCz: sub-03``."""
+    owners: dict[object, list[str]] = {}
+    for name, value in values.items():
+        owners.setdefault(value, []).append(name)
+    return "; ".join(f"{value}: {listing(names, most=3)}" for value, names in owners.items())
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -9,6 +9,10 @@ import numpy as np
 from cingulum.channels import Channel, name_key
 from cingulum.errors import CingulumError, listing
 
+SENSOR_KIND = 1
+COIL_KINDS = (SENSOR_KIND, 301)
+"""FIF's codes for a sensor and a reference sensor."""
+
 
 def coil_key(name: str) -> str:
     """CTF systems append their serial number, which some converters strip."""

@@ -14,6 +14,11 @@ class Paths:
     def signal(self, subject: str = "{subject}", run: str = "{run}", name: str = "{name}") -> str:
         return self._subject(subject, f"{run}_desc-{name}_signal.nc")
 
+    @staticmethod
+    def components(signal: str) -> str:
+        """The record of a signal's independent components. No rule declares it, so that it outlives a rerun."""
+        return signal.removesuffix("signal.nc") + "components.json"
+
     def epochs(self, subject: str = "{subject}", name: str = "{name}") -> str:
         return self._subject(subject, f"desc-{name}_epochs.nc")
 

@@ -28,6 +28,10 @@ class Component:
     """Of the variance."""
     pattern: dict[str, float]
     """By channel."""
+    id: str = ""
+    """It finds the component again in another decomposition of the run."""
+    numbered_in: str = ""
+    """``remove`` or ``keep``, where the study chose it by its number."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,9 @@ class Signal:
     grade: int | None = None
     """Of gradient compensation, where a step has set it."""
     header: Any = None
-    """A MEG recording's ``mne.Info``. It is not stored."""
+    """The ``mne.Info`` of a MEG or FIF recording. It is not stored."""
+    resolved_covariance: Floats | None = None
+    """(channel, channel), which gives the rank: see `cingulum.rank`. None after a step that is not linear."""
 
     def segments(self) -> list[slice]:
         """The continuous stretches. No step reaches from one into the next."""
@@ -74,16 +80,22 @@ class Signal:
     def picked(self, rows: Sequence[int]) -> "Signal":
         return replace(self, data=self.data[list(rows)], channels=tuple(self.channels[row] for row in rows))
 
+    def without_samples(self) -> "Signal":
+        return replace(self, data=np.empty((len(self.channels), 0)))
+
     def to_dataset(self) -> "xr.Dataset":
         import xarray as xr
 
         coords = channel_coords(self.channels) | {"time": ("time", np.arange(self.data.shape[1]) / self.rate, SECONDS)}
         spans = {name: json.dumps(getattr(self, name)) for name in ("joins", "bad_spans", "flat_spans")}
+        variables: dict[str, Any] = {
+            "data": (("channel", "time"), self.data, {"units": common_unit(self.channels)}),
+            "components": ((), json.dumps(list(map(asdict, self.components)))),
+        }
+        if self.resolved_covariance is not None:
+            variables["resolved_covariance"] = (("channel", "other_channel"), self.resolved_covariance)
         return xr.Dataset(
-            {
-                "data": (("channel", "time"), self.data, {"units": common_unit(self.channels)}),
-                "components": ((), json.dumps(list(map(asdict, self.components)))),
-            },
+            variables,
             coords,
             {
                 "rate": self.rate,
@@ -109,6 +121,7 @@ class Signal:
             stored.attrs["run"],
             tuple(Component(**each) for each in json.loads(stored["components"].item())),
             json.loads(stored.attrs["grade"]),
+            resolved_covariance=stored["resolved_covariance"].to_numpy() if "resolved_covariance" in stored else None,
         )
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
@@ -66,6 +66,8 @@ class Design:
     """The channels behind each time series."""
     owners: tuple[str, ...]
     """The node that each time series belongs to."""
+    covariances: dict[str, Floats] = field(default_factory=dict)
+    """Each condition's resolved covariance of the time series, where it is known: see `cingulum.rank`."""
 
     @property
     def trials(self) -> int:
@@ -188,6 +190,10 @@ class Analysis(Settings):
     def cautions(self, measure: str) -> list[str]:
         """What a reader should know of this measure with these settings, whatever the data."""
         return []
+
+    def needs_full_rank(self) -> bool:
+        """Whether no node may be a combination of the others."""
+        return False
 
     def near_edge(self, axis: TimeAxis) -> Booleans | None:
         """The (freq, time) cells that reach past the epoch."""

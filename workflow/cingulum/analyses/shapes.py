@@ -66,6 +66,7 @@ def shape_of(
         outline.channels,
         tuple(rows for *_, rows in series),
         tuple(node.name for _, node, _ in series),
+        _covariances(outline, [rows for *_, rows in series]) if isinstance(analysis, Pairwise) else {},
     )
     signed = [name for name in analysis.measures if analysis.offered()[name].signed]
     if signed and any(
@@ -81,6 +82,16 @@ def shape_of(
     if not left_out:
         analysis.check(design)
     return Shape(design, nodes, owners, axes, left_out)
+
+
+def _covariances(outline: Outline, series: list[tuple[int, ...]]) -> dict[str, Floats]:
+    """Each time series is the mean of its channels."""
+    if outline.resolved_covariances is None:
+        return {}
+    means = np.zeros((len(series), len(outline.channels)))
+    for weights, rows in zip(means, series, strict=True):
+        weights[list(rows)] = 1 / len(rows)
+    return dict(zip(outline.conditions, means @ outline.resolved_covariances @ means.T, strict=True))
 
 
 def _linked(pairs: Sequence[tuple[str, str]] | None, nodes: list[Node]) -> Booleans:

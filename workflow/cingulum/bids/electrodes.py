@@ -11,7 +11,7 @@ from cingulum.arrays import Floats
 from cingulum.bids.channel_table import named_rows
 from cingulum.bids.run import Run
 from cingulum.bids.sidecars import read_metadata
-from cingulum.channels import UNKNOWN_AXES, Channel, index_by_key, is_mni
+from cingulum.channels import UNKNOWN_AXES, WITHOUT_UNITS, Channel, index_by_key, is_mni
 from cingulum.errors import CingulumError, warn
 from cingulum.montages import axes_matrix, axes_name, compare_with_standard
 from cingulum.table import Table
@@ -82,7 +82,7 @@ def _positions(table: Table, root: Path, run: Run) -> tuple[Floats, str]:
     elif units in _METRES:
         return points * _METRES[units], space
     # Angles on the scalp survive an unknown unit. Distances in a template do not.
-    return points, space if space == UNKNOWN_AXES else f"a space without units ({space})"
+    return points, space if space == UNKNOWN_AXES else f"{WITHOUT_UNITS} ({space})"
 
 
 def _space(system: str, file_name: str) -> str:

@@ -15,6 +15,7 @@ from cingulum.bids.edf import EdfHeader, is_edf
 from cingulum.bids.electrodes import with_positions
 from cingulum.bids.formats import is_whole, open_raw, pauses_of
 from cingulum.bids.joins import marks_of
+from cingulum.bids.marks import Marks
 from cingulum.bids.reader_errors import reading
 from cingulum.bids.run import Run
 from cingulum.bids.screening import screened
@@ -22,6 +23,7 @@ from cingulum.bids.sidecars import positive, read_metadata, recording_type
 from cingulum.bids.units import in_volts
 from cingulum.channels import BRAIN, ELECTRIC, Channel
 from cingulum.errors import CingulumError, listing, warn
+from cingulum.rank import resolved_covariance
 from cingulum.resampling import resample
 from cingulum.signals import Signal
 
@@ -43,7 +45,21 @@ def outline(root: Path, run: Run, *, measure: bool = False) -> tuple[Signal, flo
     stated = positive(metadata, "RecordingDuration")
     channels = _described(channels_without_header(listed, run), metadata, root, run)
     marks = marks_of(root, run, metadata, rate, stated)
-    return Signal(np.empty((len(channels), 0)), rate, channels, marks.joins, marks.bad_spans, name=run.stem), stated
+    return _without_samples(run, rate, channels, marks), stated
+
+
+def _without_samples(run: Run, rate: float, channels: tuple[Channel, ...], marks: Marks, header: Any = None) -> Signal:
+    """Until its samples are read, its channels count as independent."""
+    return Signal(
+        np.empty((len(channels), 0)),
+        rate,
+        channels,
+        marks.joins,
+        marks.bad_spans,
+        name=run.stem,
+        header=header,
+        resolved_covariance=np.eye(len(channels)),
+    )
 
 
 def _header_tells_more(root: Path, run: Run) -> bool:
@@ -73,7 +89,8 @@ def read_signal(root: Path, run: Run) -> Signal:
         with reading(path):
             data = raw.get_data(picks=rows, verbose="warning")
     data = in_volts(data, dict(zip(rows, signal.channels, strict=True)), signal.rate, path)
-    return screened(replace(signal, data=data), run.stem)
+    signal = screened(replace(signal, data=data), run.stem)
+    return replace(signal, resolved_covariance=resolved_covariance(signal.data))
 
 
 def _from_header(
@@ -87,9 +104,7 @@ def _from_header(
     channels = _described(by_row.values(), metadata, root, run)
     marks = marks_of(root, run, metadata, rate, duration, raw, with_status=with_status)
     header = raw.info if run.datatype == "meg" or str(run.recording).endswith(".fif") else None
-    empty = np.empty((len(channels), 0))
-    signal = Signal(empty, rate, channels, marks.joins, marks.bad_spans, name=run.stem, header=header)
-    return signal, list(by_row), duration
+    return _without_samples(run, rate, channels, marks, header), list(by_row), duration
 
 
 def _described(channels: Iterable[Channel], metadata: dict[str, Any], root: Path, run: Run) -> tuple[Channel, ...]:

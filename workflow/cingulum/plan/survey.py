@@ -1,8 +1,8 @@
-"""All that sidecars can tell of a study before it runs, with every problem found on the way."""
+"""All that can be known of a study before it runs, with every problem found on the way."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -14,14 +14,19 @@ from cingulum.analyses.shapes import Shape, baseline_times, shape_of
 from cingulum.bids.dataset import find_runs
 from cingulum.bids.formats import require_whole
 from cingulum.bids.participants import participant_cells
-from cingulum.bids.recording import outline
+from cingulum.bids.recording import outline, read_signal
 from cingulum.bids.run import Run
 from cingulum.bids.trials import TrialTable, trial_table
+from cingulum.channels import BRAIN, DATA_TYPES
 from cingulum.epochs import Outline
-from cingulum.errors import AbsenceWarning, CingulumError, collected_warnings, listing
+from cingulum.errors import AbsenceWarning, CingulumError, collected_warnings, listing, warn
 from cingulum.inference.base import Test
+from cingulum.inference.individual import IndividualTest
 from cingulum.inference.selection import Reading
-from cingulum.preprocess.chain import SignalSettings
+from cingulum.plan.comparison import RUNS, SUBJECTS, Mismatch, Setup, mismatches
+from cingulum.plan.first_look import dead_channels, look_at_trials, require_live_nodes
+from cingulum.plan.pooling import judged, run_setups, subject_setup
+from cingulum.preprocess.chain import SignalSettings, Step
 from cingulum.preprocess.epoching import outline_epochs, with_marks
 from cingulum.signals import Signal
 from cingulum.source.anatomy import Anatomy
@@ -45,10 +50,29 @@ class SubjectSurvey:
     shapes: dict[str, Shape] = field(default_factory=dict)
     cells: dict[str, int] = field(default_factory=dict)
     """In each test, after selection."""
+    setups: dict[str, list[Setup]] = field(default_factory=dict)
+    """Of the runs that each analysis pools."""
+    artefacts: dict[str, Counter[str]] = field(default_factory=dict)
+    """By epochs, where samples were read: how many trials have each kind."""
+
+
+def _foresee_rank_after_ica(analysis: Analysis, shape: Shape, steps: Sequence[Step]) -> None:
+    """How many components go is known only once they are fitted."""
+    data_types = DATA_TYPES[shape.design.datatype]
+    good = sum(channel.type in data_types and not channel.bad for channel in shape.design.channels)
+    names = [step.name for step in steps]
+    sees_all = "ica" in names and "pick" not in names[names.index("ica") :] and len(shape.design.nodes) >= good
+    if analysis.needs_full_rank() and sees_all:
+        warn(
+            "each component that ICA removes costs one rank, and a joint model of all channels is then refused. "
+            "Use fewer nodes, or model: pairwise."
+        )
 
 
 class Survey:
-    def __init__(self, study: Study) -> None:
+    """It reads sidecars and headers and, if asked to, each recording's samples."""
+
+    def __init__(self, study: Study, *, read_samples: bool = False) -> None:
         self.written, study = study, study.swept()
         self.study = study
         self.participants: dict[str, dict[str, dict[str, str]]] = {}
@@ -68,15 +92,17 @@ class Survey:
                 self.problems += error.problems
         self.warnings += map(str, warnings)
         self.dataset_warnings = list(self.warnings)
+        """Those that no job will repeat, and the report must list."""
         if not self.subjects:
             return
         labels = [subject.label for subject in self.subjects]
         for subject in self.subjects:
-            self._recordings(subject)
+            samples = self._recordings(subject, read_samples=read_samples)
             self._signals(subject, [*labels, *(set(study.dataset.exclude) - set(labels))])
-            self._epochs(subject)
+            self._epochs(subject, samples)
             self._sources(subject)
-            self._analyses(subject)
+            self._analyses(subject, dead_channels(samples) if samples else set())
+            self._runs_alike(subject)
         self._settle_absences()
         for name in study.epochs:
             self._exclusions(name)
@@ -106,17 +132,25 @@ class Survey:
             everyone = set(messages) == self._asked[place]
             (self.problems if everyone else self.warnings).extend(messages.values())
 
-    def _recordings(self, subject: SubjectSurvey) -> None:
-        root = self.study.dataset.path
+    def _recordings(self, subject: SubjectSurvey, *, read_samples: bool) -> list[Signal]:
+        """Gives the runs with their samples, if all were read."""
+        root, samples = self.study.dataset.path, []
+        needs_length = any(epochs.every for epochs in self.study.epochs.values())
         for run in subject.runs:
             with self._checking(subject, "recording"):
                 try:
                     require_whole(root, run)
                 except CingulumError as error:
                     self.unreadable.append(f"sub-{subject.label}, recording: {error}")
-                signal, duration = outline(root, run, measure=any(each.every for each in self.study.epochs.values()))
+                    read_samples = False
+                if read_samples:
+                    samples.append(read_signal(root, run))
+                    signal, duration = samples[-1].without_samples(), samples[-1].data.shape[1] / samples[-1].rate
+                else:
+                    signal, duration = outline(root, run, measure=needs_length)
                 subject.recorded.append(signal)
                 subject.durations.append(duration)
+        return samples if len(samples) == len(subject.runs) else []
 
     def _signals(self, subject: SubjectSurvey, labels: list[str]) -> None:
         used = dict.fromkeys(name for each in self.study.epochs.values() for name in self.study.lineage(each.signal))
@@ -127,7 +161,7 @@ class Survey:
                     subject.steps[name] = settings.for_subject(subject.label, labels, runs)
                     subject.signals[name] = [subject.steps[name].apply(signal) for signal in start]
 
-    def _epochs(self, subject: SubjectSurvey) -> None:
+    def _epochs(self, subject: SubjectSurvey, samples: list[Signal]) -> None:
         dataset = self.study.dataset
         for name, settings in self.study.epochs.items() if len(subject.recorded) == len(subject.runs) else ():
             with self._checking(subject, f"epochs.{name}"):
@@ -135,6 +169,12 @@ class Survey:
                 if signals := subject.signals.get(settings.signal):
                     subject.trials[name] = with_marks(subject.trials[name], settings.window, signals, subject.durations)
                     subject.epochs[name] = outline_epochs(settings, dataset.datatype, subject.trials[name], signals)
+                if signals and samples:
+                    trials, subject.artefacts[name] = look_at_trials(
+                        settings, dataset.datatype, subject.trials[name], samples
+                    )
+                    subject.trials[name] = trials
+                    subject.epochs[name] = outline_epochs(settings, dataset.datatype, trials, signals)
 
     def _exclusions(self, name: str) -> None:
         reasons = {
@@ -153,14 +193,14 @@ class Survey:
             if epochs := subject.epochs.get(settings.epochs):
                 with self._checking(subject, f"sources.{name}"):
                     anatomy = Anatomy.of(settings.freesurfer, subject.label, epochs.datatype)
-                    settings.check(epochs, anatomy, subject.recorded)
+                    settings.check(epochs, anatomy, self._pooled(subject, [settings.epochs])[1])
                     subject.anatomies[name] = anatomy
 
     def _outline(self, subject: SubjectSurvey, analysis: Analysis) -> Outline:
         epochs = subject.epochs[analysis.epochs]
         return self.study.sources[analysis.sources].on_grid(epochs) if analysis.sources else epochs
 
-    def _analyses(self, subject: SubjectSurvey) -> None:
+    def _analyses(self, subject: SubjectSurvey, dead: set[str]) -> None:
         for name, analysis in self.study.analyses.items():
             other = analysis.baseline and analysis.baseline.epochs
             has_sources = not analysis.sources or analysis.sources in subject.anatomies
@@ -169,10 +209,44 @@ class Survey:
                     if other:
                         baseline_times(analysis, subject.epochs[other])
                     subject.shapes[name] = shape_of(analysis, self._outline(subject, analysis))
+                    if not analysis.sources:
+                        steps = self.study.steps_of(self.study.epochs[analysis.epochs].signal)
+                        require_live_nodes(subject.shapes[name], dead, steps)
+                        _foresee_rank_after_ica(analysis, subject.shapes[name], steps)
         for name, test in self.study.tests.items():
             if (shape := subject.shapes.get(test.analysis)) and not shape.left_out:
                 with self._checking(subject, f"tests.{name}"):
                     self._test(subject, name, test)
+
+    def _pooled(self, subject: SubjectSurvey, epochs: list[str]) -> tuple[list[Run], list[Signal]]:
+        """The runs that give trials to these epochs, which share a signal, and those runs after its steps."""
+        tables = [subject.trials[name] for name in epochs]
+        used = sorted({run for trials in tables for run in trials.run[trials.kept].tolist()})
+        signals = subject.signals[self.study.epochs[epochs[0]].signal]
+        return [subject.runs[run] for run in used], [signals[run] for run in used]
+
+    def _runs_alike(self, subject: SubjectSurvey) -> None:
+        pools = []
+        for name, shape in subject.shapes.items():
+            analysis = self.study.analyses[name]
+            if shape.design.rows and not shape.left_out:
+                baseline = analysis.baseline and analysis.baseline.epochs
+                epochs = [analysis.epochs, baseline] if baseline else [analysis.epochs]
+                used = [shape.design.channels[row] for rows in shape.design.rows for row in rows]
+                subject.setups[name] = run_setups(analysis, used, *self._pooled(subject, epochs))
+                pools.append(subject.setups[name])
+        analysed = {analysis.epochs for analysis in self.study.analyses.values()}
+        for name, pooled in subject.epochs.items():
+            if name not in analysed:
+                used = [each for each in pooled.channels if each.type in BRAIN and not each.bad]
+                pools.append(run_setups(None, used, *self._pooled(subject, [name])))
+        self._judge(f"sub-{subject.label}, runs", [found for pool in pools for found in mismatches(pool, RUNS)])
+
+    def _judge(self, place: str, found: list[Mismatch]) -> None:
+        problems, warnings = judged(found, self.study.dataset.pool_despite)
+        self.problems += [f"{place}: {text}" for text in problems]
+        self.warnings += [f"{place}: {text}" for text in warnings]
+        self.dataset_warnings += [f"{place}: {text}" for text in warnings]
 
     def _test(self, subject: SubjectSurvey, name: str, test: Test) -> None:
         analysis = self.study.analyses[test.analysis]
@@ -208,6 +282,11 @@ class Survey:
             test.check_participants(self.participants[name])
         except CingulumError as error:
             self.problems.append(f"tests.{name}: {error}")
+        if not isinstance(test, IndividualTest):
+            analysis = self.study.analyses[test.analysis]
+            setups = {s.label: s.setups.get(test.analysis) for s in self.subjects if s.label in shapes}
+            subjects = [subject_setup(label, runs[0], analysis) for label, runs in setups.items() if runs]
+            self._judge(f"tests.{name}", mismatches(subjects, SUBJECTS))
         by_rate = defaultdict(list)
         for label, shape in shapes.items():
             by_rate[shape.design.axis.rate].append(f"sub-{label}")

@@ -2,11 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
-from cingulum.errors import concerning
+from cingulum.errors import collected_warnings, concerning
 from cingulum.settings import Name, Settings, plugin
 from cingulum.signals import Signal
 
@@ -23,6 +25,10 @@ class Step(Settings):
     def describe(self) -> str:
         """A sentence for the report."""
 
+    def seconds(self, signal: Signal, values: float) -> float:
+        """Roughly how long it takes, on one core, for a run of so many values over all channels."""
+        return 1e-7 * values
+
     def for_subject(self, subject: str, subjects: Sequence[str], runs: Sequence[str]) -> Self:
         """The settings that concern one subject, so that a change for another reruns nothing here."""
         return self
@@ -30,6 +36,22 @@ class Step(Settings):
     @property
     def name(self) -> str:
         return type(self).__module__.rpartition(".")[2]
+
+
+class SpatialStep(Step):
+    """A step that multiplies each sample by one matrix, which the samples do not decide."""
+
+    @abstractmethod
+    def mix(self, signal: Signal) -> Signal:
+        """As `apply`, whose bookkeeping of the rank it can leave alone."""
+
+    def apply(self, signal: Signal) -> Signal:
+        result = self.mix(signal)
+        if signal.resolved_covariance is None:
+            return result
+        with collected_warnings():
+            matrix = self.mix(replace(signal, data=np.eye(len(signal.channels)))).data
+        return replace(result, resolved_covariance=matrix @ signal.resolved_covariance @ matrix.T)
 
 
 def _parse(value: Any) -> Step:
@@ -57,6 +79,14 @@ class SignalSettings(Settings):
 
     def apply(self, signal: Signal) -> Signal:
         for step in self.steps:
-            with concerning(step.name):
-                signal = step.apply(signal)
+            signal = applied(step, signal)
         return signal
+
+
+def applied(step: Step, signal: Signal) -> Signal:
+    with concerning(step.name):
+        result = step.apply(signal)
+    # What is known of the rank does not outlast a step that makes other channels in a way of its own.
+    is_carried = result.resolved_covariance is not signal.resolved_covariance
+    has_same_channels = [(c.name, c.unit) for c in result.channels] == [(c.name, c.unit) for c in signal.channels]
+    return result if is_carried or has_same_channels else replace(result, resolved_covariance=None)

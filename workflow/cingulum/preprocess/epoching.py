@@ -116,6 +116,7 @@ def outline_epochs(settings: EpochSettings, datatype: str, trials: TrialTable, s
         axis = TimeAxis.spanning(settings.window, rates[0])
     passband = (max(signal.passband[0] for signal in used), min(signal.passband[1] for signal in used))
     outline = _counted(Outline(datatype, _pooled_channels(used), axis, passband, {}, trials.table), settings, trials)
+    outline = _with_covariances(outline, trials, signals)
     with concerning("reject"):
         Inspector(settings.reject, outline)
     if settings.partial_errors and not settings.partial_errors.signal:
@@ -134,6 +135,21 @@ def _pooled_channels(signals: Sequence[Signal]) -> tuple[Channel, ...]:
     if partly := [c.name for c in pooled.values() if 0 < good[c.key, c.type] < len(signals)]:
         warn(f"{listing(partly)}: bad or missing in some runs, and so left out of all.")
     return tuple(replace(c, bad=good[c.key, c.type] < len(signals)) for c in pooled.values())
+
+
+def _with_covariances(outline: Outline, trials: TrialTable, signals: Sequence[Signal]) -> Outline:
+    """A condition lacks a rank only if all of its runs lack the same."""
+    good = [row for row, channel in enumerate(outline.channels) if not channel.bad]
+    pooled = np.zeros((len(trials.conditions), len(outline.channels), len(outline.channels)))
+    for covariance, members in zip(pooled, trials.conditions.values(), strict=True):
+        runs = np.unique(trials.run[members & trials.kept])
+        for signal in (signals[run] for run in runs):
+            if signal.resolved_covariance is None:
+                return replace(outline, resolved_covariances=None)
+            index = index_by_key(channel.name for channel in signal.channels)
+            rows = [index[outline.channels[row].key] for row in good]
+            covariance[np.ix_(good, good)] += signal.resolved_covariance[np.ix_(rows, rows)] / len(runs)
+    return replace(outline, resolved_covariances=pooled)
 
 
 def _counted(outline: Outline, settings: EpochSettings, trials: TrialTable) -> Outline:
@@ -229,6 +245,7 @@ def cut_epochs(
     if settings.equalize and not outline.excluded:
         trials = _equalized(trials, settings.equalize, settings.max_trials, rng)
         outline = _counted(outline, settings, trials)
+    outline = _with_covariances(outline, trials, signals)
     if outline.excluded:
         warn("left out by min_trials.")
     slots = np.flatnonzero(trials.kept[candidates])

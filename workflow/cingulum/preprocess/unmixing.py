@@ -34,14 +34,20 @@ class _Logistic:
         return score, 1 - score**2
 
 
-def unmix(data: Floats, components: int | None, iterations: int) -> Unmixing:
+def require_rank(rank: int, components: int) -> None:
+    if components > rank:
+        raise CingulumError(f"the data have rank {rank}, which is too low for {components} components.")
+
+
+def unmix(data: Floats, components: int | None, iterations: int, known_rank: int | None = None) -> Unmixing:
     """PCA, then extended infomax by the Picard solver, of centred (channel, sample). It starts from no random state."""
     from picard import picard
 
     variances, axes = (each[..., ::-1] for each in np.linalg.eigh(data @ data.T / data.shape[1]))
     rank = int((variances > RANK_TOLERANCE**2 * variances[0]).sum())
-    if (count := components or rank) > rank:
-        raise CingulumError(f"the data have rank {rank}, which is too low for {count} components.")
+    rank = min(rank, known_rank or rank)
+    count = components or rank
+    require_rank(rank, count)
     if data.shape[1] < 5 * count**2:
         raise CingulumError(
             f"{data.shape[1]} good samples are too few for {count} components. Ask for fewer, or mark less as bad."

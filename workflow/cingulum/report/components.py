@@ -15,10 +15,16 @@ from cingulum.report.outliers import flagged, unusual
 from cingulum.report.section import Listing, Section
 from cingulum.report.spatial import on_the_head
 from cingulum.report.topography import PIXELS, field_image
-from cingulum.signals import Signal
+from cingulum.signals import Component, Signal
 from cingulum.storage import read_result
 
 COMPONENTS, RUNS_PER_PICTURE = 10, 13
+
+
+def _shown(run: Signal) -> list[tuple[int, Component]]:
+    """With their numbers: all that were removed, and then the largest that were kept."""
+    ordered = sorted(enumerate(run.components, start=1), key=lambda each: not each[1].reason)
+    return ordered[: max(COMPONENTS, sum(bool(each.reason) for each in run.components))]
 
 
 def _components(runs: Sequence[Signal], figure: Figure) -> str:
@@ -29,8 +35,7 @@ def _components(runs: Sequence[Signal], figure: Figure) -> str:
         names = list(run.components[0].pattern)
         sites = {c.key: replace(c, bad=False) for c in run.channels if c.name in run.components[0].pattern}
         places = on_the_head(names, sites)
-        ordered = sorted(enumerate(run.components, start=1), key=lambda each: not each[1].reason)
-        for column, (number, component) in enumerate(ordered[:COMPONENTS]):
+        for column, (number, component) in enumerate(_shown(run)[:COMPONENTS]):
             top, left = cell * row + 16, cell * column + 9
             if places is not None:
                 canvas[top : top + PIXELS, left : left + PIXELS] = field_image(
@@ -63,4 +68,10 @@ def components_section(name: str, files: Sequence[Path]) -> Section:
     groups = [runs[part] for part in blocks(len(runs), 1, RUNS_PER_PICTURE)]
     pictures = [picture(partial(_components, group), 0.2 + 0.85 * len(group)) for group in groups]
     lead = f"ICA removed {sum(map(len, removed))} components from {len(runs)} runs."
-    return Section("signal", name, lead, [Listing("components", rows, "Components")], notes, pictures=pictures)
+    ids = [
+        {"Run": run.name, "Number": str(number), "Id": c.id, "Variance": f"{100 * c.share:.1f}%", "Removed": c.reason}
+        for run in runs
+        for number, c in _shown(run)
+    ]
+    tables = [Listing("components", rows, "Components"), Listing("ids", ids, "Ids, to choose components in the study")]
+    return Section("signal", name, lead, tables, notes, pictures=pictures)

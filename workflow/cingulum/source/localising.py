@@ -12,6 +12,7 @@ from cingulum.channels import MAGNETIC, Channel
 from cingulum.cortex import grid_channels
 from cingulum.epochs import Epochs, Outline
 from cingulum.errors import CingulumError, concerning
+from cingulum.meg import COIL_KINDS
 from cingulum.progress import progress
 from cingulum.scalp import head_centre
 from cingulum.settings import Count, Label, Name, Positive, Settings, Span
@@ -59,7 +60,8 @@ class Sources(Settings):
     """The window of the noise covariance. By default the noise is taken as white."""
 
     def on_grid(self, outline: Outline) -> Outline:
-        return replace(outline, channels=grid_channels(self.points, "A·m" if self.inverse == "eloreta" else "a.u."))
+        grid = grid_channels(self.points, "A·m" if self.inverse == "eloreta" else "a.u.")
+        return replace(outline, channels=grid, resolved_covariances=None)
 
     def sensors(self, outline: Outline) -> list[int]:
         """The rows of the channels to use, once all is checked that needs no samples."""
@@ -82,12 +84,12 @@ class Sources(Settings):
 
     def check(self, outline: Outline, anatomy: Anatomy, runs: Sequence[Signal]) -> None:
         channels = [outline.channels[row] for row in self.sensors(outline)]
-        if outline.datatype == "eeg":
-            eeg_sensors(channels, anatomy)
-            return
         for run in runs:
             with concerning(run.name):
-                meg_sensors(run.header, channels, anatomy)
+                if outline.datatype == "eeg":
+                    eeg_sensors(_as_in(run, channels), anatomy)
+                elif run.header is not None:
+                    meg_sensors(run.header, channels, anatomy)
 
     def _samples(self, window: Span | None, outline: Outline) -> Any:
         return within(outline.axis.times, window, outline.axis.rate) if window else slice(None)
@@ -124,10 +126,28 @@ def _orientations(settings: Sources, strongest: Floats, normals: Floats, offsets
     return strongest * np.where(np.vecdot(strongest, reference) < 0, -1, 1)[:, None]
 
 
-def _forward(run: Signal, channels: Sequence[Channel], anatomy: Anatomy, points: Floats) -> Forward:
+def _as_in(run: Signal, channels: Sequence[Channel]) -> list[Channel]:
+    """With this run's own positions."""
+    own = {channel.key: channel for channel in run.channels}
+    return [own.get(channel.key, channel) for channel in channels]
+
+
+def _leadfield_key(run: Signal, channels: Sequence[Channel]) -> str:
+    """All that a run gives to its leadfield and its projector."""
     if channels[0].type == "eeg":
-        return eeg_forward(channels, anatomy, points)
+        return repr([(channel.position, channel.space) for channel in _as_in(run, channels)])
+    header = run.header
+    coils = [(coil["coil_type"], coil["loc"].tolist()) for coil in header["chs"] if coil["kind"] in COIL_KINDS]
+    placed = header["dev_head_t"] and header["dev_head_t"]["trans"].tolist()
+    projectors = [each["data"]["data"].tolist() for each in header["projs"] if each["active"]]
+    compensations = [each["data"]["data"].tolist() for each in header["comps"]]
+    return repr([coils, placed, projectors, compensations, run.grade])
+
+
+def _forward(run: Signal, channels: Sequence[Channel], anatomy: Anatomy, points: Floats) -> Forward:
     with concerning(run.name):
+        if channels[0].type == "eeg":
+            return eeg_forward(_as_in(run, channels), anatomy, points)
         return meg_forward(run.header, run.grade, channels, anatomy, points)
 
 
@@ -166,7 +186,7 @@ class _Position:
 
 
 def localise(settings: Sources, epochs: Epochs, anatomy: Anatomy, runs: Sequence[Signal]) -> "xr.Dataset":
-    """``runs`` need hold no samples. Those with the same position of the head share their filters."""
+    """``runs`` need hold no samples. Those with the same leadfield share their filters."""
     import xarray as xr
 
     outline, grid = epochs.outline, channel_coords(settings.on_grid(epochs.outline).channels, "point")
@@ -176,7 +196,7 @@ def localise(settings: Sources, epochs: Epochs, anatomy: Anatomy, runs: Sequence
     rows, (points, normals) = settings.sensors(outline), anatomy.grid(settings.points)
     channels = [outline.channels[row] for row in rows]
     types = np.array([channel.type for channel in channels])
-    keys = [run.header and run.header["dev_head_t"] and run.header["dev_head_t"]["trans"].tobytes() for run in runs]
+    keys = [_leadfield_key(run, channels) for run in runs]
     positions = list(dict.fromkeys(keys[run] for run in epochs.run))
     position_of = np.array([positions.index(key) if key in positions else -1 for key in keys])
     # Over all runs: a beamformer fitted to each run would differ between conditions that are runs of their own.

@@ -25,6 +25,8 @@ def _broken_references(study: "Study") -> Iterator[str]:
         yield from unknown(f"signals.{name}.after", str(signal.after), study.signals)
         if study.signals[study.lineage(name)[0]].after in study.signals:
             yield f"signals.{name}.after: these signals start from each other, in a circle."
+        if any(step.name == "compensation" for step in signal.steps):
+            yield f"signals.{name}: compensation belongs in a signal that starts from the recording."
     for name, epochs in study.epochs.items():
         yield from unknown(f"epochs.{name}.signal", epochs.signal, study.signals)
         emg = epochs.partial_errors and epochs.partial_errors.signal

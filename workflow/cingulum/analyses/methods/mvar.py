@@ -9,6 +9,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from cingulum.analyses.base import Design, Estimator, Measure, Pairwise, Trials
 from cingulum.analyses.frequencies import Frequencies, frequency_values
+from cingulum.analyses.independence import require_independent_nodes, require_independent_pairs
 from cingulum.analyses.model_estimates import MeanOfModels, ModelEstimates
 from cingulum.analyses.model_measures import JOINT_ONLY, OF_MODELS, OF_TRIALS, UNIT_DEPENDENT
 from cingulum.analyses.windowed_models import PARAMETERS_PER_POINT, WindowedModels, predicted_samples
@@ -121,6 +122,9 @@ class Mvar(Pairwise):
     def cautions(self, measure: str) -> list[str]:
         return [_SINGLE_FITS] * (self.fit == "per_trial" and "freq" in self.MEASURES[measure].dims)
 
+    def needs_full_rank(self) -> bool:
+        return self.model == "joint"
+
     def model_size(self, design: Design) -> int:
         return len(design.nodes) if self.model == "joint" else 2
 
@@ -165,6 +169,10 @@ class Mvar(Pairwise):
     def check(self, design: Design) -> None:
         for windows, order in self.variants(design.axis):
             self._require_enough_data(design, windows[0], order)
+        if self.model == "joint":
+            require_independent_nodes(design)
+        else:
+            require_independent_pairs(design)
         nyquist = design.axis.rate / 2
         low, high = design.passband[0], min(design.passband[1], nyquist)
         if high - low < nyquist / 4 or high < 2.5 * low:

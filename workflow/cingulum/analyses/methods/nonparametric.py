@@ -9,6 +9,7 @@ from pydantic import Field
 
 from cingulum.analyses.base import Cache, Design, Estimator, Measure, Pairwise, Trials
 from cingulum.analyses.frequencies import Frequencies, frequency_values
+from cingulum.analyses.independence import require_independent_pairs
 from cingulum.analyses.node_power import power_in_windows
 from cingulum.analyses.windows import Window
 from cingulum.arrays import Complexes, Floats, blocks
@@ -60,6 +61,7 @@ class Nonparametric(Pairwise):
             raise CingulumError(f"{window.stop - window.start} samples are too few for {self.tapers} tapers.")
         if (min(design.counts.values()) - ("ensemble_mean" in self.normalize)) * self.tapers < LEAST_TAPERS:
             raise CingulumError(f"trials times tapers must reach {LEAST_TAPERS}. Use more tapers, or set min_trials.")
+        require_independent_pairs(design)
 
     def estimator(self, trials: Trials) -> Estimator:
         return _Factorised(self, trials)

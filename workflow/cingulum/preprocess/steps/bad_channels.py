@@ -11,13 +11,13 @@ from cingulum.channels import find, name_key
 from cingulum.errors import listing, warn
 from cingulum.expressions import Expression
 from cingulum.labels import resolve_labels
-from cingulum.preprocess.chain import Step
+from cingulum.preprocess.chain import SpatialStep
 from cingulum.preprocess.splines import interpolation_matrix, mixed
 from cingulum.settings import Flag, Label, Several, Subject
 from cingulum.signals import Signal
 
 
-class BadChannels(Step):
+class BadChannels(SpatialStep):
     """A bad channel takes no part in later steps, in rejection or in nodes. Put this step first."""
 
     shorthand = "channels"
@@ -38,7 +38,7 @@ class BadChannels(Step):
         ]
         return self.model_copy(update={"channels": tuple(sorted({*self.channels, *own})), "subjects": {}})
 
-    def apply(self, signal: Signal) -> Signal:
+    def mix(self, signal: Signal) -> Signal:
         marked = find(signal.channels, self.channels)
         if self.where:
             marked += ChannelRule(where=self.where).rows(signal.channels, range(len(signal.channels)))

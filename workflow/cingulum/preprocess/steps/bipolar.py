@@ -11,12 +11,12 @@ from pydantic import model_validator
 
 from cingulum.channels import DATA_TYPES, Channel, find, index_by_key
 from cingulum.errors import CingulumError, listing, warn
-from cingulum.preprocess.chain import Step
+from cingulum.preprocess.chain import SpatialStep
 from cingulum.settings import Flag, Label, Several
 from cingulum.signals import Signal
 
 
-class Bipolar(Step):
+class Bipolar(SpatialStep):
     """A pair gives the channel ``FCz-Cz``: the first minus the second, at their midpoint, with the columns in which
     they agree, and ``anode`` and ``cathode``. It is bad if either is. Channels in a pair are removed, and
     the others stay."""
@@ -35,7 +35,7 @@ class Bipolar(Step):
             raise ValueError("give pairs, or neighbours: true.")
         return self
 
-    def apply(self, signal: Signal) -> Signal:
+    def mix(self, signal: Signal) -> Signal:
         found = {f"{first}-{second}": find(signal.channels, (first, second)) for first, second in self.pairs}
         found |= _along_shafts(signal) if self.neighbours else {}
         pairs = {name: rows for name, rows in found.items() if len(rows) == 2}

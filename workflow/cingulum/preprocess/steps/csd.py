@@ -5,13 +5,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from cingulum.preprocess.chain import Step
+from cingulum.preprocess.chain import SpatialStep
 from cingulum.preprocess.splines import laplacian_matrix, mixed
 from cingulum.settings import Number
 from cingulum.signals import Signal
 
 
-class Csd(Step):
+class Csd(SpatialStep):
     """Gives V/m². Bad channels stay bad, and take no part."""
 
     stiffness: Annotated[Number, Field(ge=2, le=10)] = 4.0
@@ -19,10 +19,12 @@ class Csd(Step):
     smoothing: Annotated[Number, Field(ge=0, lt=1)] = 1e-5
     """The regularisation, λ."""
 
-    def apply(self, signal: Signal) -> Signal:
+    def mix(self, signal: Signal) -> Signal:
         rows = signal.of_type("eeg")
         matrix = laplacian_matrix(tuple(signal.channels[row] for row in rows), self.stiffness, self.smoothing)
-        channels = tuple(replace(c, type="csd", own_unit="") if c.type == "eeg" else c for c in signal.channels)
+        channels = tuple(
+            replace(c, type="csd", own_unit="", reference="") if c.type == "eeg" else c for c in signal.channels
+        )
         return replace(signal, data=mixed(signal.data, rows, matrix), channels=channels)
 
     def describe(self) -> str:

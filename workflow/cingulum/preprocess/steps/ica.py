@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
 from cingulum.arrays import Floats, blocks
 from cingulum.channels import require
-from cingulum.errors import CingulumError, listing, suggestion, warn
+from cingulum.errors import CingulumError, suggestion, warn
 from cingulum.preprocess.chain import Step
+from cingulum.preprocess.component_ids import ID_PATTERN, ids_of, number_of
 from cingulum.preprocess.filtering import iir, per_segment
 from cingulum.preprocess.marking import brain_rows
-from cingulum.preprocess.unmixing import Unmixing, largest_correlations, likeness_to_one_over_f, unmix
+from cingulum.preprocess.unmixing import Unmixing, largest_correlations, likeness_to_one_over_f, require_rank, unmix
+from cingulum.rank import lost_directions
 from cingulum.settings import Count, Label, Probability, Settings, Several, Some, Span
 from cingulum.signals import Component, Signal
 from cingulum.timing import require_below_nyquist
@@ -22,12 +24,34 @@ HIGHPASS, LEAST_SAMPLES, SAMPLES_PER_WEIGHT, MUSCLE_SECONDS = 1.0, 10_000, 20, 2
 _TYPES = {"eye": "eog", "heart": "ecg"}
 
 
-class Override(Settings):
-    """Components are numbered from 1, by the variance that they explain, as in the report."""
+def _is_id(value: Any) -> str:
+    return "<id>" if isinstance(value, str) and not value.strip().isdecimal() else "<number>"
 
-    remove: Several[Count] = ()
+
+_Choice = Annotated[
+    Annotated[Count, Tag("<number>")] | Annotated[str, Field(pattern=ID_PATTERN), Tag("<id>")], Discriminator(_is_id)
+]
+
+
+def _numbers(choices: Sequence[int | str], ids: list[str]) -> list[int]:
+    numbers = []
+    for choice in choices:
+        number = choice if isinstance(choice, int) else number_of(choice, ids)
+        if number is None:
+            raise CingulumError(f"no component is like {choice}. Take it out, run, and choose again from the report.")
+        if number > len(ids):
+            raise CingulumError(f"there are {len(ids)} components, and so no {number}.")
+        numbers.append(number)
+    return numbers
+
+
+class Override(Settings):
+    """Components by their ids, as in the report. An id follows its component when the decomposition changes. A
+    number, from 1 by the variance explained, works too, and stops the run once it names another component."""
+
+    remove: Several[_Choice] = ()
     """Remove these too."""
-    keep: Several[Count] = ()
+    keep: Several[_Choice] = ()
     """Keep these, whatever the criteria say."""
 
 
@@ -98,11 +122,27 @@ class Ica(Step):
         for kind, others in self._references(signal).items():
             for index, r in enumerate(largest_correlations(found.filters @ training[rows], training[others])):
                 reasons[index] = f"{kind}, r = {r:.2f}" if r >= self.correlation else reasons[index]
-        choice = self.runs.get(signal.name, Override())
-        if beyond := [number for number in (*choice.remove, *choice.keep) if number > len(reasons)]:
-            raise CingulumError(f"there are {len(reasons)} components, and so no {listing(beyond)}.")
-        chosen = dict.fromkeys(choice.remove, "chosen") | dict.fromkeys(choice.keep, "")
-        return [chosen.get(number, reason) for number, reason in enumerate(reasons, start=1)]
+        return reasons
+
+    def _components(self, signal: Signal, rows: list[int], found: Unmixing, reasons: list[str]) -> list[Component]:
+        """The study's own choices overrule the ``reasons``. They lack their patterns yet."""
+        ids, choice = ids_of(found.filters, signal, rows), self.runs.get(signal.name, Override())
+        chosen = dict.fromkeys(_numbers(choice.remove, ids), "chosen") | dict.fromkeys(_numbers(choice.keep, ids), "")
+        numbered = dict.fromkeys(choice.remove, "remove") | dict.fromkeys(choice.keep, "keep")
+        return [
+            Component(chosen.get(number, reason), float(share), {}, own_id, numbered.get(number, ""))
+            for number, (reason, share, own_id) in enumerate(zip(reasons, found.shares, ids, strict=True), start=1)
+        ]
+
+    def _rank(self, signal: Signal, rows: list[int]) -> int:
+        if signal.resolved_covariance is None:
+            return len(rows)
+        return len(rows) - len(lost_directions(signal.resolved_covariance[np.ix_(rows, rows)]))
+
+    def seconds(self, signal: Signal, values: float) -> float:
+        count = self.components or len(brain_rows(signal))
+        samples = min(values / len(signal.channels), 2 * max(LEAST_SAMPLES, SAMPLES_PER_WEIGHT * count**2))
+        return 2e-7 * values + self.iterations * samples * count * (2e-8 + 1e-10 * count)
 
     def apply(self, signal: Signal) -> Signal:
         rows, references = brain_rows(signal), self._references(signal)
@@ -114,36 +154,48 @@ class Ica(Step):
                 raise CingulumError(
                     f"muscle_band reaches past the low-pass at {signal.passband[1]:g} Hz. Filter later."
                 )
+        rank = self._rank(signal, rows)
+        require_rank(rank, self.components or 1)
         if not signal.data.size:
             return signal
         training = self._training(signal, self.components or len(rows))
         types = np.array([signal.channels[row].type for row in rows])
         variances = training[rows].var(axis=1)
         scales = np.sqrt([variances[types == kind].mean() for kind in types])
-        found = unmix(training[rows] / scales[:, None], self.components, self.iterations)
+        found = unmix(training[rows] / scales[:, None], self.components, self.iterations, rank)
         found = replace(found, filters=found.filters / scales, patterns=found.patterns * scales[:, None])
-        reasons = self._reasons(signal, rows, training, found)
-        for kind in (kind for kind in references if not any(reason.startswith(kind) for reason in reasons)):
-            warn(f"ICA found no {kind} component in some runs. The report shows the components.")
-        gone, data = np.flatnonzero(reasons), signal.data.copy()
-        for block in blocks(data.shape[1], 8 * len(rows)):
-            data[rows, block] -= found.patterns[:, gone] @ (found.filters[gone] @ signal.data[rows, block])
+        components = self._components(signal, rows, found, self._reasons(signal, rows, training, found))
+        for kind in references:
+            if not any(component.reason.startswith(kind) for component in components):
+                warn(f"ICA found no {kind} component in some runs. The report shows the components.")
         names = [signal.channels[row].name for row in rows]
-        components = tuple(
-            Component(
-                reason, float(share), dict(zip(names, (pattern / np.abs(pattern).max()).round(3).tolist(), strict=True))
-            )
-            for reason, share, pattern in zip(reasons, found.shares, (found.patterns / scales[:, None]).T, strict=True)
+        patterns = (found.patterns / scales[:, None]).T
+        patterns = (patterns / np.abs(patterns).max(axis=1, keepdims=True)).round(3).tolist()
+        with_patterns = tuple(
+            replace(component, pattern=dict(zip(names, pattern, strict=True)))
+            for component, pattern in zip(components, patterns, strict=True)
         )
-        return replace(signal, data=data, components=components)
+        gone = [index for index, component in enumerate(components) if component.reason]
+        return replace(_without(signal, rows, found.filters[gone], found.patterns[:, gone]), components=with_patterns)
 
     def describe(self) -> str:
         rules = [
             f"correlated by {self.correlation:g} with a channel of the {kind}" for kind in _TYPES if kind in self.remove
         ] + [f"had a spectrum that correlated below {self.muscle_below:g} with 1/f"] * ("muscle" in self.remove)
-        rules += ["were chosen by number"] * bool(self.runs or not rules)
+        rules += ["the study names"] * bool(self.runs or not rules)
         return (
             f"Each run was split into {self.components or 'as many'} independent components"
             f"{'' if self.components else ' as its rank'} by extended infomax (Ablin et al. 2018). "
             f"Those were removed that {', or '.join(rules)}."
         )
+
+
+def _without(signal: Signal, rows: list[int], filters: Floats, patterns: Floats) -> Signal:
+    data = signal.data.copy()
+    for block in blocks(data.shape[1], 8 * len(rows)):
+        data[rows, block] -= patterns @ (filters @ signal.data[rows, block])
+    if signal.resolved_covariance is None:
+        return replace(signal, data=data)
+    matrix = np.eye(len(data))
+    matrix[np.ix_(rows, rows)] -= patterns @ filters
+    return replace(signal, data=data, resolved_covariance=matrix @ signal.resolved_covariance @ matrix.T)

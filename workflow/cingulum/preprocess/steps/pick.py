@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from cingulum.channel_rules import ChannelRule
 from cingulum.errors import AbsenceWarning, warn
-from cingulum.preprocess.chain import Step
+from cingulum.preprocess.chain import SpatialStep
 from cingulum.signals import Signal
 
 
-class Pick(ChannelRule, Step):
+class Pick(ChannelRule, SpatialStep):
     """Keep the channels that meet all the given criteria, which saves time and space."""
 
-    def apply(self, signal: Signal) -> Signal:
+    def mix(self, signal: Signal) -> Signal:
         rows = self.rows(signal.channels, range(len(signal.channels)))
         if not rows:
             # One bad channel stands in, so that the subject's trials are counted and its nodes are absent.

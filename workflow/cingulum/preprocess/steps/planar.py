@@ -7,7 +7,7 @@ import numpy as np
 from cingulum.arrays import Floats
 from cingulum.channels import COMPONENT_OF
 from cingulum.errors import CingulumError
-from cingulum.preprocess.chain import Step
+from cingulum.preprocess.chain import SpatialStep
 from cingulum.settings import Positive
 from cingulum.signals import Signal
 
@@ -21,14 +21,14 @@ def _axes(points: Floats) -> Floats:
     return np.array([first, np.cross(outwards, first)])
 
 
-class Planar(Step):
+class Planar(SpatialStep):
     """Fits a plane to the field at each sensor and its neighbours. Its two slopes, in T/m, peak above a source. An
     analysis gives the mean of their results under the sensor's name. Only these channels are kept."""
 
     radius: Positive = 0.04
     """Sensors within so many metres are neighbours."""
 
-    def apply(self, signal: Signal) -> Signal:
+    def mix(self, signal: Signal) -> Signal:
         from scipy.sparse import csr_array
 
         rows = signal.of_type("mag")

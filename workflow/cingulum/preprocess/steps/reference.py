@@ -6,12 +6,12 @@ import numpy as np
 
 from cingulum.channels import ELECTRIC, Channel, name_key, require
 from cingulum.errors import CingulumError, listing
-from cingulum.preprocess.chain import Step
+from cingulum.preprocess.chain import SpatialStep
 from cingulum.settings import Label, Some
 from cingulum.signals import Signal
 
 
-class Reference(Step):
+class Reference(SpatialStep):
     shorthand = "to"
 
     to: Some[Label]
@@ -20,7 +20,7 @@ class Reference(Step):
     restore: Label | None = None
     """The name of the EEG recording reference, if it has no channel. It is added first, as zeros."""
 
-    def apply(self, signal: Signal) -> Signal:
+    def mix(self, signal: Signal) -> Signal:
         if not signal.of_type(*ELECTRIC):
             raise CingulumError("there is no good EEG or intracranial channel to reference.")
         signal = self._restored(signal)
@@ -31,8 +31,11 @@ class Reference(Step):
             for row in rows:
                 data[row] -= mean
 
+        reference = " ".join(self.to)
+        channels = tuple(replace(c, reference=reference) if c.type in ELECTRIC else c for c in signal.channels)
+        result = replace(signal, data=data, channels=channels)
         if self.to != ("average",):
-            rows, result = require(signal.channels, self.to), replace(signal, data=data)
+            rows = require(signal.channels, self.to)
             subtract(rows, signal.of_type(*ELECTRIC, bad=True))
             return result if len(rows) > 1 else result.picked([row for row in range(len(data)) if [row] != rows])
         for kind in ELECTRIC:
@@ -40,7 +43,7 @@ class Reference(Step):
                 raise CingulumError(f"there is only one good {kind} channel, which its own average would erase.")
             if good:
                 subtract(good, signal.of_type(kind, bad=True))
-        return replace(signal, data=data)
+        return result
 
     def _restored(self, signal: Signal) -> Signal:
         if self.restore is None:

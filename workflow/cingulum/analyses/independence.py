@@ -1,0 +1,48 @@
+"""Refusing models whose nodes are not independent. Granger causality among those collapses towards zero."""
+
+import numpy as np
+
+from cingulum.analyses.base import Design
+from cingulum.arrays import Floats
+from cingulum.errors import CingulumError, listing
+from cingulum.rank import are_proportional, lost_directions
+
+_CAUSES = (
+    "An average reference costs rank, also if it was applied before the file was saved. "
+    "So do CSD, ICA, interpolation, projectors and bridged channels."
+)
+
+
+def _live(design: Design) -> list[tuple[str, np.ndarray, Floats]]:
+    """Each condition, its time series that are not flat, and their covariance. Flat ones have their own error."""
+    found = []
+    for condition, covariance in design.covariances.items():
+        rows = np.flatnonzero(np.diag(covariance) > 0)
+        found.append((condition, rows, covariance[np.ix_(rows, rows)]))
+    return found
+
+
+def require_independent_nodes(design: Design) -> None:
+    for condition, rows, covariance in _live(design):
+        lost = lost_directions(covariance) if len(rows) > 1 else ()
+        if len(lost):
+            weights = np.linalg.norm(lost, axis=0)
+            names = listing((design.nodes[row] for row in rows[weights > 0.1 * weights.max()]), most=6)
+            raise CingulumError(
+                f"the nodes {names} are collinear: to within the recording's resolution, the {len(rows)} nodes have "
+                f"rank {len(rows) - len(lost)} in '{condition}'. {_CAUSES} "
+                f"Leave at least {len(lost)} of these nodes out, or use model: pairwise."
+            )
+
+
+def require_independent_pairs(design: Design) -> None:
+    linked = np.zeros((len(design.nodes),) * 2, dtype=bool)
+    linked[*np.reshape(design.links, (-1, 2)).astype(int).T] = True
+    for condition, rows, covariance in _live(design):
+        pairs = rows[np.argwhere(are_proportional(covariance) & linked[np.ix_(rows, rows)])]
+        if len(pairs):
+            names = listing((f"{design.nodes[first]} and {design.nodes[second]}" for first, second in pairs), most=4)
+            raise CingulumError(
+                f"the nodes {names} are collinear: to within the recording's resolution, the pair has rank 1 in "
+                f"'{condition}'. {_CAUSES} Leave one of them out."
+            )

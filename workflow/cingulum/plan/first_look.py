@@ -1,0 +1,50 @@
+"""What `check` learns from a subject's samples as recorded, before any step."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+from cingulum.analyses.shapes import Shape
+from cingulum.bids.trials import TrialTable
+from cingulum.errors import CingulumError, collected_warnings, listing, warn
+from cingulum.preprocess.chain import Step
+from cingulum.preprocess.epoching import EpochSettings, cut_epochs
+from cingulum.preprocess.rejection import Rejection
+from cingulum.seeds import stream
+from cingulum.signals import Signal
+
+
+def look_at_trials(
+    settings: EpochSettings, datatype: str, trials: TrialTable, signals: Sequence[Signal]
+) -> tuple[TrialTable, Counter[str]]:
+    """The trials, with those dropped that the samples rule out, and the count of each kind of likely artefact."""
+    without_rules = settings.model_copy(
+        update={"reject": Rejection(), "equalize": None, "min_trials": 1, "partial_errors": None}
+    )
+    dropped, artefacts = list(trials.dropped), Counter[str]()
+    for rate in {signal.rate for signal in signals}:
+        at_rate = [signals[run].rate == rate for run in trials.run]
+        only_these = [reason if own else "another rate" for reason, own in zip(dropped, at_rate, strict=True)]
+        with collected_warnings() as found:
+            part = replace(trials, dropped=only_these)
+            cut = cut_epochs(without_rules, datatype, part, signals, signals.__getitem__, stream(0))
+        for warning in map(str, found):
+            if "min_trials" not in warning:
+                warn(warning)
+        dropped = [new if own else old for new, old, own in zip(cut.trials.dropped, dropped, at_rate, strict=True)]
+        artefacts.update(doubt.partition(":")[0] for doubt in cut.doubts if doubt)
+    return replace(trials, dropped=dropped), artefacts
+
+
+def dead_channels(signals: Sequence[Signal]) -> set[str]:
+    """The keys of those that are constant in every run."""
+    in_each = ({c.key for c, row in zip(s.channels, s.data, strict=True) if not row.std()} for s in signals)
+    return set.intersection(*in_each)
+
+
+def require_live_nodes(shape: Shape, dead: set[str], steps: Sequence[Step]) -> None:
+    channels = shape.design.channels
+    flat = [node.name for node in shape.nodes if node.rows and {channels[row].key for row in node.rows} <= dead]
+    # A new reference gives life to the channel that was the old one.
+    if flat and not {"reference", "csd", "bad_channels"} & {step.name for step in steps}:
+        raise CingulumError(f"the node {listing(flat)} is flat. Mark its channel as bad.")

@@ -1,0 +1,94 @@
+"""Names for independent components that stay with them when the decomposition changes.
+
+An id is a sketch of the time course: the signs of 80 fixed random projections (Charikar 2002). The share of the
+signs in which two ids differ estimates the angle between their time courses, as a share of 180 degrees.
+"""
+
+import base64
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+
+from cingulum.arrays import Floats
+from cingulum.errors import CingulumError
+from cingulum.signals import Component, Signal
+from cingulum.storage import write_text
+
+ID_PATTERN = r"^ic-[a-z2-7]{16}$"
+_BITS, _PAIRS = 80, 8192
+_MOST_DIFFERENT = 16
+"""That is a correlation of 0.8. Unrelated components come so near once in twenty million."""
+
+
+def _fixed_uniforms(label: str, count: int) -> Floats:
+    """From a hash, since NumPy's generators may change between its versions."""
+    return np.frombuffer(hashlib.shake_256(label.encode()).digest(4 * count), "<u4") / 2**32
+
+
+def ids_of(filters: Floats, signal: Signal, rows: list[int]) -> list[str]:
+    """It takes differences over 0.05 to 0.5 s at fixed times, which drift and the sampling rate hardly change."""
+    last = signal.data.shape[1] - 1
+    starts = _fixed_uniforms("starts", _PAIRS) * signal.data.shape[1]
+    stops = starts + signal.rate * (0.05 + 0.45 * _fixed_uniforms("lags", _PAIRS))
+    first, second = (np.minimum(each.round().astype(int), last) for each in (starts, stops))
+    changes = filters @ (signal.data[:, second] - signal.data[:, first])[rows]
+    # Clipped, so that a few huge artefacts do not decide every sign.
+    limits = np.quantile(np.abs(changes), 0.99, axis=1, keepdims=True)
+    projections = _fixed_uniforms("projections", _PAIRS * _BITS).reshape(_PAIRS, _BITS) - 0.5
+    signs = np.clip(changes, -limits, limits) @ projections > 0
+    return ["ic-" + base64.b32encode(np.packbits(bits ^ bits[0]).tobytes()).decode().lower() for bits in signs]
+
+
+def _distance(first: str, second: str) -> int:
+    one, other = (int.from_bytes(base64.b32decode(each.removeprefix("ic-").upper())) for each in (first, second))
+    different = (one ^ other).bit_count()
+    return min(different, _BITS - different)  # a component has no sign
+
+
+def number_of(wanted: str, ids: Sequence[str]) -> int | None:
+    """Of the component that has this id, or one near it. Numbers start at 1."""
+    distances = [_distance(wanted, each) for each in ids]
+    return int(np.argmin(distances)) + 1 if min(distances) <= _MOST_DIFFERENT else None
+
+
+def hold_numbers_to_record(record: Path, decompositions: Sequence[Sequence[Component]]) -> None:
+    """Stop if a number in the study names another component than it did last time. Otherwise renew the record.
+
+    ``decompositions`` has one entry for each ICA of a run's signal.
+    """
+    if not decompositions:
+        return
+    try:
+        earlier = [[Component(**each) for each in own] for own in json.loads(record.read_bytes())]
+    except FileNotFoundError:
+        earlier = []
+    except (ValueError, TypeError) as error:
+        raise CingulumError(f"{record} is damaged. Delete it, and check the report's components.") from error
+    for before, now in zip(earlier, decompositions, strict=False):
+        if problems := _moved_numbers(before, now):
+            raise CingulumError(*problems)
+    kept = [[asdict(replace(each, pattern={})) for each in own] for own in decompositions]
+    write_text(record, json.dumps(kept, indent=1) + "\n")
+
+
+def _moved_numbers(before: Sequence[Component], now: Sequence[Component]) -> list[str]:
+    ids, problems = [each.id for each in now], []
+    for number, component in enumerate(now[: len(before)], start=1):
+        meant = before[number - 1]
+        is_renumbered = any(
+            each.numbered_in == component.numbered_in and number_of(each.id, ids) == number for each in before
+        )
+        if not component.numbered_in or number_of(meant.id, ids) == number or is_renumbered:
+            continue
+        found = number_of(meant.id, ids)
+        advice = (
+            f"That one is now number {found}. Write {meant.id} in place of {number}, which follows the component."
+            if found
+            else "No component is like that one now. Take the choice out, run, and choose again from the report."
+        )
+        problems.append(f"ica: in `{component.numbered_in}`, {number} names another component than before. {advice}")
+    return problems
