@@ -24,6 +24,7 @@ rule all:
 
 onstart:
     if not workflow.non_local_exec:
+        print(plan.beyond(machine.usable_memory_mb()), end="", file=sys.stderr)
         warm.start(plan.pending)
 
 

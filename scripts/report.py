@@ -4,10 +4,11 @@ from pathlib import Path
 from typing import Any
 
 from cingulum.jobs import running
-from cingulum.report.derivatives import dataset_description, resolved
+from cingulum.report.derivatives import BIDS_IGNORE, dataset_description
 from cingulum.report.page import stored_warnings, write_report
 from cingulum.storage import write_text
 from cingulum.study.model import parse_study
+from cingulum.study.resolved import resolved
 
 
 def main(snakemake: Any) -> None:
@@ -16,10 +17,11 @@ def main(snakemake: Any) -> None:
         warnings = stored_warnings(job.params["titles"], map(Path, snakemake.input.results))
         write_text(Path(snakemake.output.study), resolved(study))
         write_text(Path(snakemake.output.description), dataset_description())
+        write_text(Path(snakemake.output.description).with_name(".bidsignore"), BIDS_IGNORE)
         page, folder = Path(snakemake.output.result), Path(snakemake.output.methods).parent
-        write_report(
-            study, job.settings["runs"], job.settings["warnings"] + warnings, job.params["recipe"], page, folder
-        )
+        warnings = [*job.settings["warnings"], *map(str, job.warnings), *warnings]
+        write_report(study, job.settings["runs"], warnings, job.params["recipe"], page, folder)
+        job.require_planned_inputs()
 
 
 if __name__ == "__main__":

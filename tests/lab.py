@@ -23,6 +23,27 @@ from systems import draw, system
 PROJECT = Path(__file__).parents[1]
 SHARED = PROJECT.parent / "shared" / "data"
 NAMES = ["Fz", "Cz", "Pz", "Oz"]
+TEN_TWENTY = [
+    "Fp1",
+    "Fp2",
+    "F7",
+    "F3",
+    "Fz",
+    "F4",
+    "F8",
+    "T7",
+    "C3",
+    "Cz",
+    "C4",
+    "T8",
+    "P7",
+    "P3",
+    "Pz",
+    "P4",
+    "P8",
+    "O1",
+    "O2",
+]
 RATE = 100
 COUPLED = system([*((n, n, 1, 0.5) for n in range(1, 5)), (2, 1, 1, 0.4)], np.eye(4))
 
@@ -95,6 +116,20 @@ def small_study(**changes):
             place = place[parent]
         place[key] = value
     return study
+
+
+def source_study(root):
+    """Writes one subject, whose twelve runs make `localise` a long job."""
+    for number in range(1, 13):
+        data = 1e-5 * np.random.default_rng(number).standard_normal((len(TEN_TWENTY), 5 * RATE))
+        events = [(1, 0, "error"), (2, 0, "correct")]
+        write_run(root, "01", data, names=TEN_TWENTY, run=f"task-go_run-{number}", events=events)
+    region = {"cingulate": {"sphere": {"centre": [0, 24, 34], "radius": 25}}}
+    return small_study(
+        sources={"cortex": {"epochs": "go", "points": 200}},
+        analyses={"wave": {"method": "erp", "epochs": "go", "sources": "cortex", "nodes": region}},
+        tests={},
+    )
 
 
 def run_here(study, *, report=True):

@@ -89,6 +89,10 @@ def test_the_same_study_gives_the_same_files_and_numbers(stored, name):
             assert set(header(path)) <= set(header(again))
 
 
+# Results that a release had wrong. docs/upgrading.md lists them, and each has a test of its right value.
+CORRECTED = {"onset", "duration", "peak_latency", "cut_off"}
+
+
 def header(path):
     return path.read_text().partition("\n")[0].split("\t")
 
@@ -97,6 +101,8 @@ def assert_contains(new, old, place):
     assert set(old.attrs) <= set(new.attrs), place
     for name, variable in old.variables.items():
         assert new[name].dims == variable.dims, (place, name)
+        if name in CORRECTED:
+            continue
         if variable.dtype.kind == "f":
             # ICA works in single precision, whose last digits differ between processors.
             size = float(abs(variable).fillna(0).max()) if variable.size else 0

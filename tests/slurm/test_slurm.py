@@ -6,7 +6,7 @@ import yaml
 
 from cingulum.plan.planner import make_plan
 from cingulum.study.model import parse_study
-from lab import PROJECT, assert_same_results, command, run_here, small_study
+from lab import PROJECT, assert_same_results, command, run_here, small_study, source_study
 
 QUICK_POLLING = [
     *("--slurm-status-command", "squeue"),
@@ -22,7 +22,7 @@ def submitted():
             "state": state,
             "cpus": int(cpus),
             "mb": int(memory.removesuffix("M")),
-            "minutes": int(limit.split(":")[-2]),
+            "minutes": sum(int(part) * 60**power for power, part in enumerate(reversed(limit.split(":")[:-1]))),
             "comment": comment,
         }
         for state, cpus, memory, limit, comment in (line.split("|") for line in lines)
@@ -50,12 +50,21 @@ def test_a_study_through_sbatch_equals_the_local_one(bids):
     planned = {job.params["title"]: job for job in make_plan(parse_study(study), PROJECT / "scripts")[0].jobs.values()}
     first, second, died, retried, report = jobs = submitted()
     assert [job["state"] for job in jobs] == ["COMPLETED", "COMPLETED", "FAILED", "COMPLETED", "COMPLETED"]
-    signal, epochs, analysis, null = (job for title, job in planned.items() if title.startswith("sub-01"))
+    own = [job for title, job in planned.items() if title.startswith("sub-01")]
     for subject in (first, second):
-        assert subject["cpus"] == 2  # the analysis and its shuffles run side by side
-        assert subject["mb"] == analysis.mem_mb + null.mem_mb
-        assert subject["minutes"] == signal.minutes + epochs.minutes + max(analysis.minutes, null.minutes)
+        assert subject["cpus"] == 1
+        assert subject["mb"] == max(job.mem_mb for job in own)
+        assert subject["minutes"] == sum(job.minutes for job in own)
     group = planned["tests.direction"]
     assert (died["cpus"], died["mb"], died["minutes"]) == (1, group.mem_mb, group.minutes)
     assert (retried["mb"], retried["minutes"]) == (2 * group.mem_mb, 2 * group.minutes)
     assert report["mb"] == planned["report"].mem_mb
+
+
+def test_a_source_study_with_a_long_job_between_short_ones(here):
+    study, before = source_study(here / "bids"), len(submitted())
+    Path("study.yaml").write_text(yaml.safe_dump(study | {"results": "on the cluster"}))
+    print(command("cingulum", "run", "study.yaml", "--slurm", *QUICK_POLLING).stdout)
+    assert_same_results(Path("on the cluster"), run_here(study))
+    # The signals with the epochs, the sources, the analysis, and the report.
+    assert [job["state"] for job in submitted()[before:]] == ["COMPLETED"] * 4

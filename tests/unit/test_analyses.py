@@ -75,7 +75,8 @@ def test_baselines(data, mode, formula):
     own = plain.power.sel(time=slice(0.2, 0.41))
     for trials, reference in (("own", own), ("all", own.weighted(plain.n_trials).mean("condition"))):
         result = run("morlet", epochs, baseline={"window": [0.2, 0.42], "mode": mode, "trials": trials}, **WAVELETS)
-        xr.testing.assert_allclose(result.power, formula(plain.power, reference))
+        share = plain.n_trials / plain.n_trials.sum() if (mode, trials) == ("zscore", "all") else 1
+        xr.testing.assert_allclose(result.power, formula(plain.power, reference) * np.sqrt(share))
         xr.testing.assert_allclose(result.itc, plain.itc)
 
 

@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose
 
 from cingulum import CingulumError
 from cingulum.analyses.material import Material
-from cingulum.analyses.running import analyse
-from cingulum.channels import Channel
+from cingulum.analyses.running import Computation, analyse
+from cingulum.channels import UNKNOWN_AXES, Channel
 from cingulum.cortex import VERTICES, grid_vertices, surface
-from cingulum.scalp import head_centre
+from cingulum.scalp import head_centre, sensor_positions
 from cingulum.signals import Signal
 from cingulum.simulate.heads import biosemi_cap, ctf_header, magnetic_fields, scattered
 from cingulum.source.anatomy import Anatomy
@@ -111,16 +111,74 @@ def test_regions_are_nodes_that_follow_their_sources(inverse, datatype, rng):
     assert gc.sel(source="first", target="second").min() > 10 * gc.sel(source="second", target="first").max()
 
 
-def test_signs_are_aligned_before_a_region_is_averaged(rng):
-    data = np.vecdot(eeg_forward(CAP, Anatomy(), PLACE).leadfield, PLACE - head_centre()) * rng.standard_normal(
-        (10, 1, 50)
-    )
+def test_signs_are_aligned_by_anatomy_before_a_region_is_averaged(rng):
+    grid, normals = Anatomy().grid(POINTS)
+    normals = normals[np.linalg.norm(grid - PLACE, axis=1) <= 0.015]
+    main_axis = np.linalg.svd(normals)[2][:1]  # as MNE's mean_flip
+    data = np.vecdot(eeg_forward(CAP, Anatomy(), PLACE).leadfield, main_axis) * rng.standard_normal((10, 1, 50))
     material, _ = in_source_space(data, CAP, 5, orientation="normal")
     nodes = {"whole": AROUND, "point": AROUND | {"combine": "none"}}
     course = analyse(analysis_of("erp", sources="s", nodes=nodes), material).erp[0]
     points = course.drop_sel(node="whole")
     assert points[:, 0].min() < 0 < points[:, 0].max()
-    assert_allclose(abs(course.sel(node="whole")), abs(points).mean("node"), rtol=1e-6)
+    flipped = np.sign(normals @ main_axis[0]) @ points.to_numpy() / len(normals)
+    assert_allclose(abs(course.sel(node="whole")), abs(flipped), rtol=1e-6)
+    assert (abs(flipped) > 0.9 * abs(points).mean("node")).all()
+
+
+@pytest.mark.parametrize("inverse", ["eloreta", "lcmv", "region_beamformer"])
+@pytest.mark.parametrize("orientation", ["normal", "power"])
+def test_one_dipole_has_one_sign_whatever_the_background(inverse, orientation):
+    grid, normals = Anatomy().grid(400)
+    nearest = np.linalg.norm(grid - [-0.038, -0.022, 0.055], axis=1).argmin()
+    leadfield = eeg_forward(CAP, Anatomy(), grid).leadfield
+    field, wave = leadfield[:, nearest] @ normals[nearest], np.hanning(50) - 0.5
+    region = {"motor": {"sphere": {"centre": (1000 * grid[nearest]).tolist(), "radius": 20}}}
+    sizes = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        mixing = leadfield.reshape(len(CAP), -1) * rng.lognormal(0, 0.7, 1200)
+        background = mixing @ rng.standard_normal((100, 1200, 50))
+        data = background / background.std() + 2 * np.outer(field / field.std(), wave)
+        data += 0.2 * rng.standard_normal(data.shape)
+        material, _ = in_source_space(1e-6 * data, CAP, 90, points=400, inverse=inverse, orientation=orientation)
+        sizes.append(analyse(analysis_of("erp", sources="s", nodes=region), material).erp[0, 0].to_numpy() @ wave)
+    assert abs(np.sign(sizes).sum()) == 6
+
+
+def test_the_evoked_ratio_of_noise_is_one_and_seldom_over_three(rng):
+    settings = {"sources": "s", "freq": 40, "window": [0.2, 0.3], "noise": [0.0, 0.1], "measures": "evoked_ratio"}
+    material, _ = in_source_space(rng.standard_normal((400, len(CAP), 60)), CAP, 200, points=100)
+    weights = np.repeat(np.eye(10), 40, axis=1) / 40
+    ratios = Computation(analysis_of("cortex", **settings), material)(weights)["evoked_ratio"]
+    assert ratios.mean() == pytest.approx(1, abs=0.15)
+    assert (ratios > 3).mean() < 0.05
+
+
+def test_runs_share_filters_only_if_they_share_their_leadfield(rng):
+    projected = header().copy()
+    vector = {"nrow": 1, "ncol": 92, "row_names": None, "col_names": [coil.name for coil in coils()]}
+    vector["data"] = rng.standard_normal((1, 92))
+    projected["projs"].append(mne.Projection(data=vector, active=True, desc="heart"))
+    data, runs = 1e-13 * rng.standard_normal((12, 92, 40)), np.repeat([0, 1, 2], 4)
+    _, stored = in_source_space(data, coils(), 6, headers=[header(), projected, header()], runs=runs, points=60)
+    assert list(stored.run_position) == [0, 1, 0]
+
+    placed = tuple(
+        replace(c, position=tuple(at), space="head") for c, at in zip(CAP, sensor_positions(CAP), strict=True)
+    )
+    shifted = (replace(placed[0], position=tuple(np.add(placed[0].position, [0.008, 0, 0]))), *placed[1:])
+    epochs = replace(epochs_of(data[:, : len(CAP)], 6, channels=placed).epochs, run=runs)
+    signals = [Signal(np.empty((len(CAP), 0)), 100.0, each) for each in (placed, shifted, placed)]
+    stored = localise(Sources(epochs="e", points=60), epochs, Anatomy(), signals)
+    assert list(stored.run_position) == [0, 1, 0]
+    assert 0.004 < np.linalg.norm(np.diff(stored.sensor_position[:, 0], axis=0)) < 0.009
+
+
+def test_sources_refuse_positions_whose_axes_nobody_knows():
+    cap = [replace(c, position=tuple(at), space=UNKNOWN_AXES) for c, at in zip(CAP, sensor_positions(CAP), strict=True)]
+    with pytest.raises(CingulumError, match="EEGCoordinateSystemDescription"):
+        eeg_forward(cap, Anatomy(), PLACE)
 
 
 def test_each_head_position_has_its_own_leadfield_and_maps_follow_the_papers_equations(rng):
@@ -146,7 +204,9 @@ def test_each_head_position_has_its_own_leadfield_and_maps_follow_the_papers_equ
         return np.linalg.eigvalsh(np.einsum("tpa,tpb->pab", z, z.conj()).real / len(z))[:, -1]
 
     own = result.sel(condition="x")
-    assert_allclose(own.evoked_ratio, largest(dipoles(40).mean(axis=0, keepdims=True)) / (largest(dipoles(10)) / 10))
+    evoked, noise = (abs(dipoles(40).mean(axis=0)) ** 2).sum(axis=-1), (abs(dipoles(10)) ** 2).mean(axis=0).sum(axis=-1)
+    assert_allclose(own.evoked_ratio, evoked / (noise / 10))
+    assert_allclose(own.power / largest(dipoles(40)), float(own.power[0]) / largest(dipoles(40))[0])
     regions = analyse(
         analysis_of("cortex", nodes={"seed": AROUND, "right": {"where": "hemisphere == 'R'"}}, **settings), material
     )

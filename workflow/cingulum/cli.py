@@ -1,6 +1,7 @@
 """The ``cingulum`` command."""
 
 import argparse
+import io
 import json
 import os
 import subprocess
@@ -106,7 +107,15 @@ def _inspect(arguments: argparse.Namespace) -> bool:
     return passed
 
 
+def _print_any_letter() -> None:
+    """A terminal that cannot show a letter gets its escape. A file or a pipe gets UTF-8, as study files need."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    _print_any_letter()
     parser = _parser()
     argv = list(sys.argv[1:] if argv is None else argv)
     arguments, flags = parser.parse_known_args(argv)

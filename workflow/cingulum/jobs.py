@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from cingulum.arrays import reuse_freed_memory
 from cingulum.errors import CingulumError, collected_warnings
+from cingulum.inputs import require_as_planned, warn_of_mixed_versions
 from cingulum.logs import DONE, ERROR, WARNING
 from cingulum.progress import LOGGER
 from cingulum.storage import Streamed, write_result
@@ -27,14 +28,19 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Job:
     params: Mapping[str, Any]
-    """Plain data from the plan: ``title``, ``recipe``, ``settings`` and what else the rule needs."""
+    """Plain data from the plan: ``title``, ``recipe``, ``settings``, the state of its inputs, and what else the rule needs."""
     warnings: list[Warning]
 
     @property
     def settings(self) -> Any:
         return self.params["settings"]
 
+    def require_planned_inputs(self) -> None:
+        """Before they are read and again after, since another run or the user may replace them at any time."""
+        require_as_planned(self.params["input_recipes"], self.params["raw_fingerprints"])
+
     def save(self, path: str, dataset: "xr.Dataset", streamed: Streamed | None = None) -> None:
+        self.require_planned_inputs()
         attrs = {
             "recipe": self.params["recipe"],
             "settings": json.dumps(self.settings),
@@ -66,7 +72,10 @@ def running(params: Mapping[str, Any], log: str) -> Iterator[Job]:
             print(params["title"])
             LOGGER.handlers, LOGGER.level, LOGGER.propagate = [logging.StreamHandler(file)], logging.INFO, False
             try:
-                yield Job(params, warnings)
+                job = Job(params, warnings)
+                job.require_planned_inputs()
+                warn_of_mixed_versions(list(params["input_recipes"]))
+                yield job
             except Exception as error:
                 problems = _problems(error, log)
                 traceback.print_exc()

@@ -24,6 +24,14 @@ def _values(item: Any) -> np.ndarray:
     return values.astype(bool) if "dtype" in item.attrs else values
 
 
+def _dimensions(item: Any, by_number: dict[int, str]) -> list[str]:
+    if "_Netcdf4Coordinates" in item.attrs:
+        return [by_number[number] for number in item.attrs["_Netcdf4Coordinates"]] if item.shape else []
+    # Some writers number only the dimensions of variables that have several.
+    scales = [item] if "CLASS" in item.attrs else [dim[0] for dim in item.dims]
+    return [scale.name.removeprefix("/") for scale in scales]
+
+
 def load(file: BinaryIO, wanted: Callable[[str, bool], bool]) -> "xr.Dataset":
     """``wanted`` is given each variable's name, and whether it is a coordinate."""
     import h5py
@@ -32,13 +40,13 @@ def load(file: BinaryIO, wanted: Callable[[str, bool], bool]) -> "xr.Dataset":
     with h5py.File(file) as stored:
         items = dict(stored.items())
         scales = {name: item.attrs for name, item in items.items() if "CLASS" in item.attrs}
-        dims = {int(attrs["_Netcdf4Dimid"]): name for name, attrs in scales.items()}
+        dims = {int(attrs["_Netcdf4Dimid"]): name for name, attrs in scales.items() if "_Netcdf4Dimid" in attrs}
         bare = {name for name, attrs in scales.items() if attrs["NAME"].startswith(_BARE_DIMENSION)}
         listed = (item.attrs["coordinates"] for item in (stored, *items.values()) if "coordinates" in item.attrs)
         coords = {*scales, *" ".join(listed).split()}
         variables = {
             name: xr.Variable(
-                [dims[each] for each in item.attrs["_Netcdf4Coordinates"]] if item.shape else [],
+                _dimensions(item, dims),
                 _values(item),
                 _attributes(item),
             )

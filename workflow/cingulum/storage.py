@@ -161,8 +161,12 @@ def read_result(path: Path, variables: Iterable[str] | None = None, *, without: 
         if stored.attrs["format_version"] > FORMAT_VERSION:
             raise CingulumError(f"{path} was written by a newer Cingulum. Upgrade to read it.")
         return stored
+    except FileNotFoundError as error:
+        raise CingulumError(f"{path} does not exist. Run the study that makes it.") from error
     except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise CingulumError(f"{path} is damaged, or cannot be read. Delete it and run again.") from error
+        if isinstance(error, OSError) and error.filename:  # from opening it, and not from HDF5
+            raise CingulumError(f"{path} cannot be opened: {error.strerror}.") from error
+        raise CingulumError(f"{path} is damaged, or is no result of Cingulum. Delete it and run again.") from error
 
 
 def read_attribute(path: Path, name: str) -> str | None:

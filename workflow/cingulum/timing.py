@@ -8,10 +8,14 @@ from cingulum.arrays import Booleans, Floats
 from cingulum.errors import CingulumError
 
 Interval = tuple[float, float]
+MAX_SAMPLES, MAX_WINDOWS = 20_000_000, 100_000
+"""Of one epoch."""
+_FAR = 2.0**53
+"""In samples: beyond any recording, and still an integer that NumPy holds."""
 
 
 def to_sample(seconds: float, rate: float) -> int:
-    return round(seconds * rate)
+    return round(min(max(seconds * rate, -_FAR), _FAR))
 
 
 def within(times: Floats, window: Interval, rate: float) -> Booleans:
@@ -43,6 +47,11 @@ class TimeAxis:
                 f"the window [{window[0]:g}, {window[1]:g}] s holds fewer than two samples at {rate:g} Hz. "
                 "Times are in seconds."
             )
+        if count > MAX_SAMPLES:
+            raise CingulumError(
+                f"the window [{window[0]:g}, {window[1]:g}] s holds over {MAX_SAMPLES:,} samples at {rate:g} Hz, "
+                "which is the limit. Times are in seconds."
+            )
         return cls(rate, first, count)
 
     @property
@@ -59,6 +68,8 @@ class TimeAxis:
             )
         if step * self.rate < 1 - 1e-9:
             raise CingulumError(f"a step of {step:g} s is less than one sample at {self.rate:g} Hz.")
+        if (self.count - size) / (step * self.rate) > MAX_WINDOWS:
+            raise CingulumError(f"a step of {step:g} s gives over {MAX_WINDOWS:,} windows, which is the limit.")
         windows: list[slice] = []
         while (start := to_sample(len(windows) * step, self.rate)) + size <= self.count:
             windows.append(slice(start, start + size))

@@ -15,6 +15,7 @@ rule analyse:
     resources:
         mem_mb=memory(paths.analysis()),
         runtime=minutes(paths.analysis()),
+        turn=1,
     params:
         job=params(paths.analysis()),
     message:

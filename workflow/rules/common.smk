@@ -13,7 +13,7 @@ os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, [library, os.getenv("P
 
 from cingulum import warm
 from cingulum.errors import CingulumError
-from cingulum.plan import handoff
+from cingulum.plan import handoff, machine
 
 try:
     if workflow.is_main_process:
@@ -28,6 +28,16 @@ paths = plan.paths
 
 # Sampling each job's memory twice a second takes a fifth of a core, and a job's log has its true peak.
 sampling.BENCHMARK_INTERVAL_SHORT = 10
+
+if workflow.is_main_process and workflow.non_local_exec:
+    # Every job takes the one turn, so those of a group run one after another, in the memory of the largest.
+    workflow.register_resource("turn", 1)
+elif workflow.is_main_process and workflow.global_resources.get("mem_mb").value is None:
+    workflow.register_resource("mem_mb", machine.usable_memory_mb())
+
+
+resource_scopes:
+    turn="local",
 
 
 wildcard_constraints:
@@ -64,4 +74,9 @@ def minutes(result):
 
 def subject_if_short(result):
     """A cluster runs a subject's short jobs as one, since each submission costs about ten seconds."""
-    return lambda wildcards: (f"sub-{wildcards.subject}" if plan.lookup(result)(wildcards).short else None)
+
+    def group(wildcards):
+        job = plan.lookup(result)(wildcards)
+        return f"sub-{wildcards.subject}-{job.stage + 1}" if job.short else None
+
+    return group

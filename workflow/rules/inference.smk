@@ -16,6 +16,7 @@ rule infer_subject:
     resources:
         mem_mb=memory(paths.part()),
         runtime=minutes(paths.part()),
+        turn=1,
     params:
         job=params(paths.part()),
     message:

@@ -15,6 +15,7 @@ rule prepare_signal:
     resources:
         mem_mb=memory(paths.signal()),
         runtime=minutes(paths.signal()),
+        turn=1,
     params:
         job=params(paths.signal()),
     message:
@@ -41,6 +42,7 @@ rule cut_epochs:
     resources:
         mem_mb=memory(paths.epochs()),
         runtime=minutes(paths.epochs()),
+        turn=1,
     params:
         job=params(paths.epochs()),
     message:
@@ -66,6 +68,7 @@ rule localise:
     resources:
         mem_mb=memory(paths.sources()),
         runtime=minutes(paths.sources()),
+        turn=1,
     params:
         job=params(paths.sources()),
     message:

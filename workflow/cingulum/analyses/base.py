@@ -40,7 +40,7 @@ class Measure:
     per_trial: bool = False
     """Whether it is a mean over trials, so that a single trial has a value too."""
     of_links: bool = False
-    """Whether it sums up a node's connectivity. A measure of pairs need not say so."""
+    """Whether it sums up a node's connectivity or coupling. A measure of pairs need not say so."""
     cites: str = ""
     """Its source, as the report's list of references names it."""
 

@@ -17,7 +17,8 @@ class Baseline(Settings):
     window: Span
     """In seconds. For sliding windows, those whose centres lie inside."""
     mode: Literal["subtract", "ratio", "percent", "db", "zscore"] = "subtract"
-    """Applied to the trial average. ``zscore`` divides by the standard deviation over the baseline's times."""
+    """Applied to the trial average. ``zscore`` divides by the standard deviation over the baseline's times,
+    scaled to a mean of as many trials as the value has."""
     trials: Literal["own", "all", "matched"] = "own"
     """Take it from each condition's own trials; one from all trials; or one from a random draw of all trials, as
     many as the smallest condition has, so that it shares the bias of a connectivity estimate."""
@@ -33,10 +34,13 @@ class Baseline(Settings):
     @property
     def is_linear(self) -> bool:
         """Whether a mean of trials that were each made relative is the same as their mean made relative."""
-        return self.mode == "subtract" or (self.trials != "own" and self.mode != "db")
+        return self.mode == "subtract" or (self.trials != "own" and self.mode not in ("db", "zscore"))
 
-    def apply(self, values: Floats, reference: Floats) -> Floats:
-        """Time is the last axis of both. ``reference`` holds only the baseline's times."""
+    def apply(self, values: Floats, reference: Floats, share: Floats | float = 1.0) -> Floats:
+        """Time is the last axis of both. ``reference`` holds only the baseline's times.
+
+        ``share`` is the number of trials behind the values over that behind the reference.
+        """
         mean = reference.mean(axis=-1, keepdims=True)
         with np.errstate(divide="ignore", invalid="ignore"):  # the caller refuses what is not finite
             match self.mode:
@@ -49,7 +53,7 @@ class Baseline(Settings):
                 case "db":
                     return 10 * np.log10(values / mean)
                 case "zscore":
-                    return (values - mean) / reference.std(axis=-1, keepdims=True)
+                    return (values - mean) * np.sqrt(share) / reference.std(axis=-1, keepdims=True)
 
     def units(self, own: str) -> str:
         return {"subtract": own, "ratio": "1", "percent": "%", "db": "dB", "zscore": "z"}[self.mode]

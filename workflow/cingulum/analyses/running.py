@@ -94,16 +94,25 @@ class Computation:
         return self.analysis.model_copy(update=self.estimator.chosen())
 
     @cached_property
-    def _shared_baseline(self) -> dict[str, Floats]:
-        """Over the baseline's times, for all conditions and draws alike."""
-        other = self.material.baseline
-        outline = (other or self.material.epochs).outline
+    def _baseline_weights(self) -> Floats:
+        """(1, trial), of a baseline that all conditions share."""
+        outline = (self.material.baseline or self.material.epochs).outline
         rows = outline.stacked()
         weights = 1 / np.bincount(rows)[rows]  # a trial in two conditions counts once
         if self.analysis.baseline and self.analysis.baseline.trials == "matched":
             drawn = stream(*self.material.stream).choice(np.unique(rows), min(outline.counts.values()), False)
             weights *= np.isin(rows, drawn)
-        weights = weights[None] / weights.sum()
+        return weights[None] / weights.sum()
+
+    @cached_property
+    def _baseline_count(self) -> int:
+        rows = (self.material.baseline or self.material.epochs).outline.stacked()
+        return len(np.unique(rows[self._baseline_weights[0] > 0]))
+
+    @cached_property
+    def _shared_baseline(self) -> dict[str, Floats]:
+        """Over the baseline's times, for all conditions and draws alike."""
+        other, weights = self.material.baseline, self._baseline_weights
         with concerning("baseline"):
             if other:
                 trials = self._trials_of(other, np.flatnonzero(self._baseline_times))
@@ -113,7 +122,8 @@ class Computation:
 
     def _estimates(self, weights: Floats) -> dict[str, Floats]:
         try:
-            return {name: self._relative(name, values) for name, values in self.estimator.estimate(weights).items()}
+            estimates = self.estimator.estimate(weights)
+            return {name: self._relative(name, values, weights) for name, values in estimates.items()}
         except np.linalg.LinAlgError as error:
             raise CingulumError("some trials are degenerate. Reject flat trials with reject.flat.") from error
 
@@ -136,15 +146,18 @@ class Computation:
             each = [self._settled.estimator(copy).estimate(trials.true_weights()) for copy in copies]
             estimates = {name: np.concatenate([one[name] for one in each]) for name in each[0]}
         offered = self.analysis.offered()
-        return {name: self.labelled(name, offered[name], self._relative(name, v)) for name, v in estimates.items()}
+        weights = np.tile(trials.true_weights(), (count, 1))
+        relative = {name: self._relative(name, values, weights) for name, values in estimates.items()}
+        return {name: self.labelled(name, offered[name], values) for name, values in relative.items()}
 
-    def _relative(self, name: str, values: Floats) -> Floats:
+    def _relative(self, name: str, values: Floats, weights: Floats) -> Floats:
         baseline = self.analysis.baseline
         if not baseline or not self.analysis.offered()[name].takes_baseline:
             return values
         if baseline.trials == "own":
             return baseline.apply(values, values[..., self._baseline_times])
-        return baseline.apply(values, self._shared_baseline[name])
+        counts = np.count_nonzero(weights, axis=1).reshape(-1, *[1] * (values.ndim - 1))
+        return baseline.apply(values, self._shared_baseline[name], counts / self._baseline_count)
 
     def _computed(self, dims: tuple[str, ...]) -> Booleans:
         """Which time series, or pairs of them, have a value."""

@@ -72,6 +72,11 @@ class Wavelets(Transform):
         cycles = np.exp(np.interp(np.log(freqs), np.log(freqs[[0, -1]]), ends))
         return freqs, cycles, np.array(list(map(morlet_width, freqs, cycles)))
 
+    def bandwidths(self, rate: float) -> Floats:
+        """Each wavelet's standard deviation in frequency, in Hz."""
+        freqs, cycles, _ = self._wavelets(rate)
+        return freqs / cycles
+
     def _kept(self, axis: TimeAxis) -> Integers:
         """Of the decimated time points."""
         return cropped(axis.times[:: self.decimate], self.crop, axis.rate)

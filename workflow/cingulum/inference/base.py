@@ -124,6 +124,14 @@ class Test(Reading):
                 yield subject, result, values
 
 
+def warn_if_out_of_reach(least: float, alpha: float, what: str = "this test") -> None:
+    if least > alpha:
+        warn(
+            f"the smallest corrected p that {what} can reach is {least:.3g}, above alpha = {alpha:g}. "
+            "It needs more subjects or permutations, fewer cells, or another correction."
+        )
+
+
 def mean_and_error(values: Floats) -> tuple[Floats, Floats]:
     """Along axis 0, over those that have each cell. A lone value has a standard error of 0."""
     counts = np.isfinite(values).sum(axis=0)

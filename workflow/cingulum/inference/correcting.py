@@ -12,7 +12,7 @@ from cingulum.analyses.nodes import are_channels
 from cingulum.arrays import Booleans, Floats, Integers
 from cingulum.epochs import Outline
 from cingulum.errors import CingulumError, warn
-from cingulum.inference.base import Test
+from cingulum.inference.base import Test, warn_if_out_of_reach
 from cingulum.inference.grid import Grid, scalp_sensors
 from cingulum.inference.part import Draws
 from cingulum.scalp import sensor_positions
@@ -111,22 +111,23 @@ class MapTest(Test):
         mirrored = mirror == "equal" or (mirror == "opposite" and self.tail == "two-sided")
         return Field(grid, tested, grid.repeats(tested) & mirrored, neighbourhood)
 
-    def by_permutation(self, null: Null, field: Field) -> Verdict:
+    def _comparisons(self, field: Field) -> int:
         counted = (field.tested & ~field.repeats).sum(axis=(1, 2))
-        least = smallest_p(null, self.correction, self.tail, int(counted.max() if self.per_node else counted.sum()))
-        if least > self.alpha:
-            warn(
-                f"the smallest corrected p that {'a lone cell' if self.correction == 'fdr' else 'this test'} can reach "
-                f"is {least:.3g}, above alpha = {self.alpha:g}. It needs more subjects or permutations, fewer cells, "
-                "or another correction."
-            )
+        return int(counted.max() if self.per_node else counted.sum())
+
+    def _warn_if_out_of_reach(self, least: float) -> None:
+        warn_if_out_of_reach(least, self.alpha, "a lone cell" if self.correction == "fdr" else "this test")
+
+    def by_permutation(self, null: Null, field: Field) -> Verdict:
+        self._warn_if_out_of_reach(smallest_p(null, self.correction, self.tail, self._comparisons(field)))
         if self.correction in PER_CELL:
             return self.by_formula(null.observed, correct(null, "none", tail=self.tail).p, field)
         outcome = correct(null, self.correction, field.neighbourhood, tail=self.tail, cluster_alpha=self.cluster_alpha)
         return Verdict(null.observed, outcome.p, outcome.clusters if self.correction == "cluster" else None)
 
-    def by_formula(self, statistic: Floats, p: Floats, field: Field) -> Verdict:
-        """``p`` is each cell's own."""
+    def by_formula(self, statistic: Floats, p: Floats, field: Field, least: float = 0.0) -> Verdict:
+        """``p`` is each cell's own, and cannot lie below ``least``."""
+        self._warn_if_out_of_reach(min(least * (1 if self.correction == "none" else self._comparisons(field)), 1))
         p = np.where(field.tested, p, np.nan)
         if self.per_node:
             return Verdict(statistic, np.array([adjust(site, self.correction) for site in p]))
@@ -141,6 +142,10 @@ class MapTest(Test):
             limits.append((Neighbourhood(freq=False), self.min_duration / field.grid.time_step - 1e-6))
         if self.min_frequencies:
             limits.append((Neighbourhood(time=False), self.min_frequencies))
+        if self.min_duration and field.grid.shape[2] < limits[0][1]:
+            warn("the tested times are shorter than min_duration, so nothing can be significant. Lower it.")
+        if self.min_frequencies and field.grid.shape[1] < self.min_frequencies:
+            warn("fewer frequencies are tested than min_frequencies, so nothing can be significant. Lower it.")
         while limits:  # a cell that goes can shorten another's run
             sides = [((p <= self.alpha) & (sign * verdict.statistic > 0))[None] for sign in (1, -1)]
             short = [sum(along.totals(side)[0] for side in sides) < least for along, least in limits]

@@ -15,7 +15,7 @@ from cingulum.inference.correcting import Field, MapTest, Verdict
 from cingulum.inference.grid import Grid, montage_of
 from cingulum.settings import Flag
 from cingulum.stats.clusters import Neighbourhood
-from cingulum.stats.corrections import PER_CELL
+from cingulum.stats.corrections import PER_CELL, SIGNS
 from cingulum.stats.nulls import sign_flip_null
 from cingulum.stats.parametric import normality_p, signed_rank_z, signed_ranks, student_p, wilcoxon_p
 
@@ -130,16 +130,20 @@ class AgainstZero(GroupTest):
             scores, floor = signed_ranks(scores), np.sqrt(count * (count + 1) / 12)
         null = sign_flip_null(scores, self.permutations, rng, floor)
         field = self.field(sample.grid, null.tested, sample.attrs["mirror"], sample.neighbourhood)
+        counts = np.isfinite(scores).sum(axis=0)
+        all_of_one_sign = np.minimum(len(SIGNS[self.tail]) * 0.5**counts, 1)
         if self.p_values == "wilcoxon":
-            return Judgement(field, self.by_formula(signed_rank_z(scores), wilcoxon_p(scores, self.tail), field), "z")
+            p = wilcoxon_p(scores, self.tail)
+            return Judgement(field, self.by_formula(signed_rank_z(scores), p, field, all_of_one_sign.min()), "z")
         if self.p_values == "student":
-            p = student_p(null.observed, np.isfinite(scores).sum(axis=0) - 1.0, self.tail)
-            return Judgement(field, self.by_formula(null.observed, self.bounded(p, sample), field), "t")
+            least = all_of_one_sign if self.scores_are_ranks(sample) else np.zeros(1)
+            p = np.maximum(student_p(null.observed, counts - 1.0, self.tail), least)
+            return Judgement(field, self.by_formula(null.observed, p, field, least.min()), "t")
         return Judgement(field, self.by_permutation(null, field), "t")
 
-    def bounded(self, p: Floats, sample: Sample) -> Floats:
-        """Student's p, raised where the scores cannot support it."""
-        return p
+    def scores_are_ranks(self, sample: Sample) -> bool:
+        """A few ranks can agree so closely that t is huge. No p then lies below that of all having one sign."""
+        return False
 
     def effects(self, sample: Sample, units: str) -> dict[str, xr.DataArray]:
         share = 1 + 0 * sample.effects if sample.weights is None else sample.weights + 0 * sample.effects

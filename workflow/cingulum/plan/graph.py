@@ -1,15 +1,17 @@
 """Every job of a study: its files, its own slice of the settings, its recipe and its needs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from cingulum.bids.run import Run
+from cingulum.fingerprints import digest, fingerprint
 from cingulum.inference.calibration import calibrates
 from cingulum.paths import Paths
 from cingulum.plan import resources
 from cingulum.plan.handoff import PlannedJob
-from cingulum.plan.recipes import code_hash, digest, fingerprint
+from cingulum.plan.recipes import code_hash
 from cingulum.plan.resources import Needs
 from cingulum.plan.survey import SubjectSurvey, Survey
 
@@ -26,6 +28,7 @@ class Graph:
         self.paths = Paths(self.study.folder.as_posix(), self.study.dataset.datatype)
         self.jobs: dict[str, PlannedJob] = {}
         """By their main result."""
+        self._fingerprint = cache(fingerprint)
         for subject in survey.subjects:
             self._preprocessing(subject)
             self._sources(subject)
@@ -58,18 +61,27 @@ class Graph:
         *,
         plugins: tuple[object, ...] = (),
         raw: Mapping[str, Path] | None = None,
+        rereads: Iterable[Path] = (),
         context: dict[str, Any] | None = None,
     ) -> None:
-        """``settings`` decide the result. ``context`` does not, or only through them and the inputs."""
-        recipe = ""
+        """``settings`` and ``raw`` files decide the result. ``context`` and the files that it ``rereads`` do not, or
+        only through its inputs."""
+        params: dict[str, Any] = {"title": title, "recipe": "", "settings": settings} | (context or {})
+        earlier = {path: self.jobs[path] for paths in inputs.values() for path in paths if path in self.jobs}
         if self.scripts:
             modules = tuple(sorted({type(plugin).__module__ for plugin in plugins}))
-            upstream = {name: [self.jobs[path].params["recipe"] for path in paths] for name, paths in inputs.items()}
-            files = {name: fingerprint(path) for name, path in (raw or {}).items()}
-            recipe = digest(code_hash(self.scripts / f"{rule}.py", modules), settings, upstream, files)
-        params = {"title": title, "recipe": recipe, "settings": settings} | (context or {})
+            upstream = {name: [earlier[path].params["recipe"] for path in paths] for name, paths in inputs.items()}
+            files = {name: self._fingerprint(path) for name, path in (raw or {}).items()}
+            params["recipe"] = digest(code_hash(self.scripts / f"{rule}.py", modules), settings, upstream, files)
+            params["input_recipes"] = {path: job.params["recipe"] for path, job in earlier.items()}
+            read = [*(raw or {}).values(), *rereads]
+            params["raw_fingerprints"] = {str(path): self._fingerprint(path) for path in read}
         short = float(needs.seconds) < resources.SHORT_SECONDS
-        self.jobs[result] = PlannedJob(rule, inputs, params, needs.mem_mb, needs.minutes, needs.threads, short)
+        stage = max((job.stage + (not job.short) for job in earlier.values()), default=0)
+        self.jobs[result] = PlannedJob(rule, inputs, params, needs.mem_mb, needs.minutes, needs.threads, short, stage)
+
+    def _raw_files(self, subject: SubjectSurvey) -> list[Path]:
+        return [self.root / path for run in subject.runs for path in run.files]
 
     def _values(self, subject: SubjectSurvey, index: int) -> float:
         """The samples in a run, over all channels."""
@@ -85,14 +97,16 @@ class Graph:
     def _preprocessing(self, subject: SubjectSurvey) -> None:
         label, root = subject.label, {"root": str(self.root)}
         values = [self._values(subject, index) for index in range(len(subject.recorded))]
-        for name, signals in subject.signals.items():
+        for name in subject.signals:
             steps = subject.steps[name]
-            for run, size, before, after in zip(subject.runs, values, subject.recorded, signals, strict=True):
+            starts = subject.signals[steps.after] if steps.after else subject.recorded
+            for run, size, recorded, start in zip(subject.runs, values, subject.recorded, starts, strict=True):
+                seconds = size / recorded.rate / max(len(recorded.channels), 1)
                 self._add(
                     "prepare_signal",
                     self._signal_path(run, name),
                     f"sub-{label}, signals.{name}",
-                    resources.for_signal(size * max(1, after.rate / before.rate), len(steps.steps)),
+                    resources.for_signal(start, seconds, steps.steps),
                     {"signal": steps.plain(), "run": run.plain()},
                     {"signals": [self._signal_path(run, steps.after)] if steps.after else []},
                     plugins=steps.steps,
@@ -114,6 +128,7 @@ class Graph:
                     for key, each in needed.items()
                     if isinstance(each, str)
                 },
+                rereads=self._raw_files(subject),
                 context=root | {"runs": [run.plain() for run in subject.runs]},
             )
 
@@ -132,6 +147,7 @@ class Graph:
                     "signals": [self._signal_path(run, signal) for run in subject.runs],
                 },
                 raw={path.name: path for path in anatomy.files},
+                rereads=self._raw_files(subject),
                 context={"root": str(self.root), "runs": runs, "freesurfer": settings.freesurfer},
             )
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cingulum.errors import CingulumError
+from cingulum.errors import CingulumError, listing
 from cingulum.logs import DONE, ERROR, WARNING, bulleted
 from cingulum.paths import Paths
 
@@ -29,6 +29,8 @@ class PlannedJob:
     minutes: int
     threads: int
     short: bool
+    stage: int
+    """The most long jobs on any way to it. Short jobs of one stage can run as one, with no long job between them."""
     outdated: bool = False
     """Its result exists, but was made from another recipe or cannot be read."""
 
@@ -46,7 +48,10 @@ class Plan:
 
     @property
     def pending(self) -> int:
-        return sum(job.outdated or not Path(result).exists() for result, job in self.jobs.items())
+        return sum(map(self._is_pending, self.jobs))
+
+    def _is_pending(self, result: str) -> bool:
+        return self.jobs[result].outdated or not Path(result).exists()
 
     @property
     def companions(self) -> list[str]:
@@ -61,6 +66,17 @@ class Plan:
             for result, job in self.jobs.items()
             if job.rule in endings
         ]
+
+    def beyond(self, memory_mb: int) -> str:
+        """A warning of the jobs that may not fit into so much memory, or nothing."""
+        large = [job for result, job in self.jobs.items() if job.mem_mb > memory_mb and self._is_pending(result)]
+        if not large:
+            return ""
+        return (
+            f"Warning: {listing((job.params['title'] for job in large), most=3)} may need up to "
+            f"{max(job.mem_mb for job in large) / 1000:.1f} GB, and this machine has {memory_mb / 1000:.1f} GB. "
+            "Each will run alone.\n"
+        )
 
     def lookup(self, pattern: str) -> Callable[[Mapping[str, str]], PlannedJob]:
         return lambda wildcards: self.jobs[pattern.format(**dict(wildcards.items()))]
@@ -104,7 +120,7 @@ def new_plan(studies: Sequence[Path], overrides: Mapping[str, Any], scripts: Pat
         [sys.executable, "-P", "-m", "cingulum.plan.planner"],
         input=json.dumps(request, default=str),
         stdout=subprocess.PIPE,
-        text=True,
+        encoding="utf-8",
         check=False,
     )
     if planner.returncode:

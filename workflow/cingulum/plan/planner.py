@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from cingulum.errors import CingulumError, collected_warnings, listing
+from cingulum.fingerprints import digest
 from cingulum.logs import bulleted
 from cingulum.plan.graph import Graph
 from cingulum.plan.handoff import Plan
-from cingulum.plan.recipes import code_hash, digest, stored_recipe
+from cingulum.plan.recipes import code_hash, stored_recipe
 from cingulum.plan.survey import Survey
+from cingulum.plan.upkeep import backdate_future_files, refresh_resolved_study
 from cingulum.simulate.writing import ensure_simulated
 from cingulum.storage import write_text
 from cingulum.study.model import Study, load_study
@@ -53,10 +55,13 @@ def _write(request: dict[str, Any]) -> None:
     plan, notes = make_plan(study, Path(request["scripts"]))
     if notes := [*map(str, warnings), *notes]:
         print(f"Warnings:\n{bulleted(notes, most=12)}", file=sys.stderr)
+    backdate_future_files(study.folder)
+    if not plan.jobs[plan.paths.top("report.html")].outdated:
+        refresh_resolved_study(study, Path(plan.paths.top("resolved_study.yaml")))
     write_text(Path(request["plan"]), json.dumps(asdict(plan)))
     notice = Path(plan.notice)
     outdated = [Path(result).stat().st_mtime for result, job in plan.jobs.items() if job.outdated]
-    if outdated or not notice.exists():
+    if outdated or not notice.exists() or notice.stat().st_mtime > Path(request["plan"]).stat().st_mtime:
         # Snakemake passes over a newer input if its content is the same as last time.
         write_text(
             notice,
@@ -70,5 +75,6 @@ if __name__ == "__main__":
     try:
         _write(json.load(sys.stdin))
     except CingulumError as error:
-        print(f"The study cannot run:\n{bulleted(error.problems, most=25)}")
+        text = f"The study cannot run:\n{bulleted(error.problems, most=25)}"
+        sys.stdout.buffer.write(text.encode(errors="backslashreplace"))
         sys.exit(2)

@@ -5,21 +5,15 @@ stores its own, so whether it is current can be told from the results folder alo
 """
 
 import ast
-import hashlib
-import json
 import re
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
+from cingulum.fingerprints import digest
 from cingulum.storage import read_attribute
 
 _LIBRARY = Path(__file__).parents[1]
-_SMALL = 2**20
-
-
-def digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
 
 
 def _source(module: str) -> Path | None:
@@ -51,17 +45,6 @@ def code_files(script: Path | None, plugins: Iterable[str] = ()) -> set[Path]:
 @cache
 def code_hash(script: Path | None, plugins: tuple[str, ...] = ()) -> str:
     return digest(sorted(digest(path.read_text(encoding="utf-8")) for path in code_files(script, plugins)))
-
-
-def fingerprint(path: Path) -> str:
-    """A small file's content. For a large one: its size, its time to the second, and its first and last bytes."""
-    status = path.stat()
-    with path.open("rb") as file:
-        if status.st_size <= _SMALL:
-            return hashlib.sha256(file.read()).hexdigest()
-        start = file.read(2**16)
-        file.seek(-(2**16), 2)
-        return digest(status.st_size, int(status.st_mtime), hashlib.sha256(start + file.read()).hexdigest())
 
 
 def stored_recipe(path: Path) -> str | None:

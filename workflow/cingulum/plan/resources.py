@@ -1,13 +1,17 @@
 """What a job will need, estimated from the size of its data."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cingulum.analyses.base import Analysis
 from cingulum.analyses.shapes import Shape
 from cingulum.arrays import BLOCK_BYTES, CACHE_BYTES
 from cingulum.epochs import Outline
+from cingulum.errors import collected_warnings
 from cingulum.inference.part import DRAWS_PER_BLOCK, Part
+from cingulum.preprocess.chain import Step, applied
+from cingulum.signals import Signal
 
 MAX_MEMORY_MB = 128_000
 """A job that is expected to need more is refused before the run."""
@@ -32,8 +36,19 @@ class Needs:
         return math.ceil(5 * (_START_SECONDS + self.seconds / self.threads) / 60) + 2
 
 
-def for_signal(values: float, steps: int) -> Needs:
-    return Needs(8 * values * 4, values * (1 + steps) * 1e-7)
+def for_signal(signal: Signal, duration: float, steps: Sequence[Step]) -> Needs:
+    """``signal`` is the run before these steps, without samples. It lasts ``duration`` seconds."""
+
+    def values() -> float:
+        return duration * signal.rate * len(signal.channels)
+
+    most, seconds = values(), 1e-7 * values()
+    for step in steps:
+        seconds += step.seconds(signal, values())
+        with collected_warnings():  # the survey has given them
+            signal = applied(step, signal)
+        most = max(most, values())
+    return Needs(8 * 4 * most, seconds + 1e-7 * values())
 
 
 def _epoch_bytes(outline: Outline) -> float:

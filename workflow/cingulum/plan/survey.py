@@ -279,7 +279,10 @@ class Survey:
         try:
             labels = [subject.label for subject in self.subjects]
             self.participants[name] = participant_cells(self.study.dataset.path, labels, test.columns())
-            test.check_participants(self.participants[name])
+            with collected_warnings() as warnings:
+                test.check_participants(self.participants[name])
+            self.warnings += [f"tests.{name}: {warning}" for warning in warnings]
+            self.dataset_warnings += [f"tests.{name}: {warning}" for warning in warnings]
         except CingulumError as error:
             self.problems.append(f"tests.{name}: {error}")
         if not isinstance(test, IndividualTest):

@@ -1,11 +1,18 @@
-"""The files that make the results folder a BIDS derivative, and let a run be repeated."""
+"""The files that make the results folder a BIDS derivative."""
 
 import json
 
-import yaml
-
 from cingulum.storage import FORMAT_VERSION, package_versions
-from cingulum.study.model import Study
+
+BIDS_IGNORE = """\
+# BIDS has no names yet for these kinds of result.
+sub-*/
+group/
+logs/
+report_files/
+report.html
+resolved_study.yaml
+"""
 
 
 def dataset_description() -> str:
@@ -17,24 +24,3 @@ def dataset_description() -> str:
         "format_version": FORMAT_VERSION,
     }
     return json.dumps(description, indent=2) + "\n"
-
-
-class _Dumper(yaml.SafeDumper):
-    """Quotes all text that starts like a number, which YAML's versions read differently."""
-
-
-_Dumper.add_representer(
-    str,
-    lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, None if text[:1].isalpha() else "'"),
-)
-
-
-def resolved(study: Study, *, placeless: bool = False) -> str:
-    """The study with every default written out. With its folders, it runs as a study file."""
-    return yaml.dump(
-        study.placeless() if placeless else study.plain(),
-        Dumper=_Dumper,
-        sort_keys=False,
-        allow_unicode=True,
-        default_flow_style=None,
-    )

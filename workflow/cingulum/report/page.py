@@ -11,7 +11,6 @@ from cingulum.paths import Paths
 from cingulum.progress import progress
 from cingulum.report.analyses import analysis_section, sites_of
 from cingulum.report.components import components_section
-from cingulum.report.derivatives import resolved
 from cingulum.report.heads import sources_section
 from cingulum.report.methods import DATATYPES, methods_text
 from cingulum.report.results import map_section, stats_section
@@ -19,6 +18,7 @@ from cingulum.report.section import Section
 from cingulum.report.trials import trials_section
 from cingulum.storage import package_versions, read_attribute, write_table, write_text
 from cingulum.study.model import Study
+from cingulum.study.resolved import resolved
 
 
 def stored_warnings(titles: Iterable[str], results: Iterable[Path]) -> list[str]:

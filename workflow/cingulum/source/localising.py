@@ -190,7 +190,11 @@ def localise(settings: Sources, epochs: Epochs, anatomy: Anatomy, runs: Sequence
     import xarray as xr
 
     outline, grid = epochs.outline, channel_coords(settings.on_grid(epochs.outline).channels, "point")
-    attrs = {"excluded": outline.excluded, "anatomy": "own" if anatomy.folder else "template"}
+    attrs = {
+        "excluded": outline.excluded,
+        "anatomy": "own" if anatomy.folder else "template",
+        "orientation": settings.orientation,
+    }
     if outline.excluded:
         return xr.Dataset(coords=grid, attrs=attrs)
     rows, (points, normals) = settings.sensors(outline), anatomy.grid(settings.points)
@@ -210,10 +214,14 @@ def localise(settings: Sources, epochs: Epochs, anatomy: Anatomy, runs: Sequence
     forwards = [each.forward for each in heads]
     centre = anatomy.skull().mean(axis=0) if anatomy.folder else head_centre()
     orientations = _orientations(settings, strongest, normals, forwards[0].points - centre, outline.datatype)
+    template_points, template_normals = Anatomy().grid(settings.points)
+    offsets = template_points - head_centre()
     variables: dict[str, Any] = {
         "filter": (("position", "point", "axis", "sensor"), [each.filters for each in heads]),
         "oriented": (("position", "point", "sensor"), [each.oriented(settings, orientations) for each in heads]),
         "orientation": (("point", "axis"), orientations),
+        "template_normal": (("point", "axis"), template_normals),
+        "template_outwards": (("point", "axis"), offsets / np.linalg.norm(offsets, axis=1, keepdims=True)),
         "covariance": (("sensor", "other_sensor"), heads[0].covariance),
         "noise": (("sensor", "other_sensor"), heads[0].noise),
         "run_position": ("run", position_of),

@@ -153,10 +153,11 @@ class _Points(Estimator):
             return self._lagged(name, weights)
         if name == "power":
             return _largest(np.tensordot(weights, self._squares, axes=1))
-        evoked = _largest(_outer(np.tensordot(weights, self._active, axes=1)))
+        evoked = _outer(np.tensordot(weights, self._active, axes=1))
         if name == "evoked_power":
-            return evoked
-        return evoked / _largest(np.tensordot(weights**2, self._noise, axes=1))
+            return _largest(evoked)
+        # Traces, since the largest eigenvalue of one mean is biased upwards, and that of many trials is not.
+        return np.linalg.trace(evoked) / np.linalg.trace(np.tensordot(weights**2, self._noise, axes=1))
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
         result: dict[str, Floats] = {}

@@ -5,6 +5,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from cingulum.analyses.base import Analysis, Cache, Design, Estimator, Measure, Trials
+from cingulum.analyses.node_power import NODE_POWER
 from cingulum.analyses.transforms import Wavelets
 from cingulum.analyses.windows import Window
 from cingulum.arrays import Booleans, Complexes, Floats, Integers, blocks
@@ -40,6 +41,7 @@ class Coupling(Analysis):
             plain_mean=True,
             per_trial=True,
             biased=False,
+            of_links=True,
             cites="Canolty et al. 2006",
         )
     }
@@ -86,6 +88,16 @@ class Coupling(Analysis):
             warn(AbsenceWarning(f"node '{name}' for the seed", suggestion(name, design.owners)))
         lacks_seed = self.phase.seed and not self.seed_series(design)
         return f"no {listing(self.phase.seed or ())}" if lacks_seed else super().left_out(design, absent)
+
+    def check(self, design: Design) -> None:
+        freqs, rate = self.power.axes(design.axis)["freq"], design.axis.rate
+        overlapping = freqs - 2 * self.power.bandwidths(rate) < self.phase.freq + self.slow.bandwidths(rate)
+        if overlapping.any():
+            warn(
+                f"up to {freqs[overlapping].max():.3g} Hz, the power's wavelets overlap the band of the "
+                f"{self.phase.freq:g} Hz phase. A change in that rhythm's own power can pass for coupling there. "
+                "Raise the power's lowest frequency, or compare the finding with the power beside it."
+            )
 
     def estimator(self, trials: Trials) -> Estimator:
         return _Coupling(self, trials)
@@ -138,3 +150,12 @@ class _Coupling(Estimator):
             scores = self.cache.get(node, weights.shape[1] * result[0, 0].nbytes, partial(self._scores, node))
             result[:, node] = np.tensordot(weights, scores, axes=1)
         return {"pac": result}
+
+    def beside(self) -> dict[str, tuple[Measure, Floats]]:
+        weights, freqs = self.trials.true_weights(), self.trials.freqs
+        power = np.zeros((len(weights), len(self.trials.needed), len(freqs), len(self.span)))
+        for node in np.flatnonzero(self.trials.needed):
+            for block in blocks(weights.shape[1], 64 * len(freqs) * self.axis.count, 2**23):
+                z = self.settings.power.coefficients(self.trials.data[block, node], self.axis, freqs, self.span)[:, 0]
+                power[:, node] += np.tensordot(weights[:, block], z.real**2 + z.imag**2, axes=1)
+        return {"node_power": (NODE_POWER, power.take(self.samples, axis=-1).mean(axis=-1))}

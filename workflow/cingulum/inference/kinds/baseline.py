@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from cingulum.analyses.base import Analysis
-from cingulum.arrays import Floats
 from cingulum.epochs import Outline
 from cingulum.errors import CingulumError, concerning, warn
 from cingulum.inference.base import Evidence
@@ -91,10 +90,8 @@ class AgainstBaseline(AgainstZero):
         found = {name: each - each.isel(time=inside).mean("time", skipna=False) for name, each in changes.items()}
         return {name: in_time.reduce(each, rate) for name, each in found.items()}
 
-    def bounded(self, p: Floats, sample: Sample) -> Floats:
-        """A few ranks can agree so closely that t is huge. No p lies below that of all subjects having one sign."""
-        least = (2 if self.tail == "two-sided" else 1) * 0.5 ** np.isfinite(sample.scores).sum(axis=0)
-        return p if sample.attrs["plain_mean"] else np.maximum(p, least)
+    def scores_are_ranks(self, sample: Sample) -> bool:
+        return not sample.attrs["plain_mean"]
 
     def sample(self, evidence: Evidence) -> Sample:
         found, changes = {}, {}

@@ -12,7 +12,7 @@ from cingulum.analyses.base import Analysis
 from cingulum.arrays import Floats
 from cingulum.epochs import Outline
 from cingulum.errors import CingulumError
-from cingulum.inference.base import Evidence, Test, mean_and_error
+from cingulum.inference.base import Evidence, Test, mean_and_error, warn_if_out_of_reach
 from cingulum.inference.classifier import COMBINED, Classifier, Features, Folds, Shrinkage, require_trials
 from cingulum.inference.grid import Grid
 from cingulum.inference.part import Draws, Part
@@ -20,7 +20,7 @@ from cingulum.inference.selection import Reading
 from cingulum.inference.shuffles import TwoConditions, require_separate
 from cingulum.inference.wording import described
 from cingulum.settings import Name, Named
-from cingulum.stats.corrections import Tail, correct
+from cingulum.stats.corrections import Tail, correct, smallest_p
 from cingulum.stats.nulls import count_below, normal_scores, sign_flip_null
 
 _SOME = "An AUC above chance in the group shows that some subjects carry the information, not that most do."
@@ -96,6 +96,8 @@ class Decoding(Test):
         found = []
         for values, floor, tail in families:
             null = sign_flip_null(values[..., None, None], self.permutations, rng, floor)
+            what = "the test against chance" if tail == "greater" else "a comparison of two sets"
+            warn_if_out_of_reach(smallest_p(null, "max", tail, 1), self.alpha, what)
             found.append([null.observed.ravel(), correct(null, "max", tail=tail).p.ravel()])
         t, p = np.concatenate(found, axis=1)
         return np.hstack([observed - 0.5, *(values for values, *_ in families[1:])]), t, p

@@ -1,14 +1,16 @@
 """The difference between two groups of subjects."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
+from difflib import SequenceMatcher
 from typing import Literal, Self
 
 import numpy as np
 import xarray as xr
 from pydantic import model_validator
 
-from cingulum.errors import CingulumError, listing
+from cingulum.errors import CingulumError, listing, warn
 from cingulum.inference.base import Evidence, mean_and_error
 from cingulum.inference.between import BetweenSubjects
 from cingulum.inference.group import Judgement, Sample
@@ -17,6 +19,13 @@ from cingulum.settings import Label
 from cingulum.stats.between import group_null, group_t
 from cingulum.stats.corrections import PER_CELL
 from cingulum.stats.parametric import student_p
+
+
+def _is_misspelt(label: str, group: str) -> bool:
+    """Labels that differ in a number, as dose1 and dose2 do, are groups of their own."""
+    first, second = ("".join(filter(str.isalnum, each.casefold())) for each in (label, group))
+    same_numbers = re.findall(r"\d+", first) == re.findall(r"\d+", second)
+    return same_numbers and SequenceMatcher(None, first, second).ratio() >= 0.85
 
 
 class Groups(BetweenSubjects):
@@ -48,6 +57,13 @@ class Groups(BetweenSubjects):
                 raise CingulumError(
                     f"{labels.count(name)} subjects have '{name}' as their {self.column}, and a group needs two. "
                     f"participants.tsv has: {listing(sorted(set(labels)))}."
+                )
+        for label in sorted(set(labels) - set(self.groups)):
+            for group in (name for name in self.groups if _is_misspelt(label, name)):
+                subjects = listing(f"sub-{subject}" for subject, own in cells.items() if own[self.column] == label)
+                warn(
+                    f"the {self.column} of {subjects} is '{label}', and not '{group}', so the test leaves them out. "
+                    "If that is a slip, correct participants.tsv."
                 )
 
     def sample(self, evidence: Evidence) -> Sample:

@@ -97,16 +97,17 @@ class Within(IndividualTest):
 
 
 def _latencies(stats: xr.Dataset, step: float, alpha: float) -> dict[str, xr.DataArray]:
-    """The first significant run's start and length, and when in it the first condition is furthest in its direction.
+    """The start and length of the significant run that holds the largest effect, and when in it the first condition
+    is furthest in the effect's direction.
 
     They are NaN for a node without a significant run.
     """
     signs = (2 * (stats["statistic"] > 0) - 1).where(stats["p"] <= alpha, 0)
-    first = (signs != 0).argmax("time")
-    sign, times = signs.isel(time=first, drop=True), stats["time"]
-    onset = times.isel(time=first, drop=True)
-    ended = ((signs != sign) & (times > onset)).cumsum("time") > 0
-    run = (times >= onset) & ~ended
+    largest = abs(stats["effect"]).where(signs != 0, -1).argmax("time")
+    sign = signs.isel(time=largest, drop=True)
+    stretches = (signs != signs.shift(time=1)).cumsum("time")
+    run = stretches == stretches.isel(time=largest, drop=True)
+    onset = run.idxmax("time")
     peak = (sign * stats["condition_mean"].isel(condition=0, drop=True)).where(run, -np.inf).idxmax("time")
     found = {"onset": onset, "duration": step * run.sum("time"), "peak_latency": peak}
     cut_off = (run.isel(time=[0, -1]).any("time") & (sign != 0)).reset_coords(drop=True).drop_attrs()

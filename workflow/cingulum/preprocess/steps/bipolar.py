@@ -9,11 +9,14 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from cingulum.channels import DATA_TYPES, Channel, find, index_by_key
+from cingulum.channels import DATA_TYPES, Channel, find, index_by_key, name_key
 from cingulum.errors import CingulumError, listing, warn
 from cingulum.preprocess.chain import SpatialStep
 from cingulum.settings import Flag, Label, Several
 from cingulum.signals import Signal
+
+_TYPE_PREFIX = re.compile(r"^(pol|eeg|seeg|ecog)[ _](?=\D)", re.IGNORECASE)
+_REFERENCE_SUFFIX = re.compile(r"(?<=\d)(\s*[-_:]?\s*(ref\d*|org|avg?|le|gnd))\W*$", re.IGNORECASE)
 
 
 class Bipolar(SpatialStep):
@@ -27,7 +30,8 @@ class Bipolar(SpatialStep):
     """Each is ``[first, second]``."""
     neighbours: Flag = False
     """Also pair each intracranial contact with the next on its shaft: ``A1`` with ``A2``, by the numbers that end
-    their names. A dead or missing contact leaves a gap. On a grid, positions are needed to tell where rows end."""
+    their names. Clinical additions, as in ``POL LA1-Ref``, are passed over. A dead or missing contact leaves a gap.
+    On a grid, positions are needed to tell where rows end."""
 
     @model_validator(mode="after")
     def _has_pairs(self) -> Self:
@@ -58,9 +62,13 @@ def _along_shafts(signal: Signal) -> dict[str, list[int]]:
     """A contact without a neighbour comes alone, so that it is removed and cannot pass for a bipolar channel."""
     contacts, found = {}, {}
     for row in signal.of_type(*DATA_TYPES["ieeg"], bad=True):
-        match = re.fullmatch(r"(.*?)(\d+)", signal.channels[row].key)
+        bare = _REFERENCE_SUFFIX.sub("", _TYPE_PREFIX.sub("", signal.channels[row].name))
+        match = re.fullmatch(r"(.*?)(\d+)", name_key(bare))
         if not match or (match[1], int(match[2])) in contacts:
-            raise CingulumError(f"'{signal.channels[row].name}' does not end in a contact number of its own.")
+            raise CingulumError(
+                f"'{signal.channels[row].name}' does not end in a contact number of its own. "
+                "Give it another type in channels.tsv, leave it out with `pick`, or list the pairs."
+            )
         contacts[match[1], int(match[2])] = row
     if not contacts:
         raise CingulumError("there are no SEEG, DBS or ECOG channels to pair.")

@@ -6,12 +6,14 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from cingulum.arrays import Floats
-from cingulum.errors import warn
+from cingulum.errors import CingulumError, warn
 from cingulum.preprocess.chain import Step
 from cingulum.preprocess.filtering import iir, per_segment
 from cingulum.settings import Count, Flag, Positive
 from cingulum.signals import Signal
 from cingulum.timing import require_below_nyquist
+
+MAX_TAPS, MAX_CAUSAL_TAPS = 10_000_000, 300_000
 
 
 class Filter(Step):
@@ -40,12 +42,24 @@ class Filter(Step):
 
     def apply(self, signal: Signal) -> Signal:
         require_below_nyquist(self.lowpass or self.highpass or 0, signal.rate)
+        self._require_feasible(signal.rate)
         low, high = signal.passband
         shortest = min((s.stop - s.start for s in signal.segments()), default=float("inf")) / signal.rate
         if shortest < 3 / (edge := self.highpass or self.lowpass or 1):
             warn(f"a stretch of {shortest:.3g} s is too short for a filter edge at {edge:g} Hz, and is distorted.")
         filtered = per_segment(signal, lambda data: self._filtered(data, signal.rate))
         return replace(filtered, passband=(max(low, self.highpass or 0), min(high, self.lowpass or high)))
+
+    def _require_feasible(self, rate: float) -> None:
+        """A filter is 3.3 cycles of its narrowest transition long, which an edge's distance to either end limits."""
+        edges = [edge for edge in (self.highpass, self.lowpass) if edge]
+        is_causal_fir = self.causal and self.method == "fir"
+        least = 3.3 * rate / (MAX_CAUSAL_TAPS if is_causal_fir else MAX_TAPS)
+        if min(edges) < least or rate / 2 - (self.lowpass or 0) < least:
+            raise CingulumError(
+                f"at {rate:g} Hz, an edge must lie {least:.2g} Hz or more from 0 and from {rate / 2:g} Hz, or the "
+                f"filter is too long. Move it, or {'use method: butterworth' if is_causal_fir else 'resample first'}."
+            )
 
     def _filtered(self, data: Floats, rate: float) -> Floats:
         import mne
