@@ -24,7 +24,7 @@ rule all:
 
 onstart:
     if not workflow.non_local_exec:
-        print(plan.beyond(machine.usable_memory_mb()), end="", file=sys.stderr)
+        print(plan.beyond(machine_mb), end="", file=sys.stderr)
         warm.start(plan.pending)
 
 

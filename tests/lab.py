@@ -10,12 +10,14 @@ from dataclasses import asdict
 from pathlib import Path
 from types import SimpleNamespace
 
+import edfio
 import numpy as np
 import pybv
 import xarray as xr
 import yaml
 
 from cingulum.plan.planner import make_plan
+from cingulum.plan.survey import Survey
 from cingulum.storage import read_result
 from cingulum.study.model import parse_study
 from systems import draw, system
@@ -24,25 +26,8 @@ PROJECT = Path(__file__).parents[1]
 SHARED = PROJECT.parent / "shared" / "data"
 NAMES = ["Fz", "Cz", "Pz", "Oz"]
 TEN_TWENTY = [
-    "Fp1",
-    "Fp2",
-    "F7",
-    "F3",
-    "Fz",
-    "F4",
-    "F8",
-    "T7",
-    "C3",
-    "Cz",
-    "C4",
-    "T8",
-    "P7",
-    "P3",
-    "Pz",
-    "P4",
-    "P8",
-    "O1",
-    "O2",
+    *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"),
+    *("C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2"),
 ]
 RATE = 100
 COUPLED = system([*((n, n, 1, 0.5) for n in range(1, 5)), (2, 1, 1, 0.4)], np.eye(4))
@@ -206,3 +191,31 @@ def assert_same_results(folder, clean):
             xr.testing.assert_identical(load(other), load(path))
         else:
             assert other.read_bytes() == path.read_bytes(), path
+
+
+def write_edf(stem, names, microvolts, *, units=None, seconds=32, datatype="eeg"):
+    """In 16 bits. Each row's rate follows from its length."""
+    signals = [
+        edfio.EdfSignal(row, len(row) / seconds, label=name, physical_dimension=unit)
+        for name, row, unit in zip(names, microvolts, units or ["uV"] * len(names), strict=True)
+    ]
+    edfio.Edf(signals).write(f"{stem}_{datatype}.edf")
+
+
+def write_electrodes(stem, millimetres, system, *, datatype="eeg", description="", **columns):
+    """Beside the run of this stem, for its session. ``millimetres`` are by name."""
+    prefix, space = {"eeg": "EEG", "ieeg": "iEEG"}[datatype], f"{str(stem).partition('_task-')[0]}_space-{system}"
+    rows = [(name, *at, *cells) for (name, at), *cells in zip(millimetres.items(), *columns.values(), strict=True)]
+    write_tsv(Path(f"{space}_electrodes.tsv"), ["name", "x", "y", "z", *columns], rows)
+    fields = {"System": system, "Units": "mm", "SystemDescription": description}
+    Path(f"{space}_coordsystem.json").write_text(json.dumps({f"{prefix}Coordinate{k}": v for k, v in fields.items()}))
+
+
+def write_metadata(stem, datatype="eeg", **fields):
+    Path(f"{stem}_{datatype}.json").write_text(json.dumps({"SamplingFrequency": RATE} | fields))
+
+
+def surveyed(study, *, read_samples=True):
+    """All problems, and all warnings, as two texts."""
+    survey = Survey(parse_study(study), read_samples=read_samples)
+    return "\n".join([*survey.unreadable, *survey.problems]), "\n".join(survey.warnings)

@@ -342,3 +342,10 @@ def test_overlapping_windows_share_their_sums_and_equal_plain_fits(steps, drift,
         part = normalize(whole[..., window], labels, [step for step in steps if step != "trial_zscore"])
         expected = [mvar.gc(plain_fit(part[labels == label], 3)) for label in (0, 1)]
         assert_allclose(found[..., index].fillna(0), expected, atol=1e-11 if drift < 10 else 1e-7)
+
+
+@pytest.mark.parametrize("trials", ["own", "all", "matched"])
+def test_z_scores_of_noise_have_one_scale_for_any_trial_count(rng, trials):
+    epochs = epochs_of(rng.standard_normal((200, 8, 600)), 20)
+    z = run("erp", replace(epochs, stream=[0]), baseline={"window": [0, 3], "mode": "zscore", "trials": trials}).erp
+    assert_allclose(z.sel(time=slice(3, 6)).std(["node", "time"]), [1, 1], atol=0.06)

@@ -169,3 +169,12 @@ def test_a_latency_that_the_window_cuts_is_marked(rng):
     data[:20, 1, 15:25] += 9
     result = group_stats([epochs_of(data, 20)], ERP, "erp", kind="within", select={"time": [0.1, 0.5]}, alpha=1e-6)
     assert list(result.cut_off.squeeze()) == [1, 0]
+
+
+def test_latencies_are_those_of_the_largest_response_and_not_of_an_early_blip(rng):
+    data = 0.1 * rng.standard_normal((60, 2, 100))
+    data[:30, :, 5:20] += [[1], [-1]]
+    data[:30, :, 50:71] += 3 + 4 * np.hanning(21) ** 8
+    result = group_stats([epochs_of(data, 30)], ERP, "erp", kind="within", per_node=True, alpha=1e-4).squeeze()
+    for name, expected in {"onset": 0.5, "duration": 0.21, "peak_latency": 0.6}.items():
+        assert_allclose(result[name], [expected] * 2)

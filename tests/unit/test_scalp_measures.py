@@ -1,5 +1,6 @@
 """SdDTF, single-trial models, phase measures, coupling, multitapers and non-parametric Granger causality."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from cingulum.mvar.conditioning import conditioned_fit
 from cingulum.mvar.stationarity import adf_critical
 from cingulum.simulate.sources import band_noise
 from systems import DING_1, DING_DIRECT, DING_INDIRECT, draw, plain_fit, random_system
-from trials import analysis_of, epochs_of
+from trials import analysis_of, epochs_of, group_stats
 
 seeds = st.integers(0, 2**32 - 1)
 WAVELETS = {"freqs": [10, 15, 20], "cycles": 3, "decimate": 5}
@@ -286,3 +287,22 @@ def test_a_baseline_and_surrogates_get_the_order_that_the_data_chose(rng):
 def test_offsets_that_would_leak_into_wavelets_get_a_warning(rng):
     with pytest.warns(match="large offsets leak"):
         run("morlet", epochs_of(500 + rng.standard_normal((4, 2, 200)), 2), freqs=[10])
+
+
+def test_coupling_warns_where_the_bands_overlap_and_shows_the_power_beside_a_finding(rng):
+    settings = {"phase": {"freq": 6, "cycles": 3}, "window": {"length": 0.6, "step": 0.6}}
+    wavelets = {"cycles": 3, "decimate": 2, "crop": [0.4, 1.6]}
+    subjects = []
+    for _ in range(3):
+        data = rng.standard_normal((20, 1, 400))
+        data[:10] += 3 * np.sin(2 * np.pi * 6 * np.arange(400) / 200 + rng.uniform(0, 7, (10, 1, 1)))
+        subjects.append(epochs_of(data, 10, rate=200.0))
+    with pytest.warns(CingulumWarning, match="up to 12 Hz, the power's wavelets overlap the band of the 6 Hz phase"):
+        result = run("coupling", subjects[0], power=wavelets | {"freqs": [8, 12, 40]}, **settings)
+    power = run("morlet", subjects[0], freqs=[8, 12, 40], **wavelets).power
+    assert_allclose(result.node_power, power.coarsen(time=60).mean())
+
+    analysis = analysis_of("coupling", power=wavelets | {"freqs": [30, 40]}, **settings)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", message=".*overlap")
+        assert set(group_stats(subjects, analysis, "pac").beside_measure.to_numpy()) == {"node_power"}

@@ -194,3 +194,12 @@ def test_a_grids_rows_are_not_paired_across_its_edge():
     with pytest.warns(CingulumWarning, match="G4-G5: the contacts are too far apart"):
         result = apply(Signal(np.zeros((8, 5)), 100, channels), {"bipolar": {"neighbours": True}})
     assert [channel.name for channel in result.channels] == [f"G{n}-G{n + 1}" for n in (1, 2, 3, 5, 6, 7)]
+
+
+@pytest.mark.parametrize("form", ["POL {}-Ref", "EEG {}-REF", "{}_ref", "{}-Org", "POL {}"])
+def test_clinical_names_are_paired_along_their_shafts(form):
+    names = [form.format(contact) for contact in ("LA1", "LA2", "LA3", "RB9", "RB10")]
+    signal = Signal(np.arange(5.0)[:, None] ** 2, 100, tuple(Channel(name, "seeg") for name in names))
+    paired = SignalSettings(steps=[{"bipolar": {"neighbours": True}}]).apply(signal)
+    assert [channel.name for channel in paired.channels] == [f"{names[n]}-{names[n + 1]}" for n in (0, 1, 3)]
+    assert_allclose(paired.data[:, 0], [-1, -3, -7])

@@ -10,9 +10,9 @@ import yaml
 from cingulum import CingulumError
 from cingulum.cli import main
 from cingulum.plan.planner import make_plan
-from cingulum.report.derivatives import resolved
 from cingulum.study.document import read_document
 from cingulum.study.model import load_study, parse_study
+from cingulum.study.resolved import resolved
 from lab import PROJECT, samples, small_study, write_run, write_tsv
 
 

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Job:
     params: Mapping[str, Any]
-    """Plain data from the plan: ``title``, ``recipe``, ``settings``, the state of its inputs, and what else the rule needs."""
+    """Plain data from the plan: ``title``, ``recipe``, ``settings``, its inputs' state, and the rule's context."""
     warnings: list[Warning]
 
     @property

@@ -14,8 +14,8 @@ rule analyse:
         "../../envs/environment.yaml"
     resources:
         mem_mb=memory(paths.analysis()),
+        memory_share=memory_share(paths.analysis()),
         runtime=minutes(paths.analysis()),
-        turn=1,
     params:
         job=params(paths.analysis()),
     message:

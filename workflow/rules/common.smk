@@ -29,15 +29,12 @@ paths = plan.paths
 # Sampling each job's memory twice a second takes a fifth of a core, and a job's log has its true peak.
 sampling.BENCHMARK_INTERVAL_SHORT = 10
 
-if workflow.is_main_process and workflow.non_local_exec:
-    # Every job takes the one turn, so those of a group run one after another, in the memory of the largest.
-    workflow.register_resource("turn", 1)
-elif workflow.is_main_process and workflow.global_resources.get("mem_mb").value is None:
-    workflow.register_resource("mem_mb", machine.usable_memory_mb())
+WHOLE, machine_mb = 1000, machine.usable_memory_mb()
+workflow.register_resource("memory_share", WHOLE)
 
 
 resource_scopes:
-    turn="local",
+    memory_share="local",
 
 
 wildcard_constraints:
@@ -66,6 +63,17 @@ def cores(result):
 
 def memory(result):
     return lambda wildcards, attempt: plan.lookup(result)(wildcards).mem_mb * 2 ** (attempt - 1)
+
+
+def memory_share(result):
+    """In thousandths of this machine's. On a cluster a job takes all, so that those of a group run one after
+    another, in the memory of the largest."""
+
+    def share(wildcards):
+        is_local = workflow.is_main_process and workflow.local_exec
+        return WHOLE * plan.lookup(result)(wildcards).mem_mb // machine_mb if is_local else WHOLE
+
+    return share
 
 
 def minutes(result):

@@ -15,8 +15,8 @@ rule infer_subject:
     threads: cores(paths.part())
     resources:
         mem_mb=memory(paths.part()),
+        memory_share=memory_share(paths.part()),
         runtime=minutes(paths.part()),
-        turn=1,
     params:
         job=params(paths.part()),
     message:
@@ -40,6 +40,7 @@ rule infer_group:
         "../../envs/environment.yaml"
     resources:
         mem_mb=memory(paths.stats()),
+        memory_share=memory_share(paths.stats()),
         runtime=minutes(paths.stats()),
     params:
         job=params(paths.stats()),
@@ -64,6 +65,7 @@ rule map_contacts:
         "../../envs/environment.yaml"
     resources:
         mem_mb=memory(paths.map()),
+        memory_share=memory_share(paths.map()),
         runtime=minutes(paths.map()),
     params:
         job=params(paths.map()),
@@ -87,6 +89,7 @@ rule calibrate:
         "../../envs/environment.yaml"
     resources:
         mem_mb=memory(paths.calibration()),
+        memory_share=memory_share(paths.calibration()),
         runtime=minutes(paths.calibration()),
     params:
         job=params(paths.calibration()),

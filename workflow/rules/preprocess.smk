@@ -14,8 +14,8 @@ rule prepare_signal:
         "../../envs/environment.yaml"
     resources:
         mem_mb=memory(paths.signal()),
+        memory_share=memory_share(paths.signal()),
         runtime=minutes(paths.signal()),
-        turn=1,
     params:
         job=params(paths.signal()),
     message:
@@ -41,8 +41,8 @@ rule cut_epochs:
         "../../envs/environment.yaml"
     resources:
         mem_mb=memory(paths.epochs()),
+        memory_share=memory_share(paths.epochs()),
         runtime=minutes(paths.epochs()),
-        turn=1,
     params:
         job=params(paths.epochs()),
     message:
@@ -67,8 +67,8 @@ rule localise:
         "../../envs/environment.yaml"
     resources:
         mem_mb=memory(paths.sources()),
+        memory_share=memory_share(paths.sources()),
         runtime=minutes(paths.sources()),
-        turn=1,
     params:
         job=params(paths.sources()),
     message:

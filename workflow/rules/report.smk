@@ -15,6 +15,7 @@ rule report:
         "../../envs/environment.yaml"
     resources:
         mem_mb=memory(paths.top("report.html")),
+        memory_share=memory_share(paths.top("report.html")),
         runtime=minutes(paths.top("report.html")),
     params:
         job=params(paths.top("report.html")),
