@@ -3,7 +3,7 @@ CORES ?= 2
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo setup test lint format test-slurm bench bench-workflow validate lock
+.PHONY: demo setup test lint format test-slurm test-lowest bench-costs bench bench-workflow validate lock
 
 demo: $(READY)
 	$(BIN)/cingulum demo --cores $(CORES)
@@ -40,6 +40,12 @@ format: $(READY)
 
 test-slurm: $(READY)
 	bash tests/slurm/run.sh
+
+test-lowest: $(READY)
+	bash tests/lowest.sh
+
+bench-costs: $(READY)
+	$(BIN)/python tests/benchmarks/costs.py
 
 bench: $(READY)
 	$(BIN)/python tests/benchmarks/peers.py

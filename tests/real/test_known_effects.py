@@ -76,5 +76,5 @@ def test_breath_drives_the_heart(shared):
     (path,) = shared.glob("breath/*/beh/*_physio.tsv.gz")
     columns = json.loads(path.with_name(path.name.replace(".tsv.gz", ".json")).read_text())["Columns"]
     data = pd.read_csv(path, sep="\t", names=columns)[["respiratory", "heart_rate"]].to_numpy().T
-    gc = mvar.granger(mvar.fit_trials((data - data.mean(axis=1, keepdims=True))[None], 5))
+    gc = mvar.gc(mvar.fit(mvar.lagged_products((data - data.mean(axis=1, keepdims=True))[None], order=5), nodes=2))
     assert_allclose([gc[0, 1], gc[1, 0]], [0.037, 0.002], atol=0.001)

@@ -35,7 +35,8 @@ def removed(signal):
 
 def assert_only_the_artefact_is_gone(signal):
     step = round(RATE / signal.rate)
-    artefact, alpha = (1e6 * abs(signal.data @ each[::step]).max() / signal.data.shape[1] for each in (ARTEFACT, ALPHA))
+    good = 1e6 * signal.data[signal.of_type("eeg")]
+    artefact, alpha = (abs(good @ each[::step]).max() / good.shape[1] for each in (ARTEFACT, ALPHA))
     assert artefact < 1
     assert alpha > 6
 

@@ -84,7 +84,8 @@ def test_lower_case_bad_spans_and_discontinuities_count(here, capsys):
 
 def test_a_condition_may_be_called_bad(here):
     write_run(ROOT, "01", events=[(second, 0.5, "bad" if second % 2 else "fine") for second in range(1, 21)])
-    assert reasons(epochs__go__lock="True", epochs__go__conditions={"bad": "trial_type == 'bad'"}) == []
+    conditions = {name: f"trial_type == '{name}'" for name in ("bad", "fine")}
+    assert reasons(epochs__go__lock="True", epochs__go__conditions=conditions) == []
 
 
 @pytest.mark.parametrize("label", ["badge", "Badminton", "boundary_cue", "scene boundary", "edge", "Segment"])

@@ -49,7 +49,9 @@ def test_check_finds_that_nobody_is_left_once_the_length_is_known(here, capsys):
         ({"signals__raw__steps": [{"filter": {"highpass": 1e-6}}]}, "the filter is too long"),
         ({"signals__raw__steps": [{"filter": {"lowpass": 49.9999999}}]}, "the filter is too long"),
         ({"signals__raw__steps": [{"filter": {"highpass": 1e-4, "causal": True}}]}, "use method: butterworth"),
-        ({"epochs__go__lock": "onset in [" + ",".join("1" * 4900) + "]"}, "10,000 characters"),
+        ({"signals__raw__steps": [{"envelope": [1e-9, 20]}]}, "a band must start at 0.001 Hz"),
+        ({"signals__raw__steps": [{"muscle": {"band": [-5, 20]}}]}, "a band must start at 0.001 Hz"),
+        ({"epochs__go__lock": "onset in [" + ",".join("1" * 4900) + "]"}, "10000 characters"),
         ({"epochs__go__lock": "a" + ".a" * 450 + " == 1"}, "epochs.go.lock"),
     ],
 )

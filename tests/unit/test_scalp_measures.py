@@ -305,4 +305,4 @@ def test_coupling_warns_where_the_bands_overlap_and_shows_the_power_beside_a_fin
     analysis = analysis_of("coupling", power=wavelets | {"freqs": [30, 40]}, **settings)
     with warnings.catch_warnings():
         warnings.filterwarnings("error", message=".*overlap")
-        assert set(group_stats(subjects, analysis, "pac").beside_measure.to_numpy()) == {"node_power"}
+        assert set(group_stats(subjects, analysis, "pac", neighbours=False).beside_measure.to_numpy()) == {"node_power"}

@@ -1,8 +1,10 @@
 """The ``cingulum`` command."""
 
 import argparse
+import codecs
 import io
 import json
+import locale
 import os
 import subprocess
 import sys
@@ -78,6 +80,8 @@ def _snakemake(study: Path, arguments: argparse.Namespace, flags: list[str]) -> 
     files += [home / "config" / "calibrate.yaml"] * (arguments.command == "calibrate")
     # Snakemake's own reader knows only UTF-8, and takes parts of a study for its templates.
     environment = os.environ | {STUDY_VARIABLE: json.dumps(list(map(str, files)))}
+    if codecs.lookup(locale.getencoding()).name == "ascii":
+        environment["PYTHONUTF8"] = "1"  # Snakemake's logger fails on a letter that the locale lacks
     if arguments.command != "calibrate":
         os.execve(sys.executable, command, environment)
     from cingulum.commands.calibrate import rates

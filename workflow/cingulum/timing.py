@@ -79,6 +79,13 @@ class TimeAxis:
         return np.array([self.first + (window.start + window.stop) / 2 for window in windows]) / self.rate
 
 
+def require_band(band: Interval, rate: float) -> None:
+    """One that a filter can pass or stop. It rings for some cycles of its lower edge, or of its width."""
+    require_below_nyquist(band[1], rate)
+    if min(band[0], band[1] - band[0]) < (least := 1e-5 * rate):
+        raise CingulumError(f"at {rate:g} Hz, a band must start at {least:.2g} Hz or above, and be at least as wide.")
+
+
 def require_below_nyquist(frequency: float, rate: float, *, inclusive: bool = False) -> None:
     if frequency > rate / 2 or (frequency == rate / 2 and not inclusive):
         raise CingulumError(

@@ -15,7 +15,7 @@ from cingulum.settings import Count, Positive, Settings, Span, either
 from cingulum.spectral.fourier import fourier_kernel, hann_taper, in_windows, slepian_tapers
 from cingulum.spectral.hilbert import analytic_bands
 from cingulum.spectral.morlet import morlet_transform, morlet_width
-from cingulum.timing import TimeAxis, require_below_nyquist, to_sample
+from cingulum.timing import TimeAxis, require_band, to_sample
 
 LARGEST_OFFSET = 10
 """In standard deviations of a trial."""
@@ -178,7 +178,7 @@ class Hilbert(Transform):
 
     def axes(self, axis: TimeAxis) -> dict[str, Floats]:
         with concerning("band"):
-            require_below_nyquist(self.band[1], axis.rate)
+            require_band(self.band, axis.rate)
         return {"freq": np.array([sum(self.band) / 2]), "time": axis.centres(self.window.over(axis))}
 
     def coefficients(self, data: Floats, axis: TimeAxis, freqs: Integers, times: Integers) -> Complexes:

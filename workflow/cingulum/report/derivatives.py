@@ -6,10 +6,10 @@ from cingulum.storage import FORMAT_VERSION, package_versions
 
 BIDS_IGNORE = """\
 # BIDS has no names yet for these kinds of result.
-sub-*/
-group/
-logs/
-report_files/
+sub-*
+group
+logs
+report_files
 report.html
 resolved_study.yaml
 """

@@ -21,7 +21,7 @@ from cingulum.source.anatomy import Anatomy
 from cingulum.source.forward import Forward, eeg_forward, eeg_sensors, meg_forward, meg_sensors
 from cingulum.source.inverse import dipole_covariances, eloreta, lcmv, projector, regularised, scalar_lcmv
 from cingulum.spectral.hilbert import analytic_bands
-from cingulum.timing import require_below_nyquist, within
+from cingulum.timing import require_band, within
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -79,7 +79,9 @@ class Sources(Settings):
         for name in ("window", "noise"):
             with concerning(name):
                 self._samples(getattr(self, name), outline)
-        require_below_nyquist(self.band[1] if self.band else 0, outline.axis.rate)
+        if self.band:
+            with concerning("band"):
+                require_band(self.band, outline.axis.rate)
         return rows
 
     def check(self, outline: Outline, anatomy: Anatomy, runs: Sequence[Signal]) -> None:

@@ -15,7 +15,7 @@ from cingulum.resampling import require_near, resample
 from cingulum.settings import Positive, Span
 from cingulum.signals import Signal
 from cingulum.spectral.hilbert import analytic_bands
-from cingulum.timing import require_below_nyquist
+from cingulum.timing import require_band
 
 
 class Envelope(Step):
@@ -44,7 +44,8 @@ class Envelope(Step):
         return list(pairwise(np.linspace(*self.band, count + 1).tolist()))
 
     def apply(self, signal: Signal) -> Signal:
-        require_below_nyquist(self.band[1], signal.rate)
+        for band in reversed(self.bands):
+            require_band(band, signal.rate)
         require_near(self.rate or signal.rate, signal)
         rows = signal.of_type(*BRAIN, bad=True)
         channels = tuple(replace(signal.channels[row], own_unit="%") for row in rows)
@@ -54,6 +55,9 @@ class Envelope(Step):
                 data[index] = self._relative(signal, row)
         result = replace(signal, data=data, channels=channels, passband=(0, np.inf))
         return resample(result, self.rate or signal.rate)
+
+    def seconds(self, signal: Signal, values: float) -> float:
+        return (1 + len(self.bands)) * 5e-8 * values
 
     def _relative(self, signal: Signal, row: int) -> Floats:
         amplitudes = np.empty((len(self.bands), signal.data.shape[1]))

@@ -8,7 +8,7 @@ from cingulum.preprocess.filtering import iir
 from cingulum.preprocess.marking import brain_rows, marked, robust_z
 from cingulum.settings import Positive, Span
 from cingulum.signals import Signal
-from cingulum.timing import require_below_nyquist
+from cingulum.timing import require_band
 
 SMOOTHING = 0.1
 
@@ -30,7 +30,7 @@ class Muscle(Step):
         from scipy.ndimage import uniform_filter1d
         from scipy.signal import butter
 
-        require_below_nyquist(self.band[1], signal.rate)
+        require_band(self.band, signal.rate)
         rows, power = brain_rows(signal), np.zeros(signal.data.shape[1])
         if not power.size:
             return signal

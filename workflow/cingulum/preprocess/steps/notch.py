@@ -8,7 +8,7 @@ from cingulum.preprocess.chain import Step
 from cingulum.preprocess.filtering import iir, per_segment
 from cingulum.settings import Positive, Some
 from cingulum.signals import Signal
-from cingulum.timing import require_below_nyquist
+from cingulum.timing import require_band, require_below_nyquist
 
 
 class Notch(Step):
@@ -24,6 +24,7 @@ class Notch(Step):
         require_below_nyquist(max(self.freqs) + self.width / 2, signal.rate)
         if min(self.freqs) <= self.width / 2:
             raise CingulumError(f"a band of {self.width:g} Hz around {min(self.freqs):g} Hz reaches below 0 Hz.")
+        require_band((min(self.freqs) - self.width / 2, min(self.freqs) + self.width / 2), signal.rate)
         return per_segment(signal, lambda data: self._filtered(data, signal.rate))
 
     def _filtered(self, data: Floats, rate: float) -> Floats:
