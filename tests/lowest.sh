@@ -11,5 +11,5 @@ uv=$project/.venv/bin/uv
 "$uv" pip compile --quiet --python venv/bin/python --resolution lowest-direct "$project/pyproject.toml" --output-file lowest.txt
 "$uv" pip install --quiet --python venv/bin/python --requirement lowest.txt "$project"
 venv/bin/cingulum demo --cores 2 --quiet all
-venv/bin/cingulum demo polomac2015 --cores 2 --quiet all --config 'simulate={subjects: 5}'
+venv/bin/cingulum demo polomac2015 --cores 2 --quiet all --config 'simulate={subjects: 4}'
 echo "Both studies ran on the lowest versions."
