@@ -16,7 +16,7 @@ from cingulum.study.model import parse_study
 from lab import PROJECT, small_study, snakemake, write_electrodes, write_metadata, write_run
 
 # On noise ICA does not converge, so it takes all its iterations.
-ICA = {"ica": {"remove": [], "iterations": 40}}
+ICA = {"ica": {"remove": [], "iterations": 20}}
 STEPS = [
     {"filter": {"highpass": 0.1, "lowpass": 40}},
     {"filter": {"highpass": 0.1, "causal": True}},

@@ -42,13 +42,14 @@ def for_signal(signal: Signal, duration: float, steps: Sequence[Step]) -> Needs:
     def values() -> float:
         return duration * signal.rate * len(signal.channels)
 
-    most, seconds = values(), 1e-7 * values()
+    peak, seconds = 4 * 8 * values(), 1e-7 * values()
     for step in steps:
         seconds += step.seconds(signal, values())
+        peak = max(peak, step.peak_bytes(signal, values()))
         with collected_warnings():  # the survey has given them
             signal = applied(step, signal)
-        most = max(most, values())
-    return Needs(8 * 4 * most, seconds + 1e-7 * values())
+        peak = max(peak, 4 * 8 * values())
+    return Needs(peak, seconds + 1e-7 * values())
 
 
 def _epoch_bytes(outline: Outline) -> float:

@@ -29,6 +29,9 @@ class Step(Settings):
         """Roughly how long it takes, on one core, for a run of so many values over all channels."""
         return 1e-7 * values
 
+    def peak_bytes(self, signal: Signal, values: float) -> float:
+        return 4 * 8 * values
+
     def for_subject(self, subject: str, subjects: Sequence[str], runs: Sequence[str]) -> Self:
         """The settings that concern one subject, so that a change for another reruns nothing here."""
         return self

@@ -139,10 +139,20 @@ class Ica(Step):
             return len(rows)
         return len(rows) - len(lost_directions(signal.resolved_covariance[np.ix_(rows, rows)]))
 
-    def seconds(self, signal: Signal, values: float) -> float:
+    def _fit_size(self, signal: Signal, values: float) -> tuple[int, float]:
+        """The components, and at most how many samples they are fitted to."""
         count = self.components or len(brain_rows(signal))
-        samples = min(values / len(signal.channels), 2 * max(LEAST_SAMPLES, SAMPLES_PER_WEIGHT * count**2))
-        return 2e-7 * values + self.iterations * samples * count * (2e-8 + 1e-10 * count)
+        return count, min(values / len(signal.channels), 2 * max(LEAST_SAMPLES, SAMPLES_PER_WEIGHT * count**2))
+
+    def seconds(self, signal: Signal, values: float) -> float:
+        """At the price of an iteration whose line search is long. Most fits end early, and a job's margin covers the rest."""
+        count, samples = self._fit_size(signal, values)
+        iterations = max(min(self.iterations, 150), 0.3 * self.iterations)
+        return 2e-7 * values + iterations * samples * count * (8e-8 + 4e-10 * count)
+
+    def peak_bytes(self, signal: Signal, values: float) -> float:
+        count, samples = self._fit_size(signal, values)
+        return 8 * (3 * values + samples * (len(signal.channels) + 5 * count))
 
     def apply(self, signal: Signal) -> Signal:
         rows, references = brain_rows(signal), self._references(signal)
