@@ -145,7 +145,7 @@ class Ica(Step):
         return count, min(values / len(signal.channels), 2 * max(LEAST_SAMPLES, SAMPLES_PER_WEIGHT * count**2))
 
     def seconds(self, signal: Signal, values: float) -> float:
-        """At the price of an iteration whose line search is long. Most fits end early, and a job's margin covers the rest."""
+        """At the price of a long line search. Most fits end early, and a job's margin covers the rest."""
         count, samples = self._fit_size(signal, values)
         iterations = max(min(self.iterations, 150), 0.3 * self.iterations)
         return 2e-7 * values + iterations * samples * count * (8e-8 + 4e-10 * count)
