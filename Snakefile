@@ -1,15 +1,36 @@
-# BIDS run -> signal -> epochs -> analysis and its shuffles -> group test -> report
-
 from snakemake.utils import min_version
 
 min_version("9.27")
 
 
 include: "workflow/rules/common.smk"
-include: "workflow/rules/preprocess.smk"
-include: "workflow/rules/analyses.smk"
-include: "workflow/rules/inference.smk"
-include: "workflow/rules/report.smk"
+
+
+# BIDS run -> signal -> epochs -> analysis, and its shuffles -> group test -> report. Each stage is scripts/<name>.py.
+STAGES = [
+    # For each run. Without an earlier signal it reads the recording, whose files are in its recipe.
+    Stage("prepare_signal", reads=["signals"], result=paths.signal()),
+    # For each subject.
+    Stage("cut_epochs", reads=["signals", "emg"], result=paths.epochs(), table=paths.trials()),
+    Stage("localise", reads=["epochs", "signals"], result=paths.sources()),
+    Stage("analyse", reads=["epochs", "sources", "choosing"], result=paths.analysis()),
+    Stage("infer_subject", reads=["epochs", "sources", "choosing"], result=paths.first_level()),
+    # For the group.
+    Stage("infer_group", reads=["results", "first_levels", "others"], result=paths.stats(), table=paths.stats_table()),
+    Stage("map_contacts", reads=["first_levels"], result=paths.map(), image=paths.map(extension="nii.gz")),
+    Stage("calibrate", reads=["files"], result=paths.calibration()),
+    Stage(
+        "report",
+        reads=["results"],
+        result=paths.top("report.html"),
+        description=paths.top("dataset_description.json"),
+        study=paths.top("resolved_study.yaml"),
+        methods=paths.top("report_files/methods.txt"),
+    ),
+]
+
+
+include: "workflow/rules/stages.smk"
 
 
 rule all:
@@ -25,7 +46,7 @@ rule all:
 onstart:
     if not workflow.non_local_exec:
         print(plan.beyond(machine_mb), end="", file=sys.stderr)
-        warm.start(plan.pending)
+        fork_server.start(plan.pending)
 
 
 onsuccess:

@@ -9,8 +9,8 @@ import types
 from pathlib import Path
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
+from cingulum.core.settings import Settings, plugin, plugin_names
 from cingulum.preprocess.chain import Step
-from cingulum.settings import Settings, plugin, plugin_names
 from cingulum.study.model import Study
 
 PAGE = runpy.run_path(str(Path(__file__).with_name("settings_page.py")))

@@ -11,14 +11,14 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic_core import to_jsonable_python
 
 from cingulum.analyses.base import Analysis
-from cingulum.analyses.frequencies import FrequencyRange
-from cingulum.analyses.transforms import Hilbert, Tapers, Wavelets
-from cingulum.analyses.windows import Window
-from cingulum.channel_rules import Box, Sphere
+from cingulum.analyses.time_frequency.frequencies import FrequencyRange
+from cingulum.analyses.time_frequency.transforms import Hilbert, Tapers, Wavelets
+from cingulum.analyses.time_frequency.windows import Window
+from cingulum.core.settings import Settings, plugin, plugin_names
+from cingulum.data.channel_rules import Box, Sphere
 from cingulum.inference.base import Test
-from cingulum.inference.correcting import MapTest
+from cingulum.inference.group.map_test import MapTest
 from cingulum.preprocess.chain import Step
-from cingulum.settings import Settings, plugin, plugin_names
 from cingulum.simulate.base import Simulation
 from cingulum.study.model import Study
 

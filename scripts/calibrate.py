@@ -4,10 +4,10 @@ from types import SimpleNamespace
 from typing import Any
 
 from cingulum.analyses.base import parse_analysis
-from cingulum.analyses.material import Material, read_material
+from cingulum.analyses.subject_data import SubjectData, read_subject_data
 from cingulum.inference.base import parse_test
 from cingulum.inference.calibration import Calibration, calibrate
-from cingulum.jobs import running
+from cingulum.runtime.jobs import running
 
 
 def main(snakemake: Any) -> None:
@@ -15,11 +15,11 @@ def main(snakemake: Any) -> None:
         own, test = job.settings, parse_test(job.settings["test"])
         analysis = parse_analysis(own["analysis"])
 
-        def material_of(subject: str) -> Material:
-            return read_material(analysis, SimpleNamespace(**job.params["files"][subject]), own["draws"][subject])
+        def subject_data_of(subject: str) -> SubjectData:
+            return read_subject_data(analysis, SimpleNamespace(**job.params["files"][subject]), own["draws"][subject])
 
         settings, names = Calibration(**own["calibration"]), (own["seed"], own["name"])
-        rates = calibrate(settings, test, analysis, own["equalized"], material_of, list(own["draws"]), names)
+        rates = calibrate(settings, test, analysis, own["equalized"], subject_data_of, list(own["draws"]), names)
         job.save(snakemake.output.result, rates)
 
 

@@ -5,11 +5,11 @@ from typing import Any
 
 from cingulum.bids.run import Run
 from cingulum.bids.trials import trial_table
-from cingulum.jobs import running
+from cingulum.core.seeds import stream
+from cingulum.data.signals import Signal
 from cingulum.preprocess.epoching import EpochSettings, cut_epochs
-from cingulum.seeds import stream
-from cingulum.signals import Signal
-from cingulum.storage import read_result, write_table
+from cingulum.runtime.jobs import running
+from cingulum.store.storage import read_result, write_table
 
 
 def main(snakemake: Any) -> None:

@@ -3,17 +3,19 @@
 from typing import Any
 
 from cingulum.analyses.base import parse_analysis
-from cingulum.analyses.material import read_material
-from cingulum.inference.part import contribute, unpacked
-from cingulum.jobs import running
-from cingulum.seeds import stream
+from cingulum.analyses.subject_data import read_subject_data
+from cingulum.core.seeds import stream
+from cingulum.inference.subject.first_level import run_first_level, unpacked
+from cingulum.runtime.jobs import running
 
 
 def main(snakemake: Any) -> None:
     with running(snakemake.params.job, snakemake.log[0]) as job:
-        part, analysis = unpacked(job.settings["part"]), parse_analysis(job.settings["analysis"])
-        material = read_material(analysis, snakemake.input, job.settings["draw"])
-        result, draws = contribute(part, analysis, material, stream(*job.settings["stream"]), snakemake.threads)
+        first_level, analysis = unpacked(job.settings["first_level"]), parse_analysis(job.settings["analysis"])
+        subject_data = read_subject_data(analysis, snakemake.input, job.settings["draw"])
+        result, draws = run_first_level(
+            first_level, analysis, subject_data, stream(*job.settings["stream"]), snakemake.threads
+        )
         job.save(snakemake.output.result, result, draws)
 
 

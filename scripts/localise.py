@@ -6,12 +6,12 @@ from typing import Any
 
 from cingulum.bids.formats import open_raw
 from cingulum.bids.run import Run
-from cingulum.epochs import Epochs
-from cingulum.jobs import running
-from cingulum.signals import Signal
+from cingulum.data.epochs import Epochs
+from cingulum.data.signals import Signal
+from cingulum.runtime.jobs import running
 from cingulum.source.anatomy import Anatomy
 from cingulum.source.localising import Sources, localise
-from cingulum.storage import read_result
+from cingulum.store.storage import read_result
 
 
 def main(snakemake: Any) -> None:

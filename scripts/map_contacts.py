@@ -3,15 +3,15 @@
 from pathlib import Path
 from typing import Any
 
-from cingulum.inference.voxels import BrainMap, as_nifti, count_subjects
-from cingulum.jobs import running
-from cingulum.storage import write_bytes
+from cingulum.inference.group.brain_maps import BrainMap, as_nifti, count_subjects
+from cingulum.runtime.jobs import running
+from cingulum.store.storage import write_bytes
 
 
 def main(snakemake: Any) -> None:
     with running(snakemake.params.job, snakemake.log[0]) as job:
         settings, subjects = BrainMap(**job.settings["map"]), job.settings["subjects"]
-        files = list(map(Path, snakemake.input.parts))  # test by test, each for all subjects
+        files = list(map(Path, snakemake.input.first_levels))  # test by test, each for all subjects
         counts = count_subjects(settings, {label: files[i :: len(subjects)] for i, label in enumerate(subjects)})
         write_bytes(Path(snakemake.output.image), as_nifti(counts))
         job.save(snakemake.output.result, counts)

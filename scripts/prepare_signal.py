@@ -5,12 +5,12 @@ from typing import Any
 
 from cingulum.bids.recording import read_signal
 from cingulum.bids.run import Run
-from cingulum.jobs import running
-from cingulum.paths import Paths
+from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import SignalSettings, applied
 from cingulum.preprocess.component_ids import hold_numbers_to_record
-from cingulum.signals import Signal
-from cingulum.storage import read_result
+from cingulum.runtime.jobs import running
+from cingulum.store.paths import Paths
+from cingulum.store.storage import read_result
 
 
 def main(snakemake: Any) -> None:

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from cingulum.jobs import running
 from cingulum.report.derivatives import BIDS_IGNORE, dataset_description
 from cingulum.report.page import stored_warnings, write_report
-from cingulum.storage import write_text
-from cingulum.study.model import parse_study
+from cingulum.runtime.jobs import running
+from cingulum.store.storage import write_text
+from cingulum.study.loading import parse_study
 from cingulum.study.resolved import resolved
 
 

@@ -15,9 +15,7 @@ settings.load_profile("seeded")
 
 def pytest_collection_modifyitems(items):
     """The long tests come first, so that no core is left with one at the end."""
-    items.sort(
-        key=lambda item: (item.path.stem not in ("test_studies", "test_objects"), item.path.parent.name == "unit")
-    )
+    items.sort(key=lambda item: (item.path.stem not in ("test_studies", "test_objects"), "unit" in item.path.parts))
 
 
 @pytest.fixture

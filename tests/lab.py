@@ -18,8 +18,8 @@ import yaml
 
 from cingulum.plan.planner import make_plan
 from cingulum.plan.survey import Survey
-from cingulum.storage import read_result
-from cingulum.study.model import parse_study
+from cingulum.store.storage import read_result
+from cingulum.study.loading import parse_study
 from systems import draw, system
 
 PROJECT = Path(__file__).parents[1]

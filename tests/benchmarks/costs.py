@@ -12,7 +12,7 @@ import mne
 import numpy as np
 
 from cingulum.plan.planner import make_plan
-from cingulum.study.model import parse_study
+from cingulum.study.loading import parse_study
 from lab import PROJECT, small_study, snakemake, write_electrodes, write_metadata, write_run
 
 # On noise ICA does not converge, so it takes all its iterations.

@@ -13,7 +13,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import numpy as np
 
 from benchmarks.workloads import WORKLOADS
-from cingulum.arrays import reuse_freed_memory
+from cingulum.core.arrays import reuse_freed_memory
 
 ROUNDS = 3
 

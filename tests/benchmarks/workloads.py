@@ -7,8 +7,9 @@ from functools import cache
 import numpy as np
 
 from cingulum import mvar, spectral
-from cingulum.analyses.running import Computation
-from cingulum.inference.shuffles import Shuffler, Shuffles
+from cingulum.analyses.estimation import Estimation
+from cingulum.analyses.result import observed_result
+from cingulum.inference.subject.shuffles import Shuffler, Shuffles
 from cingulum.stats.arrangements import relabellings
 from systems import DING_1, draw
 from trials import analysis_of, epochs_of
@@ -33,9 +34,9 @@ def noise(*shape):
 
 
 def one_condition(data, rate):
-    material = epochs_of(data, len(data), [f"n{index}" for index in range(data.shape[1])], rate=rate)
-    outline = replace(material.epochs.outline, conditions={"x": np.ones(len(data), bool)})
-    return replace(material, epochs=replace(material.epochs, outline=outline))
+    subject_data = epochs_of(data, len(data), [f"n{index}" for index in range(data.shape[1])], rate=rate)
+    info = replace(subject_data.epochs.info, conditions={"x": np.ones(len(data), bool)})
+    return replace(subject_data, epochs=replace(subject_data.epochs, info=info))
 
 
 def their_model(trials, order):
@@ -62,8 +63,8 @@ def shuffles(measure):
             sides += [side - side.mean(axis=0) for side in (trials[first], trials[~first])]
 
     def ours():
-        computation = Computation(analysis, epochs_of(data, 28, rate=250.0))
-        shuffler = Shuffler(Shuffles(analysis="a", measure=measure, contrast=("x", "y")), ("x", "y"), computation)
+        estimation = Estimation(analysis, epochs_of(data, 28, rate=250.0))
+        shuffler = Shuffler(Shuffles(analysis="a", measure=measure, contrast=("x", "y")), ("x", "y"), estimation)
         return [block[:few].copy() for block in shuffler.draws(1000, np.random.default_rng(1))][0]  # noqa: RUF015
 
     def difference(found, fits):
@@ -109,7 +110,7 @@ def joint_model():
         return relative(found[..., :few], np.stack(values, axis=-1))
 
     def ours():
-        return Computation(analysis, one_condition(data, 512.0)).result().sddtf.to_numpy()[0]
+        return observed_result(Estimation(analysis, one_condition(data, 512.0))).sddtf.to_numpy()[0]
 
     return Workload(
         "Joint model with SdDTF",
@@ -154,8 +155,8 @@ def morlet():
         return tfr_array_morlet(data, 512, FREQS, 6, decim=8, output="avg_power", verbose="error")
 
     def ours():  # from the epochs to a bare array, which is what the peer gives
-        computation = Computation(analysis, epochs)
-        return computation.estimator.estimate(computation.trials.true_weights())["power"][0]
+        estimation = Estimation(analysis, epochs)
+        return estimation.estimator.estimate(estimation.trials.true_weights())["power"][0]
 
     return Workload("Morlet power", 10, 30, ours, theirs, 1, relative, 1e-8)
 
@@ -170,7 +171,7 @@ def synchrony():
         return spectral_connectivity_epochs(data[:few], method="plv", **settings).get_data()[64, :, ::8]
 
     def ours(trials=100):
-        return Computation(analysis, one_condition(data[:trials], 512.0)).result().plv[0, 1, 0].to_numpy()
+        return observed_result(Estimation(analysis, one_condition(data[:trials], 512.0))).plv[0, 1, 0].to_numpy()
 
     return Workload(
         "Phase synchrony, all pairs", 10, 50, ours, theirs, few / 100, lambda _, found: relative(ours(few), found), 1e-7

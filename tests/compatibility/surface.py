@@ -9,9 +9,9 @@ from pydantic_core import to_jsonable_python
 
 from cingulum.analyses.base import Analysis
 from cingulum.cli import _parser
+from cingulum.core.settings import Settings, plugin, plugin_names
 from cingulum.inference.base import Test
 from cingulum.preprocess.chain import Step
-from cingulum.settings import Settings, plugin, plugin_names
 from cingulum.simulate.base import Simulation
 from cingulum.study.model import Study
 

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from cingulum.report.page import write_report
 from cingulum.study.document import read_document
-from cingulum.study.model import load_study
+from cingulum.study.loading import load_study
 from compatibility.surface import REQUIRED, surface
 from lab import jobs_in, load, run_here, snakemake
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import yaml
 
 from cingulum.plan.planner import make_plan
-from cingulum.study.model import parse_study
+from cingulum.study.loading import parse_study
 from lab import PROJECT, assert_same_results, command, run_here, small_study, source_study
 
 QUICK_POLLING = [

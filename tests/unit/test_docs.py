@@ -8,9 +8,9 @@ import yaml
 
 from cingulum.analyses.base import Analysis
 from cingulum.cli import _demos, _parser
-from cingulum.report.references import REFERENCES
+from cingulum.report.text.references import REFERENCES
 from cingulum.study.document import read_document
-from cingulum.study.model import parse_study
+from cingulum.study.loading import parse_study
 from lab import PROJECT, snippets
 from trials import epochs_of, group_stats
 

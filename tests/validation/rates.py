@@ -1,6 +1,6 @@
 """How often a test rejects, over many studies drawn from a pool of simulated subjects.
 
-Subjects go through the code of the rules, in memory. Each study is then judged by the test's own `judge`.
+Subjects go through the code of the rules, in memory. Each study is then judged by the test's own `statistical_map`.
 """
 
 import warnings
@@ -9,9 +9,9 @@ from functools import cache
 
 import numpy as np
 
+from cingulum.core.seeds import stream
 from cingulum.inference.base import parse_test
-from cingulum.inference.in_memory import evidence_of, subject_files
-from cingulum.seeds import stream
+from cingulum.inference.in_memory import as_subject_files, files_of_subject
 
 ALPHA, DRAWS, SHUFFLES = 0.05, 199, 99
 
@@ -25,12 +25,16 @@ def make_test(measure, **settings):
 
 def pool_of(test, analysis, subjects, *, equalized=False, participants=None):
     """The test's sample of all these subjects."""
-    part, rng = test.part({"a": analysis}, equalized), stream(0, "shuffles")
+    first_level, rng = test.first_level({"a": analysis}, equalized), stream(0, "shuffles")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        files = {str(index): subject_files(test, analysis, part, each, rng) for index, each in enumerate(subjects)}
-        evidence = replace(evidence_of("t", 0, files), participants=dict(zip(files, participants or (), strict=False)))
-        pool = test.sample(evidence)
+        files = {
+            str(index): files_of_subject(test, analysis, first_level, each, rng) for index, each in enumerate(subjects)
+        }
+        subject_files = replace(
+            as_subject_files("t", 0, files), participants=dict(zip(files, participants or (), strict=False))
+        )
+        pool = test.group_data(subject_files)
     return replace(pool, shuffles=pool.shuffles and cache(pool.shuffles))
 
 
@@ -44,7 +48,7 @@ def rate(test, pool, size, studies, rng, strata=1):
         warnings.simplefilter("ignore")
         for _ in range(studies):
             rows = np.concatenate([rng.choice(half, size // strata, replace=False) for half in halves])
-            judgement = test.judge(pool.take(rows), rng)
-            rejected = (judgement.verdict.p <= ALPHA)[judgement.field.tested]
+            statistics = test.statistical_map(pool.take(rows), rng)
+            rejected = (statistics.p <= ALPHA)[statistics.search_space.tested]
             shares.append(rejected.mean() if test.correction == "none" else rejected.any())
     return float(np.mean(shares))

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
 from cingulum.analyses.base import parse_analysis
-from cingulum.inference.in_memory import subject_files
-from cingulum.seeds import stream
+from cingulum.core.seeds import stream
+from cingulum.inference.in_memory import files_of_subject
 from cingulum.simulate.designs.zavala2014 import recorded
 from cingulum.study.document import read_document
 from lab import PROJECT
@@ -74,7 +74,7 @@ def decoding(case):
     }
     test = make_test("erp", kind="decoding", features=features, folds=3, shuffles=39)
     files = [
-        subject_files(test, analysis, test.part({"a": analysis}, False), each, rng).part
+        files_of_subject(test, analysis, test.first_level({"a": analysis}, False), each, rng).first_level
         for each in _subjects(CASES[case], rng)
     ]
     areas = np.array([np.vstack([each["auc"], each["shuffled"]]) for each in files])
@@ -82,7 +82,10 @@ def decoding(case):
     def above_chance(size):
         return float(
             np.mean(
-                [test.judge(rng.choice(areas, size, replace=False), rng)[2][:3].min() <= ALPHA for _ in range(STUDIES)]
+                [
+                    test.group_statistics(rng.choice(areas, size, replace=False), rng)[2][:3].min() <= ALPHA
+                    for _ in range(STUDIES)
+                ]
             )
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from cingulum import CingulumError
-from cingulum.storage import read_result
+from cingulum.store.storage import read_result
 from lab import assert_same_results, jobs_in, run_here, samples, small_study, snakemake, write_run
 
 FLOW = "sub-02/eeg/sub-02_desc-flow_mvar.nc"
@@ -51,7 +51,7 @@ def test_an_interrupted_write_leaves_no_result(finished, code, message):
 def test_a_full_disk_at_any_point_of_a_streamed_write_gives_the_message(tmp_path, limit):
     program = f"""
 import pathlib, resource, numpy, xarray
-from cingulum.storage import Streamed, write_result
+from cingulum.store.storage import Streamed, write_result
 resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit}))
 draws = Streamed("draws", ("draw", "x"), 2000, (numpy.ones((100, 5000)) for _ in range(20)))
 write_result(pathlib.Path("result.nc"), xarray.Dataset({{"a": ("x", numpy.ones(5000))}}), {{}}, draws)

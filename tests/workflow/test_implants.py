@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from cingulum.plan.planner import make_plan
-from cingulum.study.model import parse_study
+from cingulum.study.loading import parse_study
 from lab import PROJECT, load, run_here, small_study, write_run
 
 CONTRAST = {"measure": "erp", "contrast": ["error", "correct"]}

@@ -10,10 +10,10 @@ import pytest
 import yaml
 
 from cingulum import CingulumError
-from cingulum.jobs import Job
-from cingulum.plan.machine import usable_memory_mb
 from cingulum.plan.planner import make_plan
-from cingulum.study.model import parse_study
+from cingulum.runtime.jobs import Job
+from cingulum.runtime.machine import usable_memory_mb
+from cingulum.study.loading import parse_study
 from lab import PROJECT, command, jobs_in, run_here, samples, small_study, snakemake, source_study, write_run
 
 FILTERED = {"signals__raw__steps": [{"filter": {"lowpass": 30}}]}
@@ -61,7 +61,7 @@ def test_results_from_the_future_and_from_another_folder(finished):
 
 def test_a_long_job_between_short_ones_splits_the_subjects_group(here):
     study = source_study(here / "bids")
-    stages = {title: (job.short, job.stage) for title, job in planned(study).items()}
+    stages = {title: (job.short, job.long_jobs_before) for title, job in planned(study).items()}
     assert [stages[f"sub-01, {each}"] for each in ("epochs.go", "sources.cortex", "analyses.wave")] == [
         *[(True, 0), (False, 0), (True, 1)]
     ]

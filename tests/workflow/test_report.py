@@ -12,7 +12,7 @@ import yaml
 
 from cingulum import CingulumError
 from cingulum.plan.planner import make_plan
-from cingulum.study.model import parse_study
+from cingulum.study.loading import parse_study
 from lab import PROJECT, command, load, run_here, samples, small_study, write_run, write_tsv
 
 
@@ -61,8 +61,8 @@ def test_the_report_leads_with_findings_and_saves_its_figures_and_numbers(couple
     assert pd.read_csv(files / "test-direction.subjects.tsv", sep="\t")["finding 1"].tolist() == pytest.approx(
         forward.subject_effect.to_numpy()
     )
-    beside = pd.read_csv(files / "test-direction.beside.tsv", sep="\t")
-    assert beside.Measure.tolist() == ["power", "power", "gc_reversed"]
+    confounds = pd.read_csv(files / "test-direction.beside.tsv", sep="\t")
+    assert confounds.Measure.tolist() == ["power", "power", "gc_reversed"]
     sweeps = pd.read_csv(files / "test-direction.sweeps.tsv", sep="\t")
     assert [each.partition(":")[0] for each in sweeps.With] == ["order", "nodes.front"]
     assert sweeps["Finding 1"][0].startswith("survives")

@@ -9,7 +9,7 @@ import yaml
 
 from cingulum.plan.planner import make_plan
 from cingulum.plan.recipes import code_files
-from cingulum.study.model import parse_study
+from cingulum.study.loading import parse_study
 from ctf_files import write_ctf
 from lab import (
     NAMES,
@@ -88,7 +88,7 @@ def test_changed_numerics_rerun_their_stages_and_figure_code_no_estimate(finishe
         path = checkout / "workflow/cingulum" / name
         path.write_text(path.read_text() + "\nEDITED = True\n")
 
-    edit("report/figures.py")
+    edit("report/figures/effects.py")
     edit("spectral/morlet.py")
     assert jobs_in(snakemake(small_study(), home=checkout)) == {"report"}
     edit("mvar/granger.py")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from cingulum.cortex import grid_channels
+from cingulum.data.cortex import grid_channels
 from cingulum.simulate.designs.bastin2016 import COUPLING, GAMMA
 from cingulum.simulate.designs.polomac2015 import PLANTED
 from cingulum.simulate.designs.zhang2015 import POTENTIAL

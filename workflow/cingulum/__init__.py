@@ -4,6 +4,6 @@ The public Python names are those in ``__all__`` of ``cingulum.mvar``, ``cingulu
 ``cingulum.stats``, and ``CingulumError`` and ``CingulumWarning`` here. All else is internal.
 """
 
-from cingulum.errors import CingulumError, CingulumWarning
+from cingulum.core.errors import CingulumError, CingulumWarning
 
 __all__ = ["CingulumError", "CingulumWarning"]

@@ -11,9 +11,9 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from cingulum.errors import CingulumError, collected_warnings, suggestion
-from cingulum.logs import bulleted
-from cingulum.plan.handoff import STUDY_VARIABLE
+from cingulum.core.errors import CingulumError, collected_warnings, suggestion
+from cingulum.plan.plan_file import STUDY_VARIABLE
+from cingulum.runtime.logs import bulleted
 from cingulum.version import __version__
 
 
@@ -96,7 +96,7 @@ def _inspect(arguments: argparse.Namespace) -> bool:
     from cingulum.commands.check import check
     from cingulum.commands.init import first_study
     from cingulum.plan.planner import prepare_data
-    from cingulum.study.model import load_study
+    from cingulum.study.loading import load_study
 
     with collected_warnings() as warnings:
         if arguments.command == "init":

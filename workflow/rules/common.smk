@@ -11,16 +11,17 @@ library = str(home / "workflow")
 sys.path.insert(0, library)
 os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, [library, os.getenv("PYTHONPATH")])))
 
-from cingulum import warm
-from cingulum.errors import CingulumError
-from cingulum.plan import handoff, machine
+from cingulum.core.errors import CingulumError
+from cingulum.plan import plan_file
+from cingulum.plan.plan_file import Stage
+from cingulum.runtime import fork_server, machine
 
 try:
     if workflow.is_main_process:
-        studies = handoff.study_files(workflow.overwrite_configfiles, home / "config" / "config.yaml")
-        plan = handoff.new_plan(studies, workflow.config_settings.config, home / "scripts")
+        studies = plan_file.study_files(workflow.overwrite_configfiles, home / "config" / "config.yaml")
+        plan = plan_file.new_plan(studies, workflow.config_settings.config, home / "scripts")
     else:
-        plan = handoff.inherited_plan()
+        plan = plan_file.inherited_plan()
 except CingulumError as error:
     raise WorkflowError(str(error)) from None
 
@@ -45,46 +46,48 @@ wildcard_constraints:
     suffix="null|stats|subsets",
 
 
-def inputs(result):
+def inputs(stage):
     def find(wildcards):
-        job = plan.lookup(result)(wildcards)
-        return job.inputs | {"changed": plan.notice if job.outdated else ancient(plan.notice)}
+        job = plan.job(stage, wildcards)
+        files = {name: job.inputs.get(name, []) for name in stage.reads}
+        return files | {"changed": plan.notice if job.outdated else ancient(plan.notice)}
 
     return unpack(find)
 
 
-def params(result):
-    return lambda wildcards: plan.lookup(result)(wildcards).params
+def params(stage):
+    return lambda wildcards: plan.job(stage, wildcards).params
 
 
-def cores(result):
-    return lambda wildcards: plan.lookup(result)(wildcards).threads
+def cores(stage):
+    return lambda wildcards: plan.job(stage, wildcards).threads
 
 
-def memory(result):
-    return lambda wildcards, attempt: plan.lookup(result)(wildcards).mem_mb * 2 ** (attempt - 1)
+def memory(stage):
+    return lambda wildcards, attempt: plan.job(stage, wildcards).mem_mb * 2 ** (attempt - 1)
 
 
-def memory_share(result):
+def memory_share(stage):
     """In thousandths of this machine's. On a cluster a job takes all, so that those of a group run one after
     another, in the memory of the largest."""
 
     def share(wildcards):
         is_local = workflow.is_main_process and workflow.local_exec
-        return WHOLE * plan.lookup(result)(wildcards).mem_mb // machine_mb if is_local else WHOLE
+        return WHOLE * plan.job(stage, wildcards).mem_mb // machine_mb if is_local else WHOLE
 
     return share
 
 
-def minutes(result):
-    return lambda wildcards, attempt: plan.lookup(result)(wildcards).minutes * 2 ** (attempt - 1)
+def minutes(stage):
+    return lambda wildcards, attempt: plan.job(stage, wildcards).minutes * 2 ** (attempt - 1)
 
 
-def subject_if_short(result):
+def subject_if_short(stage):
     """A cluster runs a subject's short jobs as one, since each submission costs about ten seconds."""
 
     def group(wildcards):
-        job = plan.lookup(result)(wildcards)
-        return f"sub-{wildcards.subject}-{job.stage + 1}" if job.short else None
+        job = plan.job(stage, wildcards)
+        is_short = job.short and "subject" in wildcards.keys()
+        return f"sub-{wildcards.subject}-{job.long_jobs_before + 1}" if is_short else None
 
     return group

@@ -6,7 +6,7 @@ import threading
 import time
 from pathlib import Path
 
-_FILES = ("cingulum/storage.py", "cingulum/netcdf.py", "/mne/io/", "/mne_bids/", "/pybv/")
+_FILES = ("cingulum/store/", "/mne/io/", "/mne_bids/", "/pybv/")
 
 
 def _activity(frame):
@@ -14,7 +14,7 @@ def _activity(frame):
     while frame:
         files.append(frame.f_code.co_filename)
         frame = frame.f_back
-    if not any("/scripts/" in name for name in files) or files[0].endswith("warm.py"):
+    if not any("/scripts/" in name for name in files) or files[0].endswith("fork_server.py"):
         return None
     if any(name.startswith("<frozen importlib") for name in files):
         return None
@@ -38,7 +38,7 @@ def _start():
     threading.Thread(target=_sample, args=[threading.get_ident()], daemon=True).start()
 
 
-if "cingulum.warm" in sys.orig_argv:
+if "cingulum.runtime.fork_server" in sys.orig_argv:
     os.register_at_fork(after_in_child=_start)
 elif any(".snakemake/scripts" in word for word in sys.orig_argv):
     _start()

@@ -10,13 +10,13 @@ from pydantic import PlainSerializer, PlainValidator, model_validator
 
 from cingulum.analyses.baseline import RATIOS, Baseline
 from cingulum.analyses.nodes import Nodes
-from cingulum.arrays import CACHE_BYTES, Booleans, Floats, Integers
-from cingulum.channels import Channel
-from cingulum.epochs import Epochs
-from cingulum.errors import listing, suggestion
-from cingulum.settings import Label, Name, Settings, Some, plugin, plugin_names
-from cingulum.table import Table
-from cingulum.timing import TimeAxis
+from cingulum.core.arrays import CACHE_BYTES, Booleans, Floats, Integers
+from cingulum.core.errors import listing, suggestion
+from cingulum.core.settings import Label, Name, Settings, Some, plugin, plugin_names
+from cingulum.core.table import Table
+from cingulum.core.timing import TimeAxis
+from cingulum.data.channels import Channel
+from cingulum.data.epochs import Epochs
 
 T = TypeVar("T")
 _METHODS = "cingulum.analyses.methods"
@@ -46,7 +46,7 @@ class Measure:
 
 
 @dataclass(frozen=True)
-class Design:
+class TrialsInfo:
     """What a method is about to get from one subject."""
 
     axis: TimeAxis
@@ -67,7 +67,7 @@ class Design:
     owners: tuple[str, ...]
     """The node that each time series belongs to."""
     covariances: dict[str, Floats] = field(default_factory=dict)
-    """Each condition's resolved covariance of the time series, where it is known: see `cingulum.rank`."""
+    """Each condition's resolved covariance of the time series, where it is known: see `cingulum.data.rank`."""
 
     @property
     def trials(self) -> int:
@@ -76,7 +76,7 @@ class Design:
 
 @dataclass(frozen=True)
 class Trials:
-    design: Design
+    info: TrialsInfo
     data: Floats
     """(trial, node, sample), one condition after another. A trial in two conditions is here twice."""
     condition: Integers
@@ -92,7 +92,7 @@ class Trials:
 
     def true_weights(self) -> Floats:
         """(condition, trial)."""
-        members = self.condition == np.arange(len(self.design.counts))[:, None]
+        members = self.condition == np.arange(len(self.info.counts))[:, None]
         return members / members.sum(axis=1, keepdims=True)
 
 
@@ -114,7 +114,7 @@ class Estimator(ABC):
         """The settings that the data have decided. Surrogates and baselines get the same."""
         return {}
 
-    def beside(self) -> Mapping[str, tuple[Measure, Floats]]:
+    def confounds(self) -> Mapping[str, tuple[Measure, Floats]]:
         """Other measures of the true conditions, which help a reader to judge the ones asked for."""
         return {}
 
@@ -214,21 +214,21 @@ class Analysis(Settings):
     def describe(self) -> str:
         """A sentence for the report."""
 
-    def check(self, design: Design) -> None:
+    def check(self, info: TrialsInfo) -> None:
         """Refuse, or warn of, what can be known before any sample is read."""
 
-    def left_out(self, design: Design, absent: list[str]) -> str:
+    def left_out(self, info: TrialsInfo, absent: list[str]) -> str:
         """Why a subject that lacks some nodes cannot be analysed at all, or nothing."""
         dims = {dim for name in self.measures for dim in self.offered()[name].dims}
-        possible = design.links if "source" in dims else design.nodes if "node" in dims else True
+        possible = info.links if "source" in dims else info.nodes if "node" in dims else True
         return "" if possible else f"no {listing(absent) if absent else 'such channels'}"
 
-    def work(self, design: Design) -> tuple[float, float]:
+    def work(self, info: TrialsInfo) -> tuple[float, float]:
         """Rough counts of arithmetic operations: once, and for each draw. They size cluster jobs."""
-        values = design.trials * len(design.nodes) * design.axis.count
+        values = info.trials * len(info.nodes) * info.axis.count
         return 10.0 * values, 2.0 * values
 
-    def working_bytes(self, design: Design) -> float:
+    def working_bytes(self, info: TrialsInfo) -> float:
         """Memory beyond the trials, the result, a block and the cache."""
         return 0
 

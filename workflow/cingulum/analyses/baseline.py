@@ -5,8 +5,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from cingulum.arrays import Floats
-from cingulum.settings import Name, Settings, Span
+from cingulum.core.arrays import Floats
+from cingulum.core.settings import Name, Settings, Span
 
 RATIOS = ("ratio", "percent", "db")
 

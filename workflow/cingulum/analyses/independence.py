@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cingulum.analyses.base import Design
-from cingulum.arrays import Floats
-from cingulum.errors import CingulumError, listing
-from cingulum.rank import are_proportional, lost_directions
+from cingulum.analyses.base import TrialsInfo
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import CingulumError, listing
+from cingulum.data.rank import are_proportional, lost_directions
 
 _CAUSES = (
     "An average reference costs rank, also if it was applied before the file was saved. "
@@ -13,21 +13,21 @@ _CAUSES = (
 )
 
 
-def _live(design: Design) -> list[tuple[str, np.ndarray, Floats]]:
+def _live(info: TrialsInfo) -> list[tuple[str, np.ndarray, Floats]]:
     """Each condition, its time series that are not flat, and their covariance. Flat ones have their own error."""
     found = []
-    for condition, covariance in design.covariances.items():
+    for condition, covariance in info.covariances.items():
         rows = np.flatnonzero(np.diag(covariance) > 0)
         found.append((condition, rows, covariance[np.ix_(rows, rows)]))
     return found
 
 
-def require_independent_nodes(design: Design) -> None:
-    for condition, rows, covariance in _live(design):
+def require_independent_nodes(info: TrialsInfo) -> None:
+    for condition, rows, covariance in _live(info):
         lost = lost_directions(covariance) if len(rows) > 1 else ()
         if len(lost):
             weights = np.linalg.norm(lost, axis=0)
-            names = listing((design.nodes[row] for row in rows[weights > 0.1 * weights.max()]), most=6)
+            names = listing((info.nodes[row] for row in rows[weights > 0.1 * weights.max()]), most=6)
             raise CingulumError(
                 f"the nodes {names} are collinear: to within the recording's resolution, the {len(rows)} nodes have "
                 f"rank {len(rows) - len(lost)} in '{condition}'. {_CAUSES} "
@@ -35,13 +35,13 @@ def require_independent_nodes(design: Design) -> None:
             )
 
 
-def require_independent_pairs(design: Design) -> None:
-    linked = np.zeros((len(design.nodes),) * 2, dtype=bool)
-    linked[*np.reshape(design.links, (-1, 2)).astype(int).T] = True
-    for condition, rows, covariance in _live(design):
+def require_independent_pairs(info: TrialsInfo) -> None:
+    linked = np.zeros((len(info.nodes),) * 2, dtype=bool)
+    linked[*np.reshape(info.links, (-1, 2)).astype(int).T] = True
+    for condition, rows, covariance in _live(info):
         pairs = rows[np.argwhere(are_proportional(covariance) & linked[np.ix_(rows, rows)])]
         if len(pairs):
-            names = listing((f"{design.nodes[first]} and {design.nodes[second]}" for first, second in pairs), most=4)
+            names = listing((f"{info.nodes[first]} and {info.nodes[second]}" for first, second in pairs), most=4)
             raise CingulumError(
                 f"the nodes {names} are collinear: to within the recording's resolution, the pair has rank 1 in "
                 f"'{condition}'. {_CAUSES} Leave one of them out."

@@ -8,15 +8,15 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Discriminator, Field, Tag
 
-from cingulum.arrays import Floats
-from cingulum.channel_rules import ChannelRule
-from cingulum.channels import DATA_TYPES, find, index_by_key, name_key
-from cingulum.epochs import Outline
-from cingulum.errors import AbsenceWarning, CingulumError, concerning, listing, warn
-from cingulum.scalp import points_beneath
-from cingulum.settings import Count, Label, Name, Named, Settings, Several, Some, Span
-from cingulum.table import column_key
-from cingulum.timing import require_below_nyquist
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import AbsenceWarning, CingulumError, concerning, listing, warn
+from cingulum.core.settings import Count, Label, Name, Named, Settings, Several, Some, Span
+from cingulum.core.table import column_key
+from cingulum.core.timing import require_below_nyquist
+from cingulum.data.channel_rules import ChannelRule
+from cingulum.data.channels import DATA_TYPES, find, index_by_key, name_key
+from cingulum.data.epochs import EpochsInfo
+from cingulum.data.scalp import points_beneath
 
 Significant = Mapping[str, Mapping[str, set[int]]]
 """For each test that chooses channels, a subject's significant ones by name key, with their directions."""
@@ -32,24 +32,24 @@ class ByPower(Settings):
     per: Label | None = None
     """A column, such as ``hemisphere``, within each of whose values the channels are ranked."""
 
-    def rows(self, rows: list[int], outline: Outline, data: Floats | None) -> list[int]:
+    def rows(self, rows: list[int], info: EpochsInfo, data: Floats | None) -> list[int]:
         """Before any sample is read, the first channel stands in for the strongest."""
-        require_below_nyquist(self.band[1], outline.axis.rate)
-        freqs = np.fft.rfftfreq(outline.axis.count, 1 / outline.axis.rate)
+        require_below_nyquist(self.band[1], info.axis.rate)
+        freqs = np.fft.rfftfreq(info.axis.count, 1 / info.axis.rate)
         inside = (freqs >= self.band[0]) & (freqs <= self.band[1])
         if not inside.any():
             raise CingulumError("the epochs are too short to resolve this band.")
         groups = defaultdict(list)
         for row in rows:
-            cells = dict(outline.channels[row].columns)
+            cells = dict(info.channels[row].columns)
             if self.per and column_key(self.per) not in cells:
-                raise CingulumError(f"the channel {outline.channels[row].name} has no '{self.per}'.")
+                raise CingulumError(f"the channel {info.channels[row].name} has no '{self.per}'.")
             groups[cells[column_key(self.per)] if self.per else ""].append(row)
 
         def power(row: int) -> float:
             if data is None:
                 return 0.0
-            trials = (data[:, row] - data[:, row].mean(axis=-1, keepdims=True)) * np.hanning(outline.axis.count)
+            trials = (data[:, row] - data[:, row].mean(axis=-1, keepdims=True)) * np.hanning(info.axis.count)
             return float(np.sum(np.abs(np.fft.rfft(trials)[:, inside]) ** 2))
 
         strongest = {max(group, key=power) for group in groups.values()}
@@ -99,22 +99,22 @@ class Node:
 
 
 def resolve_nodes(
-    nodes: Nodes | None, outline: Outline, significant: Significant | None = None, data: Floats | None = None
+    nodes: Nodes | None, info: EpochsInfo, significant: Significant | None = None, data: Floats | None = None
 ) -> list[Node]:
     """Without ``significant`` and ``data``, it gives the nodes that the subject may turn out to have."""
-    channels = outline.channels
-    data_rows = [row for row, channel in enumerate(channels) if channel.type in DATA_TYPES[outline.datatype]]
+    channels = info.channels
+    data_rows = [row for row, channel in enumerate(channels) if channel.type in DATA_TYPES[info.datatype]]
     if not isinstance(nodes, dict):
         sites = defaultdict(list)
         for row, channel in enumerate(channels):
             sites[channel.site].append(row)
         wholes = [replace(channels[rows[0]], name=site) for site, rows in sites.items()]
-        every = [index for index, whole in enumerate(wholes) if whole.type in DATA_TYPES[outline.datatype]]
+        every = [index for index, whole in enumerate(wholes) if whole.type in DATA_TYPES[info.datatype]]
         rows = every if nodes is None else find(wholes, nodes)
         if nodes is None and not rows:
             kinds = listing(sorted({channel.type for channel in channels}))
             raise CingulumError(
-                f"no channel has a type of {outline.datatype} data. The types are: {kinds}. Name channels in `nodes`."
+                f"no channel has a type of {info.datatype} data. The types are: {kinds}. Name channels in `nodes`."
             )
         keys = {whole.key for whole in wholes}
         absent = [Node(name, ()) for name in nodes or () if name_key(name) not in keys]
@@ -123,7 +123,7 @@ def resolve_nodes(
     found = []
     for name, rule in nodes.items():
         with concerning(f"nodes.{name}"):
-            rows = _members(name, rule, outline, data_rows, significant, data)
+            rows = _members(name, rule, info, data_rows, significant, data)
             if rule.beneath:
                 patches = points_beneath(rule.beneath, rule.points, channels, rows)
                 found += [Node(electrode, own, rule.combine == "results") for electrode, own in patches.items()]
@@ -140,12 +140,12 @@ def resolve_nodes(
 def _members(
     name: str,
     rule: NodeRule,
-    outline: Outline,
+    info: EpochsInfo,
     data_rows: list[int],
     significant: Significant | None,
     data: Floats | None,
 ) -> list[int]:
-    channels = outline.channels
+    channels = info.channels
     rows = rule.rows(channels, data_rows)
     if bad := [channels[row].name for row in rows if channels[row].bad]:
         warn(f"{listing(bad)}: bad, and so not part of the node '{name}'.")
@@ -162,7 +162,7 @@ def _members(
             "check the coordinates, enlarge the region, or use more points."
         )
     if rule.power:
-        rows = rule.power.rows(rows, outline, data)
+        rows = rule.power.rows(rows, info, data)
     if rule.combine != "none" and len(units := sorted({channels[row].unit for row in rows})) > 1:
         raise CingulumError(f"channels in {' and '.join(units)} cannot be averaged.")
     cells = [dict(channels[row].columns) for row in rows if channels[row].unit != "%"]

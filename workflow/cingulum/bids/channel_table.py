@@ -10,10 +10,10 @@ import numpy as np
 from cingulum.bids.channel_types import UNTYPED, header_type, is_scalp_name, listed_type
 from cingulum.bids.run import Run
 from cingulum.bids.sidecars import read_table
-from cingulum.channels import BRAIN, MAGNETIC, Channel, index_by_key, name_key
-from cingulum.errors import CingulumError, concerning, listing, warn
-from cingulum.meg import coil_key
-from cingulum.table import Table
+from cingulum.core.errors import CingulumError, concerning, listing, warn
+from cingulum.core.table import Table
+from cingulum.data.channels import BRAIN, MAGNETIC, Channel, index_by_key, name_key
+from cingulum.data.meg import coil_key
 
 
 def named_rows(path: Path) -> tuple[Table, list[str]]:

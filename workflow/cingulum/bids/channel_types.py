@@ -2,8 +2,8 @@
 
 import re
 
-from cingulum.channels import BRAIN, name_key
-from cingulum.scalp import mni_electrodes
+from cingulum.data.channels import BRAIN, name_key
+from cingulum.data.scalp import mni_electrodes
 
 UNTYPED = ""
 """The type of a row of channels.tsv that gives none, or none that BIDS knows."""

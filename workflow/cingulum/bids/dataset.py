@@ -9,9 +9,9 @@ from typing import Any, Literal
 from cingulum.bids.discovery import Layout
 from cingulum.bids.run import Datatype, Run
 from cingulum.bids.sidecars import read_metadata, read_table
-from cingulum.errors import CingulumError, concerning, listing, warn
-from cingulum.labels import resolve_labels
-from cingulum.settings import Label, Settings, Several, Some, Subject
+from cingulum.core.errors import CingulumError, concerning, listing, warn
+from cingulum.core.labels import resolve_labels
+from cingulum.core.settings import Label, Settings, Several, Some, Subject
 
 Difference = Literal["positions", "anatomy", "reference", "compensation", "projectors", "head_position", "processing"]
 

@@ -11,9 +11,9 @@ from glob import escape
 from pathlib import Path
 
 from cingulum.bids.run import Datatype, Run
-from cingulum.channels import is_mni
-from cingulum.errors import CingulumError, concerning, listing, warn
-from cingulum.labels import natural
+from cingulum.core.errors import CingulumError, concerning, listing, warn
+from cingulum.core.labels import natural
+from cingulum.data.channels import is_mni
 
 _PER_FILE = ("split", "space")
 """Entities in which the files of one run may differ."""

@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from cingulum.arrays import Booleans, Floats
 from cingulum.bids.reader_errors import damaged
+from cingulum.core.arrays import Booleans, Floats
 
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 

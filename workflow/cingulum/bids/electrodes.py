@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from cingulum.arrays import Floats
 from cingulum.bids.channel_table import named_rows
 from cingulum.bids.run import Run
 from cingulum.bids.sidecars import read_metadata
-from cingulum.channels import UNKNOWN_AXES, WITHOUT_UNITS, Channel, index_by_key, is_mni
-from cingulum.errors import CingulumError, warn
-from cingulum.montages import axes_matrix, axes_name, compare_with_standard
-from cingulum.table import Table
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import CingulumError, warn
+from cingulum.core.table import Table
+from cingulum.data.channels import UNKNOWN_AXES, WITHOUT_UNITS, Channel, index_by_key, is_mni
+from cingulum.data.montages import axes_matrix, axes_name, compare_with_standard
 
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _NOSE_ALONG_X = ("CTF", "4DBti", "KitYokogawa", "EEGLAB", "EEGLAB-HJ")

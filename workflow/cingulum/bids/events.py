@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from cingulum.arrays import Floats
 from cingulum.bids.edf import Pauses
 from cingulum.bids.formats import is_whole, open_raw, pauses_of
 from cingulum.bids.marks import Marks, is_bare_bad, is_join, is_mark, marks_from
 from cingulum.bids.run import Run
 from cingulum.bids.sidecars import positive, read_metadata, read_table
-from cingulum.errors import CingulumError, warn
-from cingulum.table import NUMBER, Cell, Table, seconds_text
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import CingulumError, warn
+from cingulum.core.table import NUMBER, Cell, Table, seconds_text
 
 LABEL_COLUMNS = ("value", "event_type", "trial_type")
 _AGREEMENT = 1.5

@@ -12,8 +12,8 @@ from typing import Any
 from cingulum.bids.edf import NO_PAUSES, EdfHeader, Pauses, is_edf
 from cingulum.bids.reader_errors import CONVERT, COPY_AGAIN, damaged, reading
 from cingulum.bids.run import Run
-from cingulum.errors import CingulumError, listing
-from cingulum.text import require_content
+from cingulum.core.errors import CingulumError, listing
+from cingulum.core.text import require_content
 
 _WITHOUT_READER = (".nwb", ".pdf")
 

@@ -12,7 +12,7 @@ from cingulum.bids.marks import Marks, marks_from
 from cingulum.bids.reader_errors import reading
 from cingulum.bids.run import Run
 from cingulum.bids.sidecars import positive, recording_type
-from cingulum.errors import warn
+from cingulum.core.errors import warn
 
 _NEW_EPOCH_BIT = 2**16
 """BioSemi sets this bit of Status when a recording starts, or goes on after a pause."""

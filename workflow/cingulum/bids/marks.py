@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cingulum.table import Cell
+from cingulum.core.table import Cell
 
 _JOIN = re.compile(
     r"((comment|stimulus)/)?(((edge|bad)[ _])?boundary|discontinuity|bad_acq_skip|(new segment|dc correction)(/.*)?)",

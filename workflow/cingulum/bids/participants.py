@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cingulum.bids.sidecars import read_table
-from cingulum.errors import CingulumError, concerning, listing
-from cingulum.table import column_key
+from cingulum.core.errors import CingulumError, concerning, listing
+from cingulum.core.table import column_key
 
 
 def participant_cells(root: Path, subjects: Sequence[str], columns: Sequence[str]) -> dict[str, dict[str, str]]:

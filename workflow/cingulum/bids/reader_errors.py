@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from cingulum.errors import CingulumError, collected_warnings, warn
+from cingulum.core.errors import CingulumError, collected_warnings, warn
 
 COPY_AGAIN = "Copy the recording again, or exclude the subject."
 CONVERT = "Convert it to BrainVision, EDF or FIF, or exclude the subject."

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from cingulum.arrays import Floats
 from cingulum.bids.channel_table import channels_of, channels_without_header, listed_channels
 from cingulum.bids.channel_types import UNTYPED
 from cingulum.bids.edf import EdfHeader, is_edf
@@ -21,14 +20,15 @@ from cingulum.bids.run import Run
 from cingulum.bids.screening import screened
 from cingulum.bids.sidecars import positive, read_metadata, recording_type
 from cingulum.bids.units import in_volts
-from cingulum.channels import BRAIN, ELECTRIC, Channel
-from cingulum.errors import CingulumError, listing, warn
-from cingulum.rank import resolved_covariance
-from cingulum.resampling import resample
-from cingulum.signals import Signal
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import CingulumError, listing, warn
+from cingulum.data.channels import BRAIN, ELECTRIC, Channel
+from cingulum.data.rank import resolved_covariance
+from cingulum.data.resampling import resample
+from cingulum.data.signals import Signal
 
 
-def outline(root: Path, run: Run, *, measure: bool = False) -> tuple[Signal, float | None]:
+def read_without_samples(root: Path, run: Run, *, measure: bool = False) -> tuple[Signal, float | None]:
     """The run without samples, and its length in seconds if known.
 
     The header is read where sidecars fall short, or to ``measure`` the length.

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from cingulum.settings import Settings
+from cingulum.core.settings import Settings
 
 Datatype = Literal["eeg", "ieeg", "meg"]
 

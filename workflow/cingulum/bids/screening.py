@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from cingulum.arrays import Booleans, Floats
-from cingulum.channels import BRAIN
-from cingulum.errors import CingulumError, listing, warn
-from cingulum.signals import Signal
+from cingulum.core.arrays import Booleans, Floats
+from cingulum.core.errors import CingulumError, listing, warn
+from cingulum.data.channels import BRAIN
+from cingulum.data.signals import Signal
 
 FLAT_SECONDS = 0.2
 _PLAUSIBLE = {"V": (1e-8, 5e-3), "T": (1e-16, 1e-9), "T/m": (1e-14, 1e-7)}

@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from cingulum.errors import CingulumError, warn
-from cingulum.table import Cell, Table, column_key, to_number
-from cingulum.text import read_text
+from cingulum.core.errors import CingulumError, warn
+from cingulum.core.table import Cell, Table, column_key, to_number
+from cingulum.core.text import read_text
 
 _MISSING = ("", "n/a", "#n/a")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.IGNORECASE)

@@ -10,14 +10,14 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from cingulum.arrays import Booleans, Floats, Integers
 from cingulum.bids.events import LABEL_COLUMNS, read_events
 from cingulum.bids.marks import is_bare_bad, is_join
 from cingulum.bids.run import Run
-from cingulum.errors import CingulumError, concerning, listing, warn
-from cingulum.expressions import Expression, Quantity, columns_in, matches, quantities, values_compared
-from cingulum.settings import Named, Positive, Settings
-from cingulum.table import Cell, Table, column_key, seconds_text
+from cingulum.core.arrays import Booleans, Floats, Integers
+from cingulum.core.errors import CingulumError, concerning, listing, warn
+from cingulum.core.expressions import Expression, Quantity, columns_in, matches, quantities, values_compared
+from cingulum.core.settings import Named, Positive, Settings
+from cingulum.core.table import Cell, Table, column_key, seconds_text
 
 _REGULAR = "regular_interval"
 

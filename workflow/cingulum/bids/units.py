@@ -4,12 +4,12 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from cingulum.arrays import Floats
 from cingulum.bids.edf import EdfHeader, is_edf
 from cingulum.bids.formats import brainvision_fields
 from cingulum.bids.screening import is_plausible, typical_deviations
-from cingulum.channels import ELECTRIC, Channel
-from cingulum.errors import listing, warn
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import listing, warn
+from cingulum.data.channels import ELECTRIC, Channel
 
 _VOLTS = {
     r"v|volts?": 1.0,

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from cingulum.bids.formats import holds_samples
-from cingulum.errors import listing
-from cingulum.logs import bulleted
+from cingulum.core.errors import listing
 from cingulum.plan.graph import Graph
 from cingulum.plan.survey import Survey
+from cingulum.runtime.logs import bulleted
 from cingulum.study.model import Study
 
 
@@ -67,10 +67,10 @@ def _trials(survey: Survey, name: str) -> str:
 
 def _nodes(survey: Survey) -> str:
     missing = [
-        f"sub-{subject.label}, analyses.{name}: {listing(absent)}{' (so left out)' * bool(shape.left_out)}"
+        f"sub-{subject.label}, analyses.{name}: {listing(absent)}{' (so left out)' * bool(layout.left_out)}"
         for subject in survey.subjects
-        for name, shape in subject.shapes.items()
-        if (absent := [node.name for node in shape.nodes if not node.rows])
+        for name, layout in subject.layouts.items()
+        if (absent := [node.name for node in layout.nodes if not node.rows])
     ]
     return f"Missing nodes:\n{bulleted(missing)}" if missing else ""
 

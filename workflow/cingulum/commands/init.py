@@ -14,12 +14,12 @@ from cingulum.bids.dataset import Dataset, empty_room_runs, find_runs
 from cingulum.bids.discovery import Layout
 from cingulum.bids.events import read_events
 from cingulum.bids.marks import is_mark
-from cingulum.bids.recording import outline
+from cingulum.bids.recording import read_without_samples
 from cingulum.bids.run import Datatype, Run
-from cingulum.channels import DATA_TYPES
-from cingulum.errors import CingulumError, listing, suggestion
-from cingulum.signals import Signal
-from cingulum.table import Table
+from cingulum.core.errors import CingulumError, listing, suggestion
+from cingulum.core.table import Table
+from cingulum.data.channels import DATA_TYPES
+from cingulum.data.signals import Signal
 
 _TIMING = ("onset", "duration", "sample", "response_time", "stim_file", "hed")
 _LEAST_TRIALS = 5
@@ -121,7 +121,7 @@ def _choose_dataset(root: Path, datatype: Datatype | None, task: str | None) -> 
 
 
 def _read(root: Path, runs: list[Run]) -> _Subject:
-    signals, durations = zip(*(outline(root, run) for run in runs), strict=True)
+    signals, durations = zip(*(read_without_samples(root, run) for run in runs), strict=True)
     return _Subject(
         list(signals), Table.stacked([read_events(root, run).without_joins() for run in runs]), list(durations)
     )

@@ -11,13 +11,13 @@ import xarray as xr
 from pydantic import PlainSerializer, PlainValidator
 
 from cingulum.analyses.base import Analysis
-from cingulum.arrays import Floats
-from cingulum.epochs import Outline
-from cingulum.errors import CingulumError, listing, warn
-from cingulum.inference.part import Part
-from cingulum.inference.selection import Reading
-from cingulum.seeds import stream
-from cingulum.settings import Probability, plugin
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import CingulumError, listing, warn
+from cingulum.core.seeds import stream
+from cingulum.core.settings import Probability, plugin
+from cingulum.data.epochs import EpochsInfo
+from cingulum.inference.selection import SelectedMeasure
+from cingulum.inference.subject.first_level import FirstLevel
 
 Loader = Callable[[str], xr.Dataset]
 
@@ -27,22 +27,22 @@ class _TooFew(CingulumError):
 
 
 @dataclass
-class Evidence:
+class SubjectFiles:
     """The subjects' files, which are loaded one at a time."""
 
     name: str
     seed: int
     subjects: list[str]
     result_of: Loader
-    part_of: Loader | None
+    first_level_of: Loader | None
     participants: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """Each subject's cells of participants.tsv, in the columns that the test names."""
     others: Mapping[str, Loader] = field(default_factory=dict)
     """By analysis, for the test's other results."""
     left_out: dict[str, str] = field(default_factory=dict)
 
-    def other_of(self, reading: Reading, subject: str) -> xr.Dataset:
-        return self.others[reading.analysis](subject)
+    def other_of(self, selected: SelectedMeasure, subject: str) -> xr.Dataset:
+        return self.others[selected.analysis](subject)
 
     def stream(self, purpose: str, *names: str) -> np.random.Generator:
         return stream(self.seed, purpose, self.name, *names)
@@ -65,7 +65,7 @@ class Evidence:
         return remaining
 
 
-class Test(Reading):
+class Test(SelectedMeasure):
     __test__ = False  # for pytest
 
     kind: str = "contrast"
@@ -74,18 +74,18 @@ class Test(Reading):
     """A finding has a corrected p of at most this."""
 
     @abstractmethod
-    def conclude(self, evidence: Evidence) -> xr.Dataset:
+    def conclude(self, subject_files: SubjectFiles) -> xr.Dataset:
         """The stats file's content. See `wording.described` for its attributes."""
 
-    def part(self, analyses: Mapping[str, Analysis], equalized: bool) -> Part | None:
+    def first_level(self, analyses: Mapping[str, Analysis], equalized: bool) -> FirstLevel | None:
         """Each subject's own job, if the analysis's results are not enough."""
         return None
 
-    def readings(self) -> Sequence[Reading]:
+    def selected_measures(self) -> Sequence[SelectedMeasure]:
         """All that it reads of any analysis."""
         return [self, *self.other_results()]
 
-    def other_results(self) -> Sequence[Reading]:
+    def other_results(self) -> Sequence[SelectedMeasure]:
         """Single numbers that the group's job reads from other analyses."""
         return ()
 
@@ -99,7 +99,7 @@ class Test(Reading):
     def check_analyses(self, analyses: Mapping[str, Analysis]) -> None:
         """Refuse what is wrong in the study file alone."""
 
-    def check(self, analysis: Analysis, outline: Outline) -> None:
+    def check(self, analysis: Analysis, info: EpochsInfo) -> None:
         """Refuse, or warn of, what can be known of a subject before any sample is read."""
 
     def cautions(self, analysis: Analysis) -> list[str]:
@@ -113,13 +113,13 @@ class Test(Reading):
         """How many maps the group's job goes through, and whether it holds them all. They size cluster jobs."""
         return 1, False
 
-    def conditions_of(self, evidence: Evidence) -> Iterator[tuple[str, xr.Dataset, xr.DataArray]]:
+    def conditions_of(self, subject_files: SubjectFiles) -> Iterator[tuple[str, xr.Dataset, xr.DataArray]]:
         """Each subject's result, and the compared conditions' values in it."""
-        for subject, result in evidence.included(evidence.result_of):
+        for subject, result in subject_files.included(subject_files.result_of):
             result = result.sel(condition=list(self.compared()))
             values = self.reduce(result[self.measure].reset_coords(drop=True), result.attrs["rate"])
             if values.isnull().all():
-                evidence.left_out[subject] = "none of the selected nodes"
+                subject_files.left_out[subject] = "none of the selected nodes"
             else:
                 yield subject, result, values
 
@@ -139,14 +139,16 @@ def mean_and_error(values: Floats) -> tuple[Floats, Floats]:
     return mean, np.sqrt(np.nansum((values - mean) ** 2, axis=0) / np.maximum(counts * (counts - 1), 1)) + 0 * mean
 
 
-def conclude(test: Test, evidence: Evidence) -> xr.Dataset:
+def conclude(test: Test, subject_files: SubjectFiles) -> xr.Dataset:
     """A test that its study's rules leave without subjects is a result too: an empty one, with the reason."""
     try:
-        stats = test.conclude(evidence)
+        stats = test.conclude(subject_files)
     except _TooFew as reason:
         warn(f"not tested: {reason}")
-        return xr.Dataset(attrs={"excluded": str(reason), "subjects": 0, "left_out": json.dumps(evidence.left_out)})
-    return stats.assign_attrs(excluded="", subjects=stats.sizes["subject"], left_out=json.dumps(evidence.left_out))
+        return xr.Dataset(
+            attrs={"excluded": str(reason), "subjects": 0, "left_out": json.dumps(subject_files.left_out)}
+        )
+    return stats.assign_attrs(excluded="", subjects=stats.sizes["subject"], left_out=json.dumps(subject_files.left_out))
 
 
 def parse_test(value: Any) -> Test:

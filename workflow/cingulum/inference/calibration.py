@@ -10,15 +10,15 @@ import xarray as xr
 from pydantic import Field
 
 from cingulum.analyses.base import Analysis
-from cingulum.analyses.material import Material
-from cingulum.errors import collected_warnings
+from cingulum.analyses.subject_data import SubjectData
+from cingulum.core.errors import collected_warnings
+from cingulum.core.progress import progress
+from cingulum.core.seeds import stream
+from cingulum.core.settings import Count, Settings
 from cingulum.inference.base import Test
-from cingulum.inference.group import GroupTest
-from cingulum.inference.in_memory import Files, evidence_of, subject_files
-from cingulum.inference.part import Draws
-from cingulum.progress import progress
-from cingulum.seeds import stream
-from cingulum.settings import Count, Settings
+from cingulum.inference.group.second_level import GroupTest
+from cingulum.inference.in_memory import Files, as_subject_files, files_of_subject
+from cingulum.inference.subject.first_level import Draws
 
 
 class Calibration(Settings):
@@ -36,12 +36,12 @@ def calibrates(test: Test) -> bool:
     return test.kind == "contrast"
 
 
-def _relabelled(material: Material, names: Sequence[str], rng: np.random.Generator) -> Material:
-    outline = material.epochs.outline
-    rows, order = np.flatnonzero(np.any([outline.conditions[n] for n in names], axis=0)), np.arange(len(outline.table))
+def _relabelled(subject_data: SubjectData, names: Sequence[str], rng: np.random.Generator) -> SubjectData:
+    info = subject_data.epochs.info
+    rows, order = np.flatnonzero(np.any([info.conditions[n] for n in names], axis=0)), np.arange(len(info.table))
     order[rows] = rng.permutation(rows)
-    conditions = {name: hit[order] if name in names else hit for name, hit in outline.conditions.items()}
-    return replace(material, epochs=replace(material.epochs, outline=replace(outline, conditions=conditions)))
+    conditions = {name: hit[order] if name in names else hit for name, hit in info.conditions.items()}
+    return replace(subject_data, epochs=replace(subject_data.epochs, info=replace(info, conditions=conditions)))
 
 
 def _has_values(test: Test, files: Files) -> bool:
@@ -56,37 +56,37 @@ def calibrate(
     test: Test,
     analysis: Analysis,
     equalized: bool,
-    material_of: Callable[[str], Material],
+    subject_data_of: Callable[[str], SubjectData],
     subjects: Sequence[str],
     names: tuple[int, str],
 ) -> xr.Dataset:
     """``names`` are the study's seed and the test's name. Without a correction, the rate is that of single cells."""
     assert isinstance(test, GroupTest)
     test, (seed, name) = test.model_copy(update={"permutations": min(test.permutations, settings.permutations)}), names
-    part, files = test.part({test.analysis: analysis}, equalized), {}
+    first_level, files = test.first_level({test.analysis: analysis}, equalized), {}
     for subject in progress(subjects, "subjects"):
-        material, rng = material_of(subject), stream(seed, "calibrate", name, subject)
+        subject_data, rng = subject_data_of(subject), stream(seed, "calibrate", name, subject)
         for index in range(settings.relabellings):
-            shuffled = _relabelled(material, test.compared(), rng)
-            own = subject_files(test, analysis, part, shuffled, rng)
+            shuffled = _relabelled(subject_data, test.compared(), rng)
+            own = files_of_subject(test, analysis, first_level, shuffled, rng)
             files[f"{subject} {index}"] = replace(own, result=test.select.involved(own.result))  # so that all fit
     usable = {label.partition(" ")[0] for label, each in files.items() if _has_values(test, each)}
     if len(usable) < test.least_subjects():
         return xr.Dataset(attrs={"excluded": "too few subjects remain"})
-    pool, rng = test.sample(evidence_of(name, seed, files)), stream(seed, "calibrate", name)
+    pool, rng = test.group_data(as_subject_files(name, seed, files)), stream(seed, "calibrate", name)
     pool = replace(pool, shuffles=pool.shuffles and cache(pool.shuffles))
     owners = np.array([label.partition(" ")[0] for label in pool.subjects.tolist()])
     options, shares = [np.flatnonzero(owners == subject) for subject in np.unique(owners)], []
     for _ in progress(range(settings.studies), "studies"):
         with collected_warnings():  # the test itself has given them
-            judgement = test.judge(pool.take(np.array([rng.choice(rows) for rows in options])), rng)
-        rejected = (test.extensive(judgement.verdict, judgement.field) <= test.alpha)[judgement.field.tested]
+            statistics = test.statistical_map(pool.take(np.array([rng.choice(rows) for rows in options])), rng)
+        rejected = (test.extensive(statistics) <= test.alpha)[statistics.search_space.tested]
         shares.append(rejected.mean() if test.correction == "none" else float(rejected.any()))
     attrs = {"excluded": "", "rate": float(np.mean(shares)), "alpha": test.alpha, "subjects": len(options)}
     return xr.Dataset({"rejected": ("study", shares)}, attrs=attrs | {"per_cell": int(test.correction == "none")})
 
 
-def verdict_on(stored: xr.Dataset) -> str:
+def rate_in_words(stored: xr.Dataset) -> str:
     """Studies share their subjects' relabellings, so the limit is three binomial errors, and not two."""
     if stored.attrs["excluded"]:
         return f"Not calibrated, since {stored.attrs['excluded']}."

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cingulum.analyses.shapes import SITE_DIMS
-from cingulum.arrays import Booleans, Floats, Integers
-from cingulum.channels import MAGNETIC, Channel, name_key
-from cingulum.errors import CingulumError
+from cingulum.analyses.layout import SITE_DIMS
+from cingulum.core.arrays import Booleans, Floats, Integers
+from cingulum.core.errors import CingulumError
+from cingulum.data.channels import MAGNETIC, Channel, name_key
+from cingulum.data.scalp import grid_pairs, neighbour_pairs, sensor_positions
+from cingulum.data.signals import stored_channels
 from cingulum.inference.selection import Labelled
-from cingulum.scalp import grid_pairs, neighbour_pairs, sensor_positions
-from cingulum.signals import stored_channels
 from cingulum.stats.clusters import Neighbourhood
 
 

@@ -7,34 +7,39 @@ import numpy as np
 import xarray as xr
 
 from cingulum.analyses.base import Analysis
-from cingulum.analyses.material import Material
-from cingulum.analyses.running import Computation
-from cingulum.inference.base import Evidence, Test
-from cingulum.inference.part import Part, contribute
+from cingulum.analyses.estimation import Estimation
+from cingulum.analyses.result import observed_result
+from cingulum.analyses.subject_data import SubjectData
+from cingulum.inference.base import SubjectFiles, Test
+from cingulum.inference.subject.first_level import FirstLevel, run_first_level
 
 
 @dataclass(frozen=True)
 class Files:
     result: xr.Dataset
-    part: xr.Dataset | None
+    first_level: xr.Dataset | None
 
 
-def subject_files(
-    test: Test, analysis: Analysis, part: Part | None, material: Material, rng: np.random.Generator
+def files_of_subject(
+    test: Test, analysis: Analysis, first_level: FirstLevel | None, subject_data: SubjectData, rng: np.random.Generator
 ) -> Files:
     """The result holds only the test's measure."""
     analysis = analysis.model_copy(update={"measures": (test.measure,)})
-    result = Computation(analysis, material).result()
-    if part is None:
+    result = observed_result(Estimation(analysis, subject_data))
+    if first_level is None:
         return Files(result, None)
-    stored, draws = contribute(part, analysis, material, rng)
+    stored, draws = run_first_level(first_level, analysis, subject_data, rng)
     if draws:
         stored[draws.name] = (draws.dims, np.concatenate(list(draws.blocks)))
     return Files(result, stored)
 
 
-def evidence_of(name: str, seed: int, files: Mapping[str, Files]) -> Evidence:
-    parts = {subject: each.part for subject, each in files.items() if each.part is not None}
-    return Evidence(
-        name, seed, list(files), lambda subject: files[subject].result, parts.__getitem__ if parts else None
+def as_subject_files(name: str, seed: int, files: Mapping[str, Files]) -> SubjectFiles:
+    first_levels = {subject: each.first_level for subject, each in files.items() if each.first_level is not None}
+    return SubjectFiles(
+        name,
+        seed,
+        list(files),
+        lambda subject: files[subject].result,
+        first_levels.__getitem__ if first_levels else None,
     )

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from cingulum.analyses.running import Focus
-from cingulum.analyses.shapes import SITE_DIMS
-from cingulum.arrays import Booleans, Floats
-from cingulum.channels import index_by_key, name_key
-from cingulum.errors import AbsenceWarning, CingulumError, concerning, listing, suggestion, warn
-from cingulum.settings import Label, Name, Named, Settings, Several, Some, Span
-from cingulum.timing import within
+from cingulum.analyses.estimation import RegionOfInterest
+from cingulum.analyses.layout import SITE_DIMS
+from cingulum.core.arrays import Booleans, Floats
+from cingulum.core.errors import AbsenceWarning, CingulumError, concerning, listing, suggestion, warn
+from cingulum.core.settings import Label, Name, Named, Settings, Several, Some, Span
+from cingulum.core.timing import within
+from cingulum.data.channels import index_by_key, name_key
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -79,7 +79,7 @@ class Selection(Settings):
         return {dim: names for dim in ("node", "source", "target") if (names := getattr(self, dim))}
 
 
-class Scope(Settings):
+class Reduction(Settings):
     select: Selection = Selection()
     """By default, the whole result."""
     average: Several[Dimension] = ()
@@ -89,7 +89,7 @@ class Scope(Settings):
         dims = [each for dim in self.average for each in (("source", "target") if dim == "pair" else (dim,))]
         return list(dict.fromkeys(dims))
 
-    def focus(self, axes: Mapping[str, Floats], rate: float) -> Focus:
+    def region_of_interest(self, axes: Mapping[str, Floats], rate: float) -> RegionOfInterest:
         """What `reduce` reads of a result with these frequencies and times."""
         cells = {}
         for dim in (dim for dim in ("freq", "time") if dim in axes and getattr(self.select, dim)):
@@ -97,7 +97,7 @@ class Scope(Settings):
             spans = ranges.values() if isinstance(ranges, dict) else [ranges]
             with concerning(f"select.{dim}"):
                 cells[dim] = np.any([_inside(axes[dim], dim, span, rate) for span in spans], axis=0)
-        return Focus(self.select.nodes(), cells)
+        return RegionOfInterest(self.select.nodes(), cells)
 
     def require_dims(self, dims: tuple[str, ...]) -> None:
         if self.select.regions and not set(SITE_DIMS) & set(dims):
@@ -142,7 +142,7 @@ class Scope(Settings):
         return values.assign_attrs(attrs)
 
 
-class Reading(Scope):
+class SelectedMeasure(Reduction):
     """A part of one measure of one analysis."""
 
     analysis: Name

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cingulum.arrays import Booleans, Floats, Integers
+from cingulum.core.arrays import Booleans, Floats, Integers
 from cingulum.mvar.model import Model
 
 EXTRA_LAGS = 10

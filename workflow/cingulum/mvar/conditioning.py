@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cingulum.arrays import Floats
+from cingulum.core.arrays import Floats
 from cingulum.mvar.model import Model, fit
 
 LARGE = 100

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cingulum.arrays import Complexes, Floats, Integers
+from cingulum.core.arrays import Complexes, Floats, Integers
 from cingulum.mvar.conditioning import Conditioned, conditioned_fit
 from cingulum.mvar.model import Model, completed, first_row, fit, lagged_products
 from cingulum.mvar.packed import packed_fit, packed_products, unpacked

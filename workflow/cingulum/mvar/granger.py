@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cingulum.arrays import Floats, Integers
+from cingulum.core.arrays import Floats, Integers
 from cingulum.mvar.model import Model, fit, time_reversed
 from cingulum.mvar.spectrum import Spectrum, squared
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cingulum.arrays import Floats
+from cingulum.core.arrays import Floats
 
 
 @dataclass(frozen=True)

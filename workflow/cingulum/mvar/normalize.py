@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from cingulum.arrays import Floats, Integers
+from cingulum.core.arrays import Floats, Integers
 
 Normalization = Literal[
     "trial_zscore", "demean", "detrend", "zscore", "difference", "ensemble_mean", "ensemble_std", "pooled_std"

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from cingulum.arrays import Floats, Integers
+from cingulum.core.arrays import Floats, Integers
 from cingulum.mvar.model import Model, first_row
 
 

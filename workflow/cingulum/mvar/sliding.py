@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cingulum.arrays import Floats
+from cingulum.core.arrays import Floats
 from cingulum.mvar.model import completed, lagged_products
 
 LARGEST_DRIFT = 10

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cingulum.arrays import Complexes, Floats
+from cingulum.core.arrays import Complexes, Floats
 from cingulum.mvar.model import Model
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cingulum.arrays import Floats
+from cingulum.core.arrays import Floats
 
 KPSS_CRITICAL = 0.463
 """At 5%, for a constant level."""

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from cingulum.arrays import Floats
 from cingulum.bids.dataset import Difference
 from cingulum.bids.references import reference_sites
-from cingulum.channels import DATA_TYPES, Channel, is_in_metres, is_mni
-from cingulum.errors import by_value, listing
-from cingulum.meg import SENSOR_KIND
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import by_value, listing
+from cingulum.data.channels import DATA_TYPES, Channel, is_in_metres, is_mni
+from cingulum.data.meg import SENSOR_KIND
 
 _ANATOMICAL = re.compile(r"hemisphere|region|anat|atlas|area|lobe|gyrus|structure|location|label|aparc|destrieux")
 _BRAIN_POINTS = np.array([0, 0, 0.04]) + 0.04 * np.array(list(product((-1, 1), repeat=3)))

@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from cingulum.analyses.shapes import Shape
+from cingulum.analyses.layout import ResultLayout
 from cingulum.bids.trials import TrialTable
-from cingulum.errors import CingulumError, collected_warnings, listing, warn
+from cingulum.core.errors import CingulumError, collected_warnings, listing, warn
+from cingulum.core.seeds import stream
+from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import Step
 from cingulum.preprocess.epoching import EpochSettings, cut_epochs
 from cingulum.preprocess.rejection import Rejection
-from cingulum.seeds import stream
-from cingulum.signals import Signal
 
 
 def look_at_trials(
@@ -42,9 +42,9 @@ def dead_channels(signals: Sequence[Signal]) -> set[str]:
     return set.intersection(*in_each)
 
 
-def require_live_nodes(shape: Shape, dead: set[str], steps: Sequence[Step]) -> None:
-    channels = shape.design.channels
-    flat = [node.name for node in shape.nodes if node.rows and {channels[row].key for row in node.rows} <= dead]
+def require_live_nodes(layout: ResultLayout, dead: set[str], steps: Sequence[Step]) -> None:
+    channels = layout.info.channels
+    flat = [node.name for node in layout.nodes if node.rows and {channels[row].key for row in node.rows} <= dead]
     # A new reference gives life to the channel that was the old one.
     if flat and not {"reference", "csd", "bad_channels"} & {step.name for step in steps}:
         raise CingulumError(f"the node {listing(flat)} is flat. Mark its channel as bad.")

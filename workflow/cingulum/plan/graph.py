@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from cingulum.bids.run import Run
-from cingulum.fingerprints import digest, fingerprint
 from cingulum.inference.calibration import calibrates
-from cingulum.paths import Paths
 from cingulum.plan import resources
-from cingulum.plan.handoff import PlannedJob
+from cingulum.plan.plan_file import PlannedJob
 from cingulum.plan.recipes import code_hash
 from cingulum.plan.resources import Needs
 from cingulum.plan.survey import SubjectSurvey, Survey
+from cingulum.store.fingerprints import digest, fingerprint
+from cingulum.store.paths import Paths
 
 _UNKNOWN_SECONDS = 3600
 """The length assumed for a run when neither a sidecar nor a file tells it."""
@@ -77,8 +77,10 @@ class Graph:
             read = [*(raw or {}).values(), *rereads]
             params["raw_fingerprints"] = {str(path): self._fingerprint(path) for path in read}
         short = float(needs.seconds) < resources.SHORT_SECONDS
-        stage = max((job.stage + (not job.short) for job in earlier.values()), default=0)
-        self.jobs[result] = PlannedJob(rule, inputs, params, needs.mem_mb, needs.minutes, needs.threads, short, stage)
+        long_jobs = max((job.long_jobs_before + (not job.short) for job in earlier.values()), default=0)
+        self.jobs[result] = PlannedJob(
+            rule, inputs, params, needs.mem_mb, needs.minutes, needs.threads, short, long_jobs
+        )
 
     def _raw_files(self, subject: SubjectSurvey) -> list[Path]:
         return [self.root / path for run in subject.runs for path in run.files]
@@ -113,7 +115,7 @@ class Graph:
                     raw={} if steps.after else {path: self.root / path for path in run.files},
                     context=root,
                 )
-        for name, outline in subject.epochs.items():
+        for name, epochs_info in subject.epochs.items():
             epochs = self.study.epochs[name]
             seed = {"stream": [self.study.seed, "equalize", name, label] if epochs.equalize == "random" else None}
             needed = {"signals": epochs.signal, "emg": epochs.partial_errors and epochs.partial_errors.signal}
@@ -121,7 +123,7 @@ class Graph:
                 "cut_epochs",
                 self.paths.epochs(label, name),
                 f"sub-{label}, epochs.{name}",
-                resources.for_epochs(outline, values),
+                resources.for_epochs(epochs_info, values),
                 {"epochs": epochs.plain(), **seed},
                 {
                     key: [self._signal_path(run, each) for run in subject.runs]
@@ -151,7 +153,7 @@ class Graph:
                 context={"root": str(self.root), "runs": runs, "freesurfer": settings.freesurfer},
             )
 
-    def _material(self, label: str, name: str) -> tuple[dict[str, list[str]], list[int | str] | None]:
+    def _analysis_inputs(self, label: str, name: str) -> tuple[dict[str, list[str]], list[int | str] | None]:
         """An analysis's input files, and its random stream if it has one."""
         analysis = self.study.analyses[name]
         baseline = analysis.baseline
@@ -159,41 +161,48 @@ class Graph:
         inputs = {
             "epochs": [self.paths.epochs(label, each) for each in epochs],
             "sources": [self.paths.sources(label, analysis.sources)] if analysis.sources else [],
-            "choosing": [self._part_path(label, test) for test in analysis.choosing_tests()],
+            "choosing": [self._first_level_path(label, test) for test in analysis.choosing_tests()],
         }
         return inputs, [self.study.seed, "baseline", name, label] if baseline and baseline.trials == "matched" else None
 
     def _analyses(self, subject: SubjectSurvey) -> None:
         label, study = subject.label, self.study
-        for name in (name for name in study.analysis_order() if name in subject.shapes):
-            analysis, shape = study.analyses[name], subject.shapes[name]
-            outline, (inputs, draw) = subject.epochs[analysis.epochs], self._material(label, name)
+        for name in (name for name in study.analysis_order() if name in subject.layouts):
+            analysis, layout = study.analyses[name], subject.layouts[name]
+            epochs_info, (inputs, draw) = subject.epochs[analysis.epochs], self._analysis_inputs(label, name)
             self._add(
                 "analyse",
                 self.paths.analysis(label, name, analysis.method),
                 f"sub-{label}, analyses.{name}",
-                resources.for_analysis(analysis, outline, shape),
+                resources.for_analysis(analysis, epochs_info, layout),
                 {"analysis": analysis.plain(), "draw": draw},
                 inputs,
                 plugins=(analysis,),
             )
             for title, test in study.tests.items():
-                if test.analysis == name and (part := study.part_of(test)):
+                if test.analysis == name and (first_level := study.first_level_of(test)):
                     narrowed = analysis.model_copy(update={"measures": (test.measure,)})
                     stream = [study.seed, "shuffle", title, label]
                     self._add(
                         "infer_subject",
-                        self._part_path(label, title),
+                        self._first_level_path(label, title),
                         f"sub-{label}, tests.{title}",
-                        resources.for_part(part, narrowed, outline, shape, subject.cells.get(title, 0)),
-                        {"part": part.packed(), "analysis": narrowed.plain(), "draw": draw, "stream": stream},
+                        resources.for_first_level(
+                            first_level, narrowed, epochs_info, layout, subject.cells.get(title, 0)
+                        ),
+                        {
+                            "first_level": first_level.packed(),
+                            "analysis": narrowed.plain(),
+                            "draw": draw,
+                            "stream": stream,
+                        },
                         inputs,
-                        plugins=(analysis, *part.plugins()),
+                        plugins=(analysis, *first_level.plugins()),
                     )
 
-    def _part_path(self, subject: str, test: str) -> str:
-        part = self.study.part_of(self.study.tests[test])
-        return self.paths.part(subject, test, part.SUFFIX) if part else ""
+    def _first_level_path(self, subject: str, test: str) -> str:
+        first_level = self.study.first_level_of(self.study.tests[test])
+        return self.paths.first_level(subject, test, first_level.SUFFIX) if first_level else ""
 
     def _cells(self, test: str) -> int:
         return max((subject.cells.get(test, 0) for subject in self.survey.subjects), default=0)
@@ -201,28 +210,28 @@ class Graph:
     def _group(self, name: str) -> None:
         test = self.study.tests[name]
         analysis = self.study.analyses[test.analysis]
-        shapes = {s.label: s.shapes[test.analysis] for s in self.survey.subjects if test.analysis in s.shapes}
-        largest = max((resources.result_bytes(analysis, shape) for shape in shapes.values()), default=0)
+        layouts = {s.label: s.layouts[test.analysis] for s in self.survey.subjects if test.analysis in s.layouts}
+        largest = max((resources.result_bytes(analysis, layout) for layout in layouts.values()), default=0)
         self._add(
             "infer_group",
             self.paths.stats(name),
             f"tests.{name}",
-            resources.for_group(len(shapes), self._cells(name), *test.group_draws(), largest),
+            resources.for_group(len(layouts), self._cells(name), *test.group_draws(), largest),
             {
                 "name": name,
                 "test": test.plain(),
                 "seed": self.study.seed,
-                "subjects": list(shapes),
+                "subjects": list(layouts),
                 "participants": self.survey.participants.get(name, {}),
             },
             {
-                "results": [self.paths.analysis(label, test.analysis, analysis.method) for label in shapes],
-                "parts": [path for label in shapes if (path := self._part_path(label, name))],
+                "results": [self.paths.analysis(label, test.analysis, analysis.method) for label in layouts],
+                "first_levels": [path for label in layouts if (path := self._first_level_path(label, name))],
                 "others": [
                     self.paths.analysis(label, score.analysis, self.study.analyses[score.analysis].method)
                     for score in test.other_results()
-                    for label in shapes
-                    if all(score.analysis in subject.shapes for subject in self.survey.subjects)
+                    for label in layouts
+                    if all(score.analysis in subject.layouts for subject in self.survey.subjects)
                 ],
             },
             plugins=(test,),
@@ -231,16 +240,21 @@ class Graph:
     def _calibration(self, name: str) -> None:
         test, settings = self.study.tests[name], self.study.calibration
         analysis, subjects = self.study.analyses[test.analysis], self.survey.subjects
-        materials = {each.label: self._material(each.label, test.analysis) for each in subjects if name in each.cells}
-        if not settings or not materials:
+        analysis_inputs = {
+            each.label: self._analysis_inputs(each.label, test.analysis) for each in subjects if name in each.cells
+        }
+        if not settings or not analysis_inputs:
             return
         jobs = [
             self.jobs[path]
-            for label in materials
-            for path in (self.paths.analysis(label, test.analysis, analysis.method), self._part_path(label, name))
+            for label in analysis_inputs
+            for path in (
+                self.paths.analysis(label, test.analysis, analysis.method),
+                self._first_level_path(label, name),
+            )
             if path
         ]
-        held = 8.0 * settings.relabellings * len(materials) * self._cells(name)
+        held = 8.0 * settings.relabellings * len(analysis_inputs) * self._cells(name)
         draws, holds = test.group_draws()
         needs = Needs(
             1e6 * max(job.mem_mb for job in jobs) + held * (20 + 3 * holds * min(draws, settings.permutations)),
@@ -258,11 +272,11 @@ class Graph:
                 "equalized": bool(self.study.epochs[analysis.epochs].equalize),
                 "seed": self.study.seed,
                 "calibration": settings.plain(),
-                "draws": {label: draw for label, (_, draw) in materials.items()},
+                "draws": {label: draw for label, (_, draw) in analysis_inputs.items()},
             },
-            {"files": [path for inputs, _ in materials.values() for paths in inputs.values() for path in paths]},
+            {"files": [path for inputs, _ in analysis_inputs.values() for paths in inputs.values() for path in paths]},
             plugins=(analysis, test),
-            context={"files": {label: inputs for label, (inputs, _) in materials.items()}},
+            context={"files": {label: inputs for label, (inputs, _) in analysis_inputs.items()}},
         )
 
     def _map(self, name: str) -> None:
@@ -273,7 +287,7 @@ class Graph:
             f"maps.{name}",
             Needs(1e8, len(subjects)),
             {"map": settings.plain(), "subjects": subjects},
-            {"parts": [self._part_path(label, test) for test in settings.tests for label in subjects]},
+            {"first_levels": [self._first_level_path(label, test) for test in settings.tests for label in subjects]},
         )
 
     def _report(self) -> None:

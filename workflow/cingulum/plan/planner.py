@@ -7,17 +7,18 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from cingulum.errors import CingulumError, collected_warnings, listing
-from cingulum.fingerprints import digest
-from cingulum.logs import bulleted
+from cingulum.core.errors import CingulumError, collected_warnings, listing
 from cingulum.plan.graph import Graph
-from cingulum.plan.handoff import Plan
+from cingulum.plan.plan_file import Plan
 from cingulum.plan.recipes import code_hash, stored_recipe
 from cingulum.plan.survey import Survey
 from cingulum.plan.upkeep import backdate_future_files, refresh_resolved_study
+from cingulum.runtime.logs import bulleted
 from cingulum.simulate.writing import ensure_simulated
-from cingulum.storage import write_text
-from cingulum.study.model import Study, load_study
+from cingulum.store.fingerprints import digest
+from cingulum.store.storage import write_text
+from cingulum.study.loading import load_study
+from cingulum.study.model import Study
 
 
 def prepare_data(study: Study) -> None:

@@ -6,11 +6,11 @@ from dataclasses import replace
 from cingulum.analyses.base import Analysis
 from cingulum.bids.dataset import Difference
 from cingulum.bids.run import Run
-from cingulum.channel_rules import ChannelRule
-from cingulum.channels import DATA_TYPES, Channel
-from cingulum.errors import CingulumError, collected_warnings
+from cingulum.core.errors import CingulumError, collected_warnings
+from cingulum.data.channel_rules import ChannelRule
+from cingulum.data.channels import DATA_TYPES, Channel
+from cingulum.data.signals import Signal
 from cingulum.plan.comparison import Mismatch, Setup
-from cingulum.signals import Signal
 
 
 def run_setups(

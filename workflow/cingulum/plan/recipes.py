@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
-from cingulum.fingerprints import digest
-from cingulum.storage import read_attribute
+from cingulum.store.fingerprints import digest
+from cingulum.store.storage import read_attribute
 
 _LIBRARY = Path(__file__).parents[1]
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cingulum.analyses.base import Analysis
-from cingulum.analyses.shapes import Shape
-from cingulum.arrays import BLOCK_BYTES, CACHE_BYTES
-from cingulum.epochs import Outline
-from cingulum.errors import collected_warnings
-from cingulum.inference.part import DRAWS_PER_BLOCK, Part
+from cingulum.analyses.layout import ResultLayout
+from cingulum.core.arrays import BLOCK_BYTES, CACHE_BYTES
+from cingulum.core.errors import collected_warnings
+from cingulum.data.epochs import EpochsInfo
+from cingulum.data.signals import Signal
+from cingulum.inference.subject.first_level import DRAWS_PER_BLOCK, FirstLevel
 from cingulum.preprocess.chain import Step, applied
-from cingulum.signals import Signal
 
 MAX_MEMORY_MB = 128_000
 """A job that is expected to need more is refused before the run."""
@@ -52,48 +52,50 @@ def for_signal(signal: Signal, duration: float, steps: Sequence[Step]) -> Needs:
     return Needs(peak, seconds + 1e-7 * values())
 
 
-def _epoch_bytes(outline: Outline) -> float:
-    return 8.0 * sum(outline.counts.values()) * len(outline.channels) * outline.axis.count
+def _epoch_bytes(epochs_info: EpochsInfo) -> float:
+    return 8.0 * sum(epochs_info.counts.values()) * len(epochs_info.channels) * epochs_info.axis.count
 
 
-def for_epochs(outline: Outline, run_values: list[float]) -> Needs:
-    return Needs(3 * _epoch_bytes(outline) + 2 * 8 * max(run_values), 1e-7 * sum(run_values))
+def for_epochs(epochs_info: EpochsInfo, run_values: list[float]) -> Needs:
+    return Needs(3 * _epoch_bytes(epochs_info) + 2 * 8 * max(run_values), 1e-7 * sum(run_values))
 
 
-def for_sources(outline: Outline, points: int, runs: int, layers: int) -> Needs:
-    matrix = 24.0 * points * len(outline.channels)
+def for_sources(epochs_info: EpochsInfo, points: int, runs: int, layers: int) -> Needs:
+    matrix = 24.0 * points * len(epochs_info.channels)
     return Needs(
-        2 * _epoch_bytes(outline) + (20 + 6 * runs) * matrix + 2e9 * (layers > 1),
+        2 * _epoch_bytes(epochs_info) + (20 + 6 * runs) * matrix + 2e9 * (layers > 1),
         runs * (10 + 1e-6 * matrix) + 100 * (layers > 1),
     )
 
 
-def _held(analysis: Analysis, outline: Outline, shape: Shape) -> float:
-    design = shape.design
-    trials = 8.0 * design.trials * len(design.nodes) * design.axis.count * analysis.TAKES_SERIES
-    cache = min(CACHE_BYTES, analysis.work(design)[0])
-    return 2 * _epoch_bytes(outline) + 4 * trials + cache + 4 * BLOCK_BYTES + analysis.working_bytes(design)
+def _held(analysis: Analysis, epochs_info: EpochsInfo, layout: ResultLayout) -> float:
+    info = layout.info
+    trials = 8.0 * info.trials * len(info.nodes) * info.axis.count * analysis.TAKES_SERIES
+    cache = min(CACHE_BYTES, analysis.work(info)[0])
+    return 2 * _epoch_bytes(epochs_info) + 4 * trials + cache + 4 * BLOCK_BYTES + analysis.working_bytes(info)
 
 
-def result_bytes(analysis: Analysis, shape: Shape) -> float:
-    return 8.0 * len(shape.design.counts) * sum(shape.cells(analysis.offered()[m].dims) for m in analysis.measures)
+def result_bytes(analysis: Analysis, layout: ResultLayout) -> float:
+    return 8.0 * len(layout.info.counts) * sum(layout.cells(analysis.offered()[m].dims) for m in analysis.measures)
 
 
-def for_analysis(analysis: Analysis, outline: Outline, shape: Shape) -> Needs:
-    once, per_draw = analysis.work(shape.design)
-    seconds = (once + len(outline.counts) * per_draw) / _OPERATIONS_PER_SECOND
-    return Needs(_held(analysis, outline, shape) + 3 * result_bytes(analysis, shape), seconds)
+def for_analysis(analysis: Analysis, epochs_info: EpochsInfo, layout: ResultLayout) -> Needs:
+    once, per_draw = analysis.work(layout.info)
+    seconds = (once + len(epochs_info.counts) * per_draw) / _OPERATIONS_PER_SECOND
+    return Needs(_held(analysis, epochs_info, layout) + 3 * result_bytes(analysis, layout), seconds)
 
 
-def for_part(part: Part, analysis: Analysis, outline: Outline, shape: Shape, selected: int) -> Needs:
-    (once, per_draw), (draws, holds) = analysis.work(shape.design), part.draws(shape.design.trials)
-    draw = 8.0 * max(shape.cells(analysis.offered()[part.measure].dims), 1)
+def for_first_level(
+    first_level: FirstLevel, analysis: Analysis, epochs_info: EpochsInfo, layout: ResultLayout, selected: int
+) -> Needs:
+    (once, per_draw), (draws, holds) = analysis.work(layout.info), first_level.draws(layout.info.trials)
+    draw = 8.0 * max(layout.cells(analysis.offered()[first_level.measure].dims), 1)
     block = max(min(draw * min(draws, 2 * DRAWS_PER_BLOCK), 4 * BLOCK_BYTES), 2 * draw)
     # Sums that outgrow the cache are computed again for each block.
     seconds = (once * math.ceil(draws * draw / block) + draws * per_draw) / _OPERATIONS_PER_SECOND
-    threads = min(4, 1 + int(seconds / 300)) if part.SUFFIX == "null" else 1
+    threads = min(4, 1 + int(seconds / 300)) if first_level.SUFFIX == "null" else 1
     return Needs(
-        _held(analysis, outline, shape) + 4 * block * threads + 16 * holds * draws * selected, seconds, threads
+        _held(analysis, epochs_info, layout) + 4 * block * threads + 16 * holds * draws * selected, seconds, threads
     )
 
 

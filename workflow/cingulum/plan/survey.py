@@ -10,26 +10,27 @@ import numpy as np
 import xarray as xr
 
 from cingulum.analyses.base import Analysis
-from cingulum.analyses.shapes import Shape, baseline_times, shape_of
+from cingulum.analyses.layout import ResultLayout, baseline_times, layout_of
 from cingulum.bids.dataset import find_runs
 from cingulum.bids.formats import require_whole
 from cingulum.bids.participants import participant_cells
-from cingulum.bids.recording import outline, read_signal
+from cingulum.bids.recording import read_signal, read_without_samples
 from cingulum.bids.run import Run
 from cingulum.bids.trials import TrialTable, trial_table
-from cingulum.channels import BRAIN, DATA_TYPES
-from cingulum.epochs import Outline
-from cingulum.errors import AbsenceWarning, CingulumError, collected_warnings, listing, warn
+from cingulum.core.errors import AbsenceWarning, CingulumError, collected_warnings, listing, warn
+from cingulum.data.channels import BRAIN, DATA_TYPES
+from cingulum.data.epochs import EpochsInfo
+from cingulum.data.signals import Signal
 from cingulum.inference.base import Test
-from cingulum.inference.individual import IndividualTest
-from cingulum.inference.selection import Reading
+from cingulum.inference.group.individual import IndividualTest
+from cingulum.inference.selection import SelectedMeasure
 from cingulum.plan.comparison import RUNS, SUBJECTS, Mismatch, Setup, mismatches
 from cingulum.plan.first_look import dead_channels, look_at_trials, require_live_nodes
 from cingulum.plan.pooling import judged, run_setups, subject_setup
 from cingulum.preprocess.chain import SignalSettings, Step
-from cingulum.preprocess.epoching import outline_epochs, with_marks
-from cingulum.signals import Signal
+from cingulum.preprocess.epoching import epochs_info, with_marks
 from cingulum.source.anatomy import Anatomy
+from cingulum.study.loading import swept
 from cingulum.study.model import Study
 
 
@@ -44,10 +45,10 @@ class SubjectSurvey:
     steps: dict[str, SignalSettings] = field(default_factory=dict)
     signals: dict[str, list[Signal]] = field(default_factory=dict)
     trials: dict[str, TrialTable] = field(default_factory=dict)
-    epochs: dict[str, Outline] = field(default_factory=dict)
+    epochs: dict[str, EpochsInfo] = field(default_factory=dict)
     anatomies: dict[str, Anatomy] = field(default_factory=dict)
     """By sources."""
-    shapes: dict[str, Shape] = field(default_factory=dict)
+    layouts: dict[str, ResultLayout] = field(default_factory=dict)
     cells: dict[str, int] = field(default_factory=dict)
     """In each test, after selection."""
     setups: dict[str, list[Setup]] = field(default_factory=dict)
@@ -56,12 +57,12 @@ class SubjectSurvey:
     """By epochs, where samples were read: how many trials have each kind."""
 
 
-def _foresee_rank_after_ica(analysis: Analysis, shape: Shape, steps: Sequence[Step]) -> None:
+def _foresee_rank_after_ica(analysis: Analysis, layout: ResultLayout, steps: Sequence[Step]) -> None:
     """How many components go is known only once they are fitted."""
-    data_types = DATA_TYPES[shape.design.datatype]
-    good = sum(channel.type in data_types and not channel.bad for channel in shape.design.channels)
+    data_types = DATA_TYPES[layout.info.datatype]
+    good = sum(channel.type in data_types and not channel.bad for channel in layout.info.channels)
     names = [step.name for step in steps]
-    sees_all = "ica" in names and "pick" not in names[names.index("ica") :] and len(shape.design.nodes) >= good
+    sees_all = "ica" in names and "pick" not in names[names.index("ica") :] and len(layout.info.nodes) >= good
     if analysis.needs_full_rank() and sees_all:
         warn(
             "each component that ICA removes costs one rank, and a joint model of all channels is then refused. "
@@ -73,7 +74,7 @@ class Survey:
     """It reads sidecars and headers and, if asked to, each recording's samples."""
 
     def __init__(self, study: Study, *, read_samples: bool = False) -> None:
-        self.written, study = study, study.swept()
+        self.written, study = study, swept(study)
         self.study = study
         self.participants: dict[str, dict[str, dict[str, str]]] = {}
         """For each test, the cells of participants.tsv that it uses."""
@@ -107,7 +108,7 @@ class Survey:
         for name in study.epochs:
             self._exclusions(name)
         for name, test in study.tests.items():
-            if all(test.analysis in each.shapes for each in self.subjects) and f"tests.{name}" not in self._failed:
+            if all(test.analysis in each.layouts for each in self.subjects) and f"tests.{name}" not in self._failed:
                 self._group(name, test)
 
     @contextmanager
@@ -147,7 +148,7 @@ class Survey:
                     samples.append(read_signal(root, run))
                     signal, duration = samples[-1].without_samples(), samples[-1].data.shape[1] / samples[-1].rate
                 else:
-                    signal, duration = outline(root, run, measure=needs_length)
+                    signal, duration = read_without_samples(root, run, measure=needs_length)
                 subject.recorded.append(signal)
                 subject.durations.append(duration)
         return samples if len(samples) == len(subject.runs) else []
@@ -168,13 +169,13 @@ class Survey:
                 subject.trials[name] = trial_table(settings, dataset.path, subject.runs, subject.durations)
                 if signals := subject.signals.get(settings.signal):
                     subject.trials[name] = with_marks(subject.trials[name], settings.window, signals, subject.durations)
-                    subject.epochs[name] = outline_epochs(settings, dataset.datatype, subject.trials[name], signals)
+                    subject.epochs[name] = epochs_info(settings, dataset.datatype, subject.trials[name], signals)
                 if signals and samples:
                     trials, subject.artefacts[name] = look_at_trials(
                         settings, dataset.datatype, subject.trials[name], samples
                     )
                     subject.trials[name] = trials
-                    subject.epochs[name] = outline_epochs(settings, dataset.datatype, trials, signals)
+                    subject.epochs[name] = epochs_info(settings, dataset.datatype, trials, signals)
 
     def _exclusions(self, name: str) -> None:
         reasons = {
@@ -196,7 +197,7 @@ class Survey:
                     settings.check(epochs, anatomy, self._pooled(subject, [settings.epochs])[1])
                     subject.anatomies[name] = anatomy
 
-    def _outline(self, subject: SubjectSurvey, analysis: Analysis) -> Outline:
+    def _info(self, subject: SubjectSurvey, analysis: Analysis) -> EpochsInfo:
         epochs = subject.epochs[analysis.epochs]
         return self.study.sources[analysis.sources].on_grid(epochs) if analysis.sources else epochs
 
@@ -208,13 +209,13 @@ class Survey:
                 with self._checking(subject, f"analyses.{name}"):
                     if other:
                         baseline_times(analysis, subject.epochs[other])
-                    subject.shapes[name] = shape_of(analysis, self._outline(subject, analysis))
+                    subject.layouts[name] = layout_of(analysis, self._info(subject, analysis))
                     if not analysis.sources:
                         steps = self.study.steps_of(self.study.epochs[analysis.epochs].signal)
-                        require_live_nodes(subject.shapes[name], dead, steps)
-                        _foresee_rank_after_ica(analysis, subject.shapes[name], steps)
+                        require_live_nodes(subject.layouts[name], dead, steps)
+                        _foresee_rank_after_ica(analysis, subject.layouts[name], steps)
         for name, test in self.study.tests.items():
-            if (shape := subject.shapes.get(test.analysis)) and not shape.left_out:
+            if (layout := subject.layouts.get(test.analysis)) and not layout.left_out:
                 with self._checking(subject, f"tests.{name}"):
                     self._test(subject, name, test)
 
@@ -227,12 +228,12 @@ class Survey:
 
     def _runs_alike(self, subject: SubjectSurvey) -> None:
         pools = []
-        for name, shape in subject.shapes.items():
+        for name, layout in subject.layouts.items():
             analysis = self.study.analyses[name]
-            if shape.design.rows and not shape.left_out:
+            if layout.info.rows and not layout.left_out:
                 baseline = analysis.baseline and analysis.baseline.epochs
                 epochs = [analysis.epochs, baseline] if baseline else [analysis.epochs]
-                used = [shape.design.channels[row] for rows in shape.design.rows for row in rows]
+                used = [layout.info.channels[row] for rows in layout.info.rows for row in rows]
                 subject.setups[name] = run_setups(analysis, used, *self._pooled(subject, epochs))
                 pools.append(subject.setups[name])
         analysed = {analysis.epochs for analysis in self.study.analyses.values()}
@@ -251,29 +252,29 @@ class Survey:
     def _test(self, subject: SubjectSurvey, name: str, test: Test) -> None:
         analysis = self.study.analyses[test.analysis]
         test.require_dims(analysis.offered()[test.measure].dims)
-        test.check(analysis, self._outline(subject, analysis))
+        test.check(analysis, self._info(subject, analysis))
         for score in test.other_results():
             if self._cells(subject, score) > 1:
                 raise CingulumError(f"a score is one number. Select or average the cells of {score.measure}.")
-        subject.cells[name] = max(self._cells(subject, reading) for reading in test.readings())
+        subject.cells[name] = max(self._cells(subject, selected) for selected in test.selected_measures())
 
-    def _cells(self, subject: SubjectSurvey, reading: Reading) -> int:
-        dims = self.study.analyses[reading.analysis].offered()[reading.measure].dims
-        reading.require_dims(dims)
-        if not (shape := subject.shapes.get(reading.analysis)) or shape.left_out:
+    def _cells(self, subject: SubjectSurvey, selected: SelectedMeasure) -> int:
+        dims = self.study.analyses[selected.analysis].offered()[selected.measure].dims
+        selected.require_dims(dims)
+        if not (layout := subject.layouts.get(selected.analysis)) or layout.left_out:
             return 0
         # Each axis is tried alone, so that checking a huge result needs no huge array.
-        parts = (tuple(dim for dim in dims if dim not in shape.axes), *((dim,) for dim in dims if dim in shape.axes))
-        arrays = (xr.DataArray(np.zeros(list(map(shape.size, part))), shape.coords(part), part) for part in parts)
-        return math.prod(reading.reduce(each, shape.design.axis.rate).size for each in arrays)
+        parts = (tuple(dim for dim in dims if dim not in layout.axes), *((dim,) for dim in dims if dim in layout.axes))
+        arrays = (xr.DataArray(np.zeros(list(map(layout.size, part))), layout.coords(part), part) for part in parts)
+        return math.prod(selected.reduce(each, layout.info.axis.rate).size for each in arrays)
 
     def _group(self, name: str, test: Test) -> None:
-        shapes = {s.label: s.shapes[test.analysis] for s in self.subjects if name in s.cells}
+        layouts = {s.label: s.layouts[test.analysis] for s in self.subjects if name in s.cells}
         self.warnings += [f"tests.{name}: {text}" for text in self.study.cautions(test)]
-        if len(shapes) < test.least_subjects() and not self.problems:
-            reasons = "; ".join(sorted({s.shapes[test.analysis].left_out for s in self.subjects} - {""})[:3])
+        if len(layouts) < test.least_subjects() and not self.problems:
+            reasons = "; ".join(sorted({s.layouts[test.analysis].left_out for s in self.subjects} - {""})[:3])
             self.problems.append(
-                f"tests.{name}: {len(shapes)} subjects can take part, and the test needs {test.least_subjects()}. "
+                f"tests.{name}: {len(layouts)} subjects can take part, and the test needs {test.least_subjects()}. "
                 + (f"The others have: {reasons}." if reasons else "For one subject, use scheme: trials.")
             )
         try:
@@ -287,12 +288,12 @@ class Survey:
             self.problems.append(f"tests.{name}: {error}")
         if not isinstance(test, IndividualTest):
             analysis = self.study.analyses[test.analysis]
-            setups = {s.label: s.setups.get(test.analysis) for s in self.subjects if s.label in shapes}
+            setups = {s.label: s.setups.get(test.analysis) for s in self.subjects if s.label in layouts}
             subjects = [subject_setup(label, runs[0], analysis) for label, runs in setups.items() if runs]
             self._judge(f"tests.{name}", mismatches(subjects, SUBJECTS))
         by_rate = defaultdict(list)
-        for label, shape in shapes.items():
-            by_rate[shape.design.axis.rate].append(f"sub-{label}")
+        for label, layout in layouts.items():
+            by_rate[layout.info.axis.rate].append(f"sub-{label}")
         if len(by_rate) > 1:
             rates = "; ".join(f"{rate:g} Hz: {listing(labels, most=3)}" for rate, labels in sorted(by_rate.items()))
             signal = self.study.epochs[self.study.analyses[test.analysis].epochs].signal

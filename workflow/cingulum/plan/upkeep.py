@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from cingulum.storage import write_text
+from cingulum.store.storage import write_text
 from cingulum.study.model import Study
 from cingulum.study.resolved import resolved
 

@@ -8,9 +8,9 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
-from cingulum.errors import collected_warnings, concerning
-from cingulum.settings import Name, Settings, plugin
-from cingulum.signals import Signal
+from cingulum.core.errors import collected_warnings, concerning
+from cingulum.core.settings import Name, Settings, plugin
+from cingulum.data.signals import Signal
 
 
 class Step(Settings):

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cingulum.arrays import Floats
-from cingulum.errors import CingulumError
-from cingulum.signals import Component, Signal
-from cingulum.storage import write_text
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import CingulumError
+from cingulum.data.signals import Component, Signal
+from cingulum.store.storage import write_text
 
 ID_PATTERN = r"^ic-[a-z2-7]{16}$"
 _BITS, _PAIRS = 80, 8192

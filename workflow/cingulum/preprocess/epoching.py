@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from cingulum.arrays import Booleans, Floats
 from cingulum.bids.marks import is_bare_bad
 from cingulum.bids.trials import TrialSettings, TrialTable
-from cingulum.channels import DATA_TYPES, Channel, index_by_key
-from cingulum.epochs import Epochs, Outline
-from cingulum.errors import CingulumError, concerning, listing, warn
+from cingulum.core.arrays import Booleans, Floats
+from cingulum.core.errors import CingulumError, concerning, listing, warn
+from cingulum.core.settings import Count, Name, Span
+from cingulum.core.table import Table
+from cingulum.core.timing import Interval, TimeAxis, to_sample
+from cingulum.data.channels import DATA_TYPES, Channel, index_by_key
+from cingulum.data.epochs import Epochs, EpochsInfo
+from cingulum.data.signals import Signal
 from cingulum.preprocess.partial_errors import PartialErrors
 from cingulum.preprocess.rejection import Inspector, Rejection, constant_channels
-from cingulum.settings import Count, Name, Span
-from cingulum.signals import Signal
 from cingulum.spectral.fourier import hann_taper
-from cingulum.table import Table
-from cingulum.timing import Interval, TimeAxis, to_sample
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -90,19 +90,19 @@ class Cut:
 
     def _spectrum(self) -> tuple[Floats, Floats, str]:
         """For a look at the quality: of up to 30 trials, and of the first type of data channel."""
-        outline, data = self.epochs.outline, self.epochs.data
-        good = [row for row, c in enumerate(outline.channels) if not c.bad and c.type in DATA_TYPES[outline.datatype]]
-        rows = [row for row in good if outline.channels[row].unit == outline.channels[good[0]].unit]
-        samples = min(outline.axis.count, max(round(2 * outline.axis.rate), 2))
+        info, data = self.epochs.info, self.epochs.data
+        good = [row for row, c in enumerate(info.channels) if not c.bad and c.type in DATA_TYPES[info.datatype]]
+        rows = [row for row in good if info.channels[row].unit == info.channels[good[0]].unit]
+        samples = min(info.axis.count, max(round(2 * info.axis.rate), 2))
         if not rows or not len(data):
             return np.empty(0), np.empty(0), ""
         some, taper = data[:: -(-len(data) // 30), rows, :samples], hann_taper(samples)
         power = np.abs(np.fft.rfft((some - some.mean(axis=-1, keepdims=True)) * taper)[..., 1:]) ** 2
-        freqs = np.fft.rfftfreq(samples, 1 / outline.axis.rate)[1:]
-        return freqs, 2 / outline.axis.rate * np.median(power.mean(axis=0), axis=0), outline.channels[rows[0]].unit
+        freqs = np.fft.rfftfreq(samples, 1 / info.axis.rate)[1:]
+        return freqs, 2 / info.axis.rate * np.median(power.mean(axis=0), axis=0), info.channels[rows[0]].unit
 
 
-def outline_epochs(settings: EpochSettings, datatype: str, trials: TrialTable, signals: Sequence[Signal]) -> Outline:
+def epochs_info(settings: EpochSettings, datatype: str, trials: TrialTable, signals: Sequence[Signal]) -> EpochsInfo:
     """What the epochs will be like, from signals that need hold no samples."""
     used = [signals[run] for run in np.unique(trials.run[trials.kept])] or list(signals[:1])
     if len(rates := sorted({signal.rate for signal in used})) > 1:
@@ -115,14 +115,14 @@ def outline_epochs(settings: EpochSettings, datatype: str, trials: TrialTable, s
     with concerning("window"):
         axis = TimeAxis.spanning(settings.window, rates[0])
     passband = (max(signal.passband[0] for signal in used), min(signal.passband[1] for signal in used))
-    outline = _counted(Outline(datatype, _pooled_channels(used), axis, passband, {}, trials.table), settings, trials)
-    outline = _with_covariances(outline, trials, signals)
+    info = _counted(EpochsInfo(datatype, _pooled_channels(used), axis, passband, {}, trials.table), settings, trials)
+    info = _with_covariances(info, trials, signals)
     with concerning("reject"):
-        Inspector(settings.reject, outline)
+        Inspector(settings.reject, info)
     if settings.partial_errors and not settings.partial_errors.signal:
         for run in np.unique(trials.run[trials.kept]).tolist():
             settings.partial_errors.among(trials, run, replace(signals[run], data=signals[run].data[:, :0]))
-    return outline
+    return info
 
 
 def _pooled_channels(signals: Sequence[Signal]) -> tuple[Channel, ...]:
@@ -137,32 +137,32 @@ def _pooled_channels(signals: Sequence[Signal]) -> tuple[Channel, ...]:
     return tuple(replace(c, bad=good[c.key, c.type] < len(signals)) for c in pooled.values())
 
 
-def _with_covariances(outline: Outline, trials: TrialTable, signals: Sequence[Signal]) -> Outline:
+def _with_covariances(info: EpochsInfo, trials: TrialTable, signals: Sequence[Signal]) -> EpochsInfo:
     """A condition lacks a rank only if all of its runs lack the same."""
-    good = [row for row, channel in enumerate(outline.channels) if not channel.bad]
-    pooled = np.zeros((len(trials.conditions), len(outline.channels), len(outline.channels)))
+    good = [row for row, channel in enumerate(info.channels) if not channel.bad]
+    pooled = np.zeros((len(trials.conditions), len(info.channels), len(info.channels)))
     for covariance, members in zip(pooled, trials.conditions.values(), strict=True):
         runs = np.unique(trials.run[members & trials.kept])
         for signal in (signals[run] for run in runs):
             if signal.resolved_covariance is None:
-                return replace(outline, resolved_covariances=None)
+                return replace(info, resolved_covariances=None)
             index = index_by_key(channel.name for channel in signal.channels)
-            rows = [index[outline.channels[row].key] for row in good]
+            rows = [index[info.channels[row].key] for row in good]
             covariance[np.ix_(good, good)] += signal.resolved_covariance[np.ix_(rows, rows)] / len(runs)
-    return replace(outline, resolved_covariances=pooled)
+    return replace(info, resolved_covariances=pooled)
 
 
-def _counted(outline: Outline, settings: EpochSettings, trials: TrialTable) -> Outline:
+def _counted(info: EpochsInfo, settings: EpochSettings, trials: TrialTable) -> EpochsInfo:
     """Enter the trials that are left, and apply the study's rule on too few."""
     conditions = {name: hit[trials.kept] for name, hit in trials.conditions.items()}
-    outline = replace(outline, conditions=conditions, table=trials.table.take(np.flatnonzero(trials.kept)))
-    few = {name: count for name, count in outline.counts.items() if count < (settings.min_trials or 1)}
+    info = replace(info, conditions=conditions, table=trials.table.take(np.flatnonzero(trials.kept)))
+    few = {name: count for name, count in info.counts.items() if count < (settings.min_trials or 1)}
     if few and settings.min_trials:
         counts = listing(f"{count} {name}" for name, count in few.items())
-        return replace(outline, excluded=f"{counts} trials, and min_trials is {settings.min_trials}")
+        return replace(info, excluded=f"{counts} trials, and min_trials is {settings.min_trials}")
     if few:
         raise CingulumError(*(_why_empty(name, settings, trials) for name in few))
-    return outline
+    return info
 
 
 def _why_empty(name: str, settings: EpochSettings, trials: TrialTable) -> str:
@@ -216,16 +216,16 @@ def cut_epochs(
     """``signals`` need hold no samples: ``load`` gives one whole run at a time, and ``load_emg`` that of
     ``partial_errors.signal``."""
     trials = with_marks(trials, settings.window, signals)
-    outline = outline_epochs(settings, datatype, trials, signals)
-    axis, inspector = outline.axis, Inspector(settings.reject, outline)
-    good = [row for row, channel in enumerate(outline.channels) if not channel.bad]
+    info = epochs_info(settings, datatype, trials, signals)
+    axis, inspector = info.axis, Inspector(settings.reject, info)
+    good = [row for row, channel in enumerate(info.channels) if not channel.bad]
     candidates, dropped = np.flatnonzero(trials.kept), list(trials.dropped)
-    data = np.zeros((len(candidates), len(outline.channels), axis.count))
+    data = np.zeros((len(candidates), len(info.channels), axis.count))
     ranges, constant = np.zeros(data.shape[:2]), [list[str]() for _ in candidates]
     for run in np.unique(trials.run[candidates]):
         signal = load(int(run))
         index = index_by_key(channel.name for channel in signal.channels)
-        rows = [index[outline.channels[row].key] for row in good]
+        rows = [index[info.channels[row].key] for row in good]
         _warn_of_late_events(trials, int(run), signal)
         for slot in np.flatnonzero(trials.run[candidates] == run):
             start = to_sample(trials.onset[candidates[slot]], axis.rate) + axis.first
@@ -241,17 +241,17 @@ def cut_epochs(
         for row in settings.partial_errors.among(trials, int(run), emg) if settings.partial_errors else ():
             dropped[row] = dropped[row] or "partial error"
     trials = replace(trials, dropped=dropped)
-    outline = _counted(outline, settings, trials)
-    if settings.equalize and not outline.excluded:
+    info = _counted(info, settings, trials)
+    if settings.equalize and not info.excluded:
         trials = _equalized(trials, settings.equalize, settings.max_trials, rng)
-        outline = _counted(outline, settings, trials)
-    outline = _with_covariances(outline, trials, signals)
-    if outline.excluded:
+        info = _counted(info, settings, trials)
+    info = _with_covariances(info, trials, signals)
+    if info.excluded:
         warn("left out by min_trials.")
     slots = np.flatnonzero(trials.kept[candidates])
     doubts = dict(zip(candidates[slots], inspector.doubts(ranges[slots], [constant[s] for s in slots]), strict=True))
     return Cut(
-        Epochs(outline, data[slots], trials.run[candidates[slots]]),
+        Epochs(info, data[slots], trials.run[candidates[slots]]),
         trials,
         [doubts.get(row, "") for row in range(len(dropped))],
     )

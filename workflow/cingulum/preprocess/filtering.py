@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cingulum.arrays import Floats, blocks
-from cingulum.signals import Signal
+from cingulum.core.arrays import Floats, blocks
+from cingulum.data.signals import Signal
 
 
 def per_segment(signal: Signal, function: Callable[[Floats], Floats]) -> Signal:

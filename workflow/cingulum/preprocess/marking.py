@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from cingulum.arrays import Booleans, Floats
-from cingulum.channels import BRAIN
-from cingulum.errors import CingulumError, warn
-from cingulum.signals import Signal
+from cingulum.core.arrays import Booleans, Floats
+from cingulum.core.errors import CingulumError, warn
+from cingulum.data.channels import BRAIN
+from cingulum.data.signals import Signal
 
 
 def robust_z(values: Floats) -> Floats:

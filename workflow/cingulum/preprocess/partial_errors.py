@@ -4,13 +4,13 @@ import numpy as np
 from pydantic import Field
 
 from cingulum.bids.trials import TrialTable
-from cingulum.channels import require
-from cingulum.errors import CingulumError, concerning, listing, warn
-from cingulum.expressions import Expression, Quantity, matches, quantities
-from cingulum.settings import Label, Name, Number, Positive, Settings
-from cingulum.signals import Signal
-from cingulum.table import column_key
-from cingulum.timing import to_sample
+from cingulum.core.errors import CingulumError, concerning, listing, warn
+from cingulum.core.expressions import Expression, Quantity, matches, quantities
+from cingulum.core.settings import Label, Name, Number, Positive, Settings
+from cingulum.core.table import column_key
+from cingulum.core.timing import to_sample
+from cingulum.data.channels import require
+from cingulum.data.signals import Signal
 
 LEAST_RATE = 200
 

@@ -6,13 +6,13 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator
 
-from cingulum.arrays import Floats
-from cingulum.channels import DATA_TYPES, find, name_key
-from cingulum.epochs import Outline
-from cingulum.errors import CingulumError, warn
-from cingulum.settings import Label, Positive, Settings, Some, Span
-from cingulum.signals import LabelledSpan
-from cingulum.timing import within
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import CingulumError, warn
+from cingulum.core.settings import Label, Positive, Settings, Some, Span
+from cingulum.core.timing import within
+from cingulum.data.channels import DATA_TYPES, find, name_key
+from cingulum.data.epochs import EpochsInfo
+from cingulum.data.signals import LabelledSpan
 
 OUTLIER = 5
 """A channel is pointed out where its range is this many times its median over trials."""
@@ -43,13 +43,13 @@ class Rejection(Settings):
 class Inspector:
     """Applies a study's limits to one subject's trials."""
 
-    def __init__(self, settings: Rejection, outline: Outline) -> None:
-        self.channels, axis = outline.channels, outline.axis
+    def __init__(self, settings: Rejection, info: EpochsInfo) -> None:
+        self.channels, axis = info.channels, info.axis
         self.samples = within(axis.times, settings.window, axis.rate) if settings.window else slice(None)
         self.watched = np.array([not channel.bad for channel in self.channels])
         if settings.channels:
             self.watched &= np.isin(np.arange(len(self.channels)), find(self.channels, settings.channels))
-        self.is_data = np.array([channel.type in DATA_TYPES[outline.datatype] for channel in self.channels])
+        self.is_data = np.array([channel.type in DATA_TYPES[info.datatype] for channel in self.channels])
         self.most = self._limits(settings.amplitude or {}, np.inf)
         self.least = self._limits(settings.flat or {}, 0)
         self.named = settings.channels is not None

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from cingulum.arrays import Floats, blocks
-from cingulum.channels import Channel
-from cingulum.errors import CingulumError
-from cingulum.scalp import sensor_positions
+from cingulum.core.arrays import Floats, blocks
+from cingulum.core.errors import CingulumError
+from cingulum.data.channels import Channel
+from cingulum.data.scalp import sensor_positions
 
 LEAST_CHANNELS = 8
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cingulum.arrays import Floats
-from cingulum.errors import CingulumError, collected_warnings, warn
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import CingulumError, collected_warnings, warn
 
 RANK_TOLERANCE = 1e-6
 

@@ -2,7 +2,7 @@
 
 import json
 
-from cingulum.storage import FORMAT_VERSION, package_versions
+from cingulum.store.storage import FORMAT_VERSION, package_versions
 
 BIDS_IGNORE = """\
 # BIDS has no names yet for these kinds of result.

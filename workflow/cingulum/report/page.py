@@ -6,17 +6,17 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from cingulum.logs import grouped
-from cingulum.paths import Paths
-from cingulum.progress import progress
-from cingulum.report.analyses import analysis_section, sites_of
-from cingulum.report.components import components_section
-from cingulum.report.heads import sources_section
-from cingulum.report.methods import DATATYPES, methods_text
-from cingulum.report.results import map_section, stats_section
-from cingulum.report.section import Section
-from cingulum.report.trials import trials_section
-from cingulum.storage import package_versions, read_attribute, write_table, write_text
+from cingulum.core.progress import progress
+from cingulum.report.content import Section
+from cingulum.report.sections.analyses import analysis_section, sites_of
+from cingulum.report.sections.components import components_section
+from cingulum.report.sections.head_models import sources_section
+from cingulum.report.sections.tests import map_section, stats_section
+from cingulum.report.sections.trials import trials_section
+from cingulum.report.text.methods import DATATYPES, methods_text
+from cingulum.runtime.logs import grouped
+from cingulum.store.paths import Paths
+from cingulum.store.storage import package_versions, read_attribute, write_table, write_text
 from cingulum.study.model import Study
 from cingulum.study.resolved import resolved
 
@@ -67,7 +67,7 @@ def write_report(
         name: {subject: Path(paths.analysis(subject, name, analysis.method)) for subject in runs}
         for name, analysis in study.analyses.items()
     }
-    tested = {reading.analysis for test in study.tests.values() for reading in test.readings()}
+    tested = {reading.analysis for test in study.tests.values() for reading in test.selected_measures()}
     sites = {name: sites_of(files[name].values()) for name in {test.analysis for test in study.tests.values()}}
     tests = [
         stats_section(study, paths, name, sites[study.tests[name].analysis])

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator
 
 from cingulum.bids.run import Datatype
-from cingulum.settings import Count, Flag, Settings, plugin
-from cingulum.signals import Signal
+from cingulum.core.settings import Count, Flag, Settings, plugin
+from cingulum.data.signals import Signal
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from cingulum.arrays import Floats
-from cingulum.channels import Channel, name_key
-from cingulum.cortex import surface
-from cingulum.scalp import head_centre, mni_electrodes
+from cingulum.core.arrays import Floats
+from cingulum.data.channels import Channel, name_key
+from cingulum.data.cortex import surface
+from cingulum.data.scalp import head_centre, mni_electrodes
 from cingulum.simulate.sources import background
 from cingulum.source.anatomy import Anatomy
 from cingulum.source.forward import eeg_forward, meg_forward

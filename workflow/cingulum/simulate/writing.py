@@ -4,11 +4,11 @@ import json
 import shutil
 from pathlib import Path
 
-from cingulum.channels import DATA_TYPES, Channel
-from cingulum.errors import CingulumError
-from cingulum.seeds import stream
+from cingulum.core.errors import CingulumError
+from cingulum.core.seeds import stream
+from cingulum.data.channels import DATA_TYPES, Channel
 from cingulum.simulate.base import SimulatedRun, Simulation
-from cingulum.storage import write_table, write_text
+from cingulum.store.storage import write_table, write_text
 
 _STAMP = ".simulated"
 MNI = "MNI152NLin2009aSym"

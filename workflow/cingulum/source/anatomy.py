@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cingulum.arrays import Floats
-from cingulum.cortex import VERTICES, grid_vertices, surface, vertex_normals
-from cingulum.errors import CingulumError, listing
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import CingulumError, listing
+from cingulum.data.cortex import VERTICES, grid_vertices, surface, vertex_normals
 
 _LAYERS = ("inner_skull", "outer_skull", "outer_skin")
 _ICOSAHEDRAL = (642, 2562, 10242)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from cingulum.arrays import Floats
-from cingulum.channels import UNKNOWN_AXES, Channel, is_mni
-from cingulum.errors import CingulumError
-from cingulum.meg import compensated, header_rows
-from cingulum.scalp import head_centre, mni_electrodes, sensor_positions
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import CingulumError
+from cingulum.data.channels import UNKNOWN_AXES, Channel, is_mni
+from cingulum.data.meg import compensated, header_rows
+from cingulum.data.scalp import head_centre, mni_electrodes, sensor_positions
 from cingulum.source.anatomy import Anatomy, conductor
 
 NEAREST, FARTHEST = 0.008, 0.065

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cingulum.arrays import Floats
+from cingulum.core.arrays import Floats
 from cingulum.source.forward import Forward
 
 

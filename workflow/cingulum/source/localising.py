@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from cingulum.arrays import Floats, blocks
-from cingulum.channels import MAGNETIC, Channel
-from cingulum.cortex import grid_channels
-from cingulum.epochs import Epochs, Outline
-from cingulum.errors import CingulumError, concerning
-from cingulum.meg import COIL_KINDS
-from cingulum.progress import progress
-from cingulum.scalp import head_centre
-from cingulum.settings import Count, Label, Name, Positive, Settings, Span
-from cingulum.signals import Signal, channel_coords
+from cingulum.core.arrays import Floats, blocks
+from cingulum.core.errors import CingulumError, concerning
+from cingulum.core.progress import progress
+from cingulum.core.settings import Count, Label, Name, Positive, Settings, Span
+from cingulum.core.timing import require_band, within
+from cingulum.data.channels import MAGNETIC, Channel
+from cingulum.data.cortex import grid_channels
+from cingulum.data.epochs import Epochs, EpochsInfo
+from cingulum.data.meg import COIL_KINDS
+from cingulum.data.scalp import head_centre
+from cingulum.data.signals import Signal, channel_coords
 from cingulum.source.anatomy import Anatomy
 from cingulum.source.forward import Forward, eeg_forward, eeg_sensors, meg_forward, meg_sensors
 from cingulum.source.inverse import dipole_covariances, eloreta, lcmv, projector, regularised, scalar_lcmv
 from cingulum.spectral.hilbert import analytic_bands
-from cingulum.timing import require_band, within
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,18 +59,18 @@ class Sources(Settings):
     noise: Span | None = None
     """The window of the noise covariance. By default the noise is taken as white."""
 
-    def on_grid(self, outline: Outline) -> Outline:
+    def on_grid(self, info: EpochsInfo) -> EpochsInfo:
         grid = grid_channels(self.points, "A·m" if self.inverse == "eloreta" else "a.u.")
-        return replace(outline, channels=grid, resolved_covariances=None)
+        return replace(info, channels=grid, resolved_covariances=None)
 
-    def sensors(self, outline: Outline) -> list[int]:
+    def sensors(self, info: EpochsInfo) -> list[int]:
         """The rows of the channels to use, once all is checked that needs no samples."""
-        if outline.datatype == "ieeg" or (self.orientation == "radial" and outline.datatype == "meg"):
+        if info.datatype == "ieeg" or (self.orientation == "radial" and info.datatype == "meg"):
             raise CingulumError("sources need EEG or MEG, and MEG cannot see radial dipoles.")
-        types = MAGNETIC if outline.datatype == "meg" else ("eeg",)
-        rows = [row for row, each in enumerate(outline.channels) if each.type in types and not each.bad]
+        types = MAGNETIC if info.datatype == "meg" else ("eeg",)
+        rows = [row for row, each in enumerate(info.channels) if each.type in types and not each.bad]
         derived = (
-            c.unit == "%" or c.site != c.name or "anode" in dict(c.columns) for c in (outline.channels[r] for r in rows)
+            c.unit == "%" or c.site != c.name or "anode" in dict(c.columns) for c in (info.channels[r] for r in rows)
         )
         if len(rows) < LEAST_SENSORS or any(derived):
             raise CingulumError(
@@ -78,34 +78,34 @@ class Sources(Settings):
             )
         for name in ("window", "noise"):
             with concerning(name):
-                self._samples(getattr(self, name), outline)
+                self._samples(getattr(self, name), info)
         if self.band:
             with concerning("band"):
-                require_band(self.band, outline.axis.rate)
+                require_band(self.band, info.axis.rate)
         return rows
 
-    def check(self, outline: Outline, anatomy: Anatomy, runs: Sequence[Signal]) -> None:
-        channels = [outline.channels[row] for row in self.sensors(outline)]
+    def check(self, info: EpochsInfo, anatomy: Anatomy, runs: Sequence[Signal]) -> None:
+        channels = [info.channels[row] for row in self.sensors(info)]
         for run in runs:
             with concerning(run.name):
-                if outline.datatype == "eeg":
+                if info.datatype == "eeg":
                     eeg_sensors(_as_in(run, channels), anatomy)
                 elif run.header is not None:
                     meg_sensors(run.header, channels, anatomy)
 
-    def _samples(self, window: Span | None, outline: Outline) -> Any:
-        return within(outline.axis.times, window, outline.axis.rate) if window else slice(None)
+    def _samples(self, window: Span | None, info: EpochsInfo) -> Any:
+        return within(info.axis.times, window, info.axis.rate) if window else slice(None)
 
     def covariance(self, epochs: Epochs, rows: list[int], window: Span | None) -> Floats:
         total, count = np.zeros((len(rows), len(rows))), 0
         for block in blocks(len(epochs.data), 8 * epochs.data[0].nbytes):
             data = epochs.data[block, rows]
             data = data - data.mean(axis=-1, keepdims=True)
-            if epochs.outline.datatype == "eeg":
+            if epochs.info.datatype == "eeg":
                 data -= data.mean(axis=1, keepdims=True)
             if self.band:
-                data = next(analytic_bands(data, epochs.outline.axis.rate, [self.band])).real
-            flat = data[..., self._samples(window, epochs.outline)].swapaxes(0, 1).reshape(len(rows), -1)
+                data = next(analytic_bands(data, epochs.info.axis.rate, [self.band])).real
+            flat = data[..., self._samples(window, epochs.info)].swapaxes(0, 1).reshape(len(rows), -1)
             total, count = total + flat @ flat.T, count + flat.shape[1]
         return total / count
 
@@ -191,16 +191,16 @@ def localise(settings: Sources, epochs: Epochs, anatomy: Anatomy, runs: Sequence
     """``runs`` need hold no samples. Those with the same leadfield share their filters."""
     import xarray as xr
 
-    outline, grid = epochs.outline, channel_coords(settings.on_grid(epochs.outline).channels, "point")
+    info, grid = epochs.info, channel_coords(settings.on_grid(epochs.info).channels, "point")
     attrs = {
-        "excluded": outline.excluded,
+        "excluded": info.excluded,
         "anatomy": "own" if anatomy.folder else "template",
         "orientation": settings.orientation,
     }
-    if outline.excluded:
+    if info.excluded:
         return xr.Dataset(coords=grid, attrs=attrs)
-    rows, (points, normals) = settings.sensors(outline), anatomy.grid(settings.points)
-    channels = [outline.channels[row] for row in rows]
+    rows, (points, normals) = settings.sensors(info), anatomy.grid(settings.points)
+    channels = [info.channels[row] for row in rows]
     types = np.array([channel.type for channel in channels])
     keys = [_leadfield_key(run, channels) for run in runs]
     positions = list(dict.fromkeys(keys[run] for run in epochs.run))
@@ -215,7 +215,7 @@ def localise(settings: Sources, epochs: Epochs, anatomy: Anatomy, runs: Sequence
     strongest = np.linalg.eigh(np.sum([each.preference for each in heads], axis=0))[1][..., -1]
     forwards = [each.forward for each in heads]
     centre = anatomy.skull().mean(axis=0) if anatomy.folder else head_centre()
-    orientations = _orientations(settings, strongest, normals, forwards[0].points - centre, outline.datatype)
+    orientations = _orientations(settings, strongest, normals, forwards[0].points - centre, info.datatype)
     template_points, template_normals = Anatomy().grid(settings.points)
     offsets = template_points - head_centre()
     variables: dict[str, Any] = {

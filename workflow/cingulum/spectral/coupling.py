@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cingulum.arrays import Complexes, Floats, blocks
+from cingulum.core.arrays import Complexes, Floats, blocks
 
 
 def vector_lengths(phase: Complexes, power: Floats) -> Floats:

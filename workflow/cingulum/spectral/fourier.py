@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cingulum.arrays import Complexes, Floats
+from cingulum.core.arrays import Complexes, Floats
 
 
 def hann_taper(samples: int) -> Floats:

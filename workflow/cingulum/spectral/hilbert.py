@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from cingulum.arrays import Complexes, Floats
+from cingulum.core.arrays import Complexes, Floats
 
 ORDER = 4
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from cingulum.arrays import Complexes, Floats, Integers, blocks
+from cingulum.core.arrays import Complexes, Floats, Integers, blocks
 
 
 def morlet_width(freq: float, cycles: float) -> float:

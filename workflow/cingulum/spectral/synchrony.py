@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cingulum.arrays import Complexes, Floats
+from cingulum.core.arrays import Complexes, Floats
 
 
 def phases(z: Complexes) -> Complexes:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cingulum.arrays import Booleans, Complexes, Floats
+from cingulum.core.arrays import Booleans, Complexes, Floats
 
 TOLERANCE = 1e-9
 

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from cingulum.arrays import Floats
+from cingulum.core.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cingulum.arrays import Booleans, Floats, blocks
+from cingulum.core.arrays import Booleans, Floats, blocks
 
 
 def sign_flips(subjects: int, permutations: int, rng: np.random.Generator) -> Floats:

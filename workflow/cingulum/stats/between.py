@@ -6,7 +6,7 @@ from itertools import permutations as orderings
 
 import numpy as np
 
-from cingulum.arrays import Booleans, Floats, blocks
+from cingulum.core.arrays import Booleans, Floats, blocks
 from cingulum.stats.arrangements import relabelling_count, relabellings
 from cingulum.stats.nulls import Null
 from cingulum.stats.parametric import two_sample_t

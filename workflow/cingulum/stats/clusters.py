@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cingulum.arrays import Booleans, Floats, Integers
+from cingulum.core.arrays import Booleans, Floats, Integers
 
 _TFCE_HEIGHTS = np.concatenate([np.arange(1, 101) / 10, 10 * 1.05 ** np.arange(1, 300)])
 """Steps of 0.1 up to 10, then of 5%. They are fixed, so that no draw's score depends on another draw."""

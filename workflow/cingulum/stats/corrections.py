@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from cingulum.arrays import Booleans, Floats, Integers
+from cingulum.core.arrays import Booleans, Floats, Integers
 from cingulum.stats.clusters import Neighbourhood, tfce
 from cingulum.stats.nulls import TIE, Null
 

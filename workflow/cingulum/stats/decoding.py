@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from cingulum.arrays import Booleans, Floats, Integers, blocks
-from cingulum.progress import progress
+from cingulum.core.arrays import Booleans, Floats, Integers, blocks
+from cingulum.core.progress import progress
 
 
 def stratified_folds(labels: Booleans, count: int, rng: np.random.Generator) -> Integers:

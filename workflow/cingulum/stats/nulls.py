@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cingulum.arrays import Booleans, Floats, blocks
+from cingulum.core.arrays import Booleans, Floats, blocks
 from cingulum.stats.arrangements import sign_flips
 
 TIE = 1e-9

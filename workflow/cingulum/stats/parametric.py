@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cingulum.arrays import Floats
+from cingulum.core.arrays import Floats
 from cingulum.stats.corrections import SIGNS, Tail
 
 

@@ -2,21 +2,19 @@
 
 from collections.abc import Iterator
 from graphlib import CycleError
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from cingulum.analyses.nodes import are_channels
-from cingulum.errors import CingulumError, suggestion
-
-if TYPE_CHECKING:
-    from cingulum.study.model import Study
+from cingulum.core.errors import CingulumError, suggestion
+from cingulum.study.model import Study
 
 
-def inconsistencies(study: "Study") -> list[str]:
+def inconsistencies(study: Study) -> list[str]:
     broken = list(dict.fromkeys(_broken_references(study)))
     return [*(broken or [*_unfit_choices(study), *_unfit_parts(study)]), *_misplaced_results(study)]
 
 
-def _broken_references(study: "Study") -> Iterator[str]:
+def _broken_references(study: Study) -> Iterator[str]:
     def unknown(place: str, name: str, known: Any) -> Iterator[str]:
         if name not in known:
             yield f"{place}: '{name}' is not defined. {suggestion(name, known)}"
@@ -42,7 +40,7 @@ def _broken_references(study: "Study") -> Iterator[str]:
             yield from unknown(f"analyses.{name}.baseline.epochs", other, study.epochs)
             if len({study.epochs[each].signal for each in (other, analysis.epochs) if each in study.epochs}) > 1:
                 yield f"analyses.{name}.baseline.epochs: '{other}' must be cut from the same signal."
-    for name, test in ((name, each) for name, whole in study.tests.items() for each in whole.readings()):
+    for name, test in ((name, each) for name, whole in study.tests.items() for each in whole.selected_measures()):
         yield from unknown(f"tests.{name}.analysis", test.analysis, study.analyses)
         if source := study.analyses.get(test.analysis):
             if test.measure in source.offered() and test.measure not in source.measures:
@@ -53,7 +51,7 @@ def _broken_references(study: "Study") -> Iterator[str]:
                 yield from unknown(f"tests.{name}", condition, study.epochs[source.epochs].conditions)
 
 
-def _unfit_choices(study: "Study") -> Iterator[str]:
+def _unfit_choices(study: Study) -> Iterator[str]:
     """Nodes and maps can use only tests that judge each subject's channels."""
     users = {f"analyses.{name}.nodes": each.choosing_tests() for name, each in study.analyses.items()}
     users |= {f"maps.{name}.tests": list(each.tests) for name, each in study.maps.items()}
@@ -71,7 +69,7 @@ def _unfit_choices(study: "Study") -> Iterator[str]:
         yield f"analyses: these choose each other's channels, in a circle: {', '.join(error.args[1])}."
 
 
-def _unfit_parts(study: "Study") -> Iterator[str]:
+def _unfit_parts(study: Study) -> Iterator[str]:
     for name, test in study.tests.items():
         try:
             test.check_analyses(study.analyses)
@@ -84,7 +82,7 @@ def _unfit_parts(study: "Study") -> Iterator[str]:
             yield f"analyses.{name}: its signal mixes the sensors in another way than that of its sources."
 
 
-def _misplaced_results(study: "Study") -> Iterator[str]:
+def _misplaced_results(study: Study) -> Iterator[str]:
     results, root = study.folder.resolve(), study.dataset.path.resolve()
     if results.is_relative_to(root) and root / "derivatives" not in results.parents:
         yield f"results: {study.results} lies among the raw data. Use another folder, or one in {root}/derivatives."

@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
-from cingulum.errors import CingulumError
-from cingulum.text import read_text
+from cingulum.core.errors import CingulumError
+from cingulum.core.text import read_text
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 256 * 2**10, 20, 100_000
 

@@ -1,29 +1,24 @@
 """A whole study, from its settings."""
 
-from collections.abc import Mapping, Sequence
 from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, Strict, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic import Field, Strict
 
 from cingulum.analyses.base import AnyAnalysis
 from cingulum.analyses.nodes import are_channels
 from cingulum.bids.dataset import Dataset
-from cingulum.errors import CingulumError, concerning
+from cingulum.core.settings import Label, Named, Settings
 from cingulum.inference.base import AnyTest, Test
 from cingulum.inference.calibration import Calibration
-from cingulum.inference.individual import IndividualTest
-from cingulum.inference.part import Part
-from cingulum.inference.voxels import BrainMap
+from cingulum.inference.group.brain_maps import BrainMap
+from cingulum.inference.group.individual import IndividualTest
+from cingulum.inference.subject.first_level import FirstLevel
 from cingulum.preprocess.chain import SignalSettings, Step
 from cingulum.preprocess.epoching import EpochSettings
-from cingulum.settings import Label, Named, Settings, UnknownKey
 from cingulum.simulate.base import AnySimulation
 from cingulum.source.localising import Sources
-from cingulum.study.consistency import inconsistencies
-from cingulum.study.document import merged, read_document, typed
 from cingulum.study.sweeps import Sweep
 
 
@@ -58,15 +53,6 @@ class Study(Settings):
         folders: Any = {"results": True, "dataset": {"root"}, "sources": {"__all__": {"freesurfer"}}}
         return self.model_dump(mode="json", exclude=folders)
 
-    def swept(self) -> "Study":
-        """With the analyses and tests that its sweeps add, in place of them."""
-        written: dict[str, Any] = self.plain() | {"sweeps": {}}
-        content = written
-        for name, sweep in self.sweeps.items():
-            with concerning(f"sweeps.{name}"):
-                content = merged(content, sweep.additions(name, written))
-        return parse_study(content) if self.sweeps else self
-
     def lineage(self, signal: str) -> list[str]:
         """The signal, after those that it starts from. It stops at a name that is unknown, or that comes again."""
         names = [signal]
@@ -81,9 +67,9 @@ class Study(Settings):
     def folder(self) -> Path:
         return Path(self.results).expanduser()
 
-    def part_of(self, test: Test) -> Part | None:
+    def first_level_of(self, test: Test) -> FirstLevel | None:
         analysis = self.analyses[test.analysis]
-        return test.part(self.analyses, bool(self.epochs[analysis.epochs].equalize))
+        return test.first_level(self.analyses, bool(self.epochs[analysis.epochs].equalize))
 
     def analysis_order(self) -> list[str]:
         """Each analysis after those whose tests choose its channels."""
@@ -93,7 +79,9 @@ class Study(Settings):
     def cautions(self, test: Test) -> list[str]:
         """What the study's own design gives reason to doubt."""
         analysis = self.analyses[test.analysis]
-        of_measures = (text for each in test.readings() for text in self.analyses[each.analysis].cautions(each.measure))
+        of_measures = (
+            text for each in test.selected_measures() for text in self.analyses[each.analysis].cautions(each.measure)
+        )
         found = [*test.cautions(analysis), *dict.fromkeys(of_measures)]
 
         def compared(each: Test) -> tuple[set[str], set[str]]:
@@ -116,40 +104,3 @@ class Study(Settings):
         if self.dataset.datatype == "ieeg" and sites and unnamed and not isinstance(test, IndividualTest):
             found.append("Contacts meet by name, which need not mean the same place in two patients. Name nodes.")
         return found
-
-
-def load_study(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Study:
-    content: dict[str, Any] = {}
-    for document in (*map(read_document, paths), typed(dict(overrides or {}))):
-        content = merged(content, document)
-    return parse_study(content)
-
-
-def parse_study(content: Mapping[str, Any]) -> Study:
-    try:
-        study = Study.model_validate(content)
-    except ValidationError as error:
-        raise CingulumError(*dict.fromkeys(map(_explained, error.errors()))) from error
-    if problems := inconsistencies(study):
-        raise CingulumError(*problems)
-    study.swept()
-    return study
-
-
-def _explained(error: ErrorDetails) -> str:
-    parts = [part for part in error["loc"] if not str(part).startswith(("<", "["))]
-    place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
-    found = error["input"]
-    if isinstance(found, UnknownKey):
-        return f"{place}: unknown key. {found.hint}"
-    if error["type"] == "missing":
-        return f"{place}: this setting is required."
-    if error["type"] == "value_error":
-        return f"{place}: {error['msg'].removeprefix('Value error, ')}"
-    expected = {
-        "model_type": "expected settings, as `key: value` lines",
-        "dict_type": "expected names with their settings, as `name: ...` lines",
-        "tuple_type": "expected a list, such as [a, b]",
-        "too_short": "this cannot be empty",
-    }.get(error["type"], error["msg"].replace("Input should be", "expected").replace("Tuple", "the list"))
-    return f"{place}: {expected}, but found {'nothing' if found is None else repr(found)[:60]}."

@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import Field, JsonValue
 
-from cingulum.errors import CingulumError, suggestion
-from cingulum.settings import Label, Name, Settings, Some
+from cingulum.core.errors import CingulumError, suggestion
+from cingulum.core.settings import Label, Name, Settings, Some
 from cingulum.study.document import merged
 
 

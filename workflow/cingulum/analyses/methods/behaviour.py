@@ -5,12 +5,12 @@ from typing import Any
 
 from pydantic import Field, model_validator
 
-from cingulum.analyses.base import Analysis, Design, Estimator, Measure, Trials
-from cingulum.arrays import Floats
-from cingulum.errors import concerning
-from cingulum.expressions import Quantity, quantities
-from cingulum.settings import Label, Named, Settings, Some
-from cingulum.timing import TimeAxis
+from cingulum.analyses.base import Analysis, Estimator, Measure, Trials, TrialsInfo
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import concerning
+from cingulum.core.expressions import Quantity, quantities
+from cingulum.core.settings import Label, Named, Settings, Some
+from cingulum.core.timing import TimeAxis
 
 
 class Value(Settings):
@@ -59,14 +59,14 @@ class Behaviour(Analysis):
     def axes(self, axis: TimeAxis) -> dict[str, Floats]:
         return {}
 
-    def check(self, design: Design) -> None:
+    def check(self, info: TrialsInfo) -> None:
         for name in set(self.measures) & set(self.values):
             with concerning(f"values.{name}"):
-                quantities(self.values[name].of, design.table)
+                quantities(self.values[name].of, info.table)
 
     def estimator(self, trials: Trials) -> Estimator:
         names = [name for name in self.measures if name in self.values]
-        return _Means({name: quantities(self.values[name].of, trials.design.table) for name in names}, self)
+        return _Means({name: quantities(self.values[name].of, trials.info.table) for name in names}, self)
 
     def describe(self) -> str:
         return "Means over trials: " + "; ".join(f"{name} is {value.of}" for name, value in self.values.items()) + "."

@@ -6,14 +6,14 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from cingulum.analyses.base import Analysis, Design, Estimator, Measure, Trials
-from cingulum.arrays import Complexes, Floats, blocks
-from cingulum.channel_rules import ChannelRule
-from cingulum.errors import CingulumError, concerning, listing
-from cingulum.settings import Positive, Some, Span
+from cingulum.analyses.base import Analysis, Estimator, Measure, Trials, TrialsInfo
+from cingulum.core.arrays import Complexes, Floats, blocks
+from cingulum.core.errors import CingulumError, concerning, listing
+from cingulum.core.settings import Positive, Some, Span
+from cingulum.core.timing import TimeAxis, require_below_nyquist, to_sample
+from cingulum.data.channel_rules import ChannelRule
 from cingulum.spectral.fourier import hann_taper, windowed_fourier
 from cingulum.spectral.synchrony import lagged_coherence, phases
-from cingulum.timing import TimeAxis, require_below_nyquist, to_sample
 
 _SEEDED = ("lagged_coherence", "lagged_phase")
 
@@ -67,25 +67,25 @@ class Cortex(Analysis):
         self.samples(self.noise or self.window, axis)
         return {}
 
-    def seed_points(self, design: Design) -> list[int]:
+    def seed_points(self, info: TrialsInfo) -> list[int]:
         with concerning("seed"):
-            rows = self.seed.rows(design.channels, range(len(design.channels))) if self.seed else []
+            rows = self.seed.rows(info.channels, range(len(info.channels))) if self.seed else []
             if self.seed and not rows:
                 raise CingulumError("no grid point lies in this region. Check its coordinates, or enlarge it.")
         return rows
 
-    def check(self, design: Design) -> None:
-        if len(self.seed_points(design)) == 1:
+    def check(self, info: TrialsInfo) -> None:
+        if len(self.seed_points(info)) == 1:
             raise CingulumError("the seed needs two grid points, so that each has a partner.")
-        if min(design.counts.values()) < 3:
+        if min(info.counts.values()) < 3:
             raise CingulumError("it needs three trials in each condition. Set min_trials.")
 
     def estimator(self, trials: Trials) -> Estimator:
         return _Points(self, trials)
 
-    def work(self, design: Design) -> tuple[float, float]:
-        points = len({row for rows in design.rows for row in rows})
-        return 1e4 * design.trials * points, points * (1e4 + 8.0 * design.trials * len(self.seed_points(design)))
+    def work(self, info: TrialsInfo) -> tuple[float, float]:
+        points = len({row for rows in info.rows for row in rows})
+        return 1e4 * info.trials * points, points * (1e4 + 8.0 * info.trials * len(self.seed_points(info)))
 
     def describe(self) -> str:
         return (
@@ -104,16 +104,16 @@ def _outer(z: Complexes) -> Floats:
 
 class _Points(Estimator):
     def __init__(self, settings: Cortex, trials: Trials) -> None:
-        self.settings, self.trials, self.seeds = settings, trials, settings.seed_points(trials.design)
-        self.members = [rows for rows, needed in zip(trials.design.rows, trials.needed, strict=True) if needed]
+        self.settings, self.trials, self.seeds = settings, trials, settings.seed_points(trials.info)
+        self.members = [rows for rows, needed in zip(trials.info.rows, trials.needed, strict=True) if needed]
         self.points = np.unique([*self.seeds, *(row for rows in self.members for row in rows)])
         assert trials.sensors.projection
         self.projection = trials.sensors.projection
 
     def _dipoles(self, window: Span, filters: Floats) -> Complexes:
         """(trial, point, ...). The filters are linear, so they apply to the sensors' coefficients."""
-        epochs, rate = self.trials.sensors, self.trials.design.axis.rate
-        rows, part = epochs.outline.stacked(), self.settings.samples(window, self.trials.design.axis)
+        epochs, rate = self.trials.sensors, self.trials.info.axis.rate
+        rows, part = epochs.info.stacked(), self.settings.samples(window, self.trials.info.axis)
         taper, freqs = hann_taper(part.stop - part.start), np.array([self.settings.freq])
         z = windowed_fourier(epochs.data, rate, freqs, [part], taper)[rows, :, 0, 0, 0]
         result = np.empty((len(rows), len(self.points), *filters.shape[2:-1]), dtype=complex)
@@ -167,7 +167,7 @@ class _Points(Estimator):
             result[name][:, self.trials.needed] = np.transpose(means)
         return result
 
-    def beside(self) -> dict[str, tuple[Measure, Floats]]:
+    def confounds(self) -> dict[str, tuple[Measure, Floats]]:
         if not set(_SEEDED) & set(self.settings.measures):
             return {}
         power = _Points(self.settings.model_copy(update={"measures": ("power",)}), self.trials)

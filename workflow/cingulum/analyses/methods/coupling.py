@@ -4,18 +4,18 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cingulum.analyses.base import Analysis, Cache, Design, Estimator, Measure, Trials
-from cingulum.analyses.node_power import NODE_POWER
-from cingulum.analyses.transforms import Wavelets
-from cingulum.analyses.windows import Window
-from cingulum.arrays import Booleans, Complexes, Floats, Integers, blocks
-from cingulum.channels import name_key
-from cingulum.errors import AbsenceWarning, CingulumError, concerning, listing, suggestion, warn
-from cingulum.progress import progress
-from cingulum.settings import Label, Positive, Settings, Some
+from cingulum.analyses.base import Analysis, Cache, Estimator, Measure, Trials, TrialsInfo
+from cingulum.analyses.time_frequency.node_power import NODE_POWER
+from cingulum.analyses.time_frequency.transforms import Wavelets
+from cingulum.analyses.time_frequency.windows import Window
+from cingulum.core.arrays import Booleans, Complexes, Floats, Integers, blocks
+from cingulum.core.errors import AbsenceWarning, CingulumError, concerning, listing, suggestion, warn
+from cingulum.core.progress import progress
+from cingulum.core.settings import Label, Positive, Settings, Some
+from cingulum.core.timing import TimeAxis
+from cingulum.data.channels import name_key
 from cingulum.spectral.coupling import coupling_z
 from cingulum.spectral.synchrony import phases
-from cingulum.timing import TimeAxis
 
 
 class Phase(Settings):
@@ -78,19 +78,19 @@ class Coupling(Analysis):
         near = self.power.near_edge(axis) | self.slow.near_edge(axis)
         return np.stack([near[:, each].any(axis=1) for each in self.windows(axis)], axis=1)
 
-    def seed_series(self, design: Design) -> list[int]:
+    def seed_series(self, info: TrialsInfo) -> list[int]:
         seed = set(map(name_key, self.phase.seed or ()))
-        return [index for index, name in enumerate(design.owners) if name_key(name) in seed]
+        return [index for index, name in enumerate(info.owners) if name_key(name) in seed]
 
-    def left_out(self, design: Design, absent: list[str]) -> str:
-        known = set(map(name_key, design.owners))
+    def left_out(self, info: TrialsInfo, absent: list[str]) -> str:
+        known = set(map(name_key, info.owners))
         for name in (name for name in self.phase.seed or () if name_key(name) not in known):
-            warn(AbsenceWarning(f"node '{name}' for the seed", suggestion(name, design.owners)))
-        lacks_seed = self.phase.seed and not self.seed_series(design)
-        return f"no {listing(self.phase.seed or ())}" if lacks_seed else super().left_out(design, absent)
+            warn(AbsenceWarning(f"node '{name}' for the seed", suggestion(name, info.owners)))
+        lacks_seed = self.phase.seed and not self.seed_series(info)
+        return f"no {listing(self.phase.seed or ())}" if lacks_seed else super().left_out(info, absent)
 
-    def check(self, design: Design) -> None:
-        freqs, rate = self.power.axes(design.axis)["freq"], design.axis.rate
+    def check(self, info: TrialsInfo) -> None:
+        freqs, rate = self.power.axes(info.axis)["freq"], info.axis.rate
         overlapping = freqs - 2 * self.power.bandwidths(rate) < self.phase.freq + self.slow.bandwidths(rate)
         if overlapping.any():
             warn(
@@ -102,10 +102,10 @@ class Coupling(Analysis):
     def estimator(self, trials: Trials) -> Estimator:
         return _Coupling(self, trials)
 
-    def work(self, design: Design) -> tuple[float, float]:
-        axes = self.axes(design.axis)
-        terms = design.trials * len(design.nodes) * len(axes["freq"])
-        samples = design.axis.count + len(axes["time"]) * self.window.length * design.axis.rate
+    def work(self, info: TrialsInfo) -> tuple[float, float]:
+        axes = self.axes(info.axis)
+        terms = info.trials * len(info.nodes) * len(axes["freq"])
+        samples = info.axis.count + len(axes["time"]) * self.window.length * info.axis.rate
         return 200.0 * terms * samples / self.power.decimate, 2.0 * terms * len(axes["time"])
 
     def describe(self) -> str:
@@ -119,7 +119,7 @@ class Coupling(Analysis):
 
 class _Coupling(Estimator):
     def __init__(self, settings: Coupling, trials: Trials) -> None:
-        self.settings, self.trials, self.axis, self.cache = settings, trials, trials.design.axis, Cache()
+        self.settings, self.trials, self.axis, self.cache = settings, trials, trials.info.axis, Cache()
         windows = settings.windows(self.axis)
         samples = np.array([np.arange(windows[index].start, windows[index].stop) for index in trials.times])
         self.span: Integers = np.arange(samples.min(), samples.max() + 1)
@@ -132,7 +132,7 @@ class _Coupling(Estimator):
 
     @cached_property
     def _seed_phase(self) -> Complexes:
-        return self._phase(self.trials.data[:, self.settings.seed_series(self.trials.design)].mean(axis=1))
+        return self._phase(self.trials.data[:, self.settings.seed_series(self.trials.info)].mean(axis=1))
 
     def _scores(self, node: int) -> Floats:
         """(trial, freq, window)."""
@@ -151,7 +151,7 @@ class _Coupling(Estimator):
             result[:, node] = np.tensordot(weights, scores, axes=1)
         return {"pac": result}
 
-    def beside(self) -> dict[str, tuple[Measure, Floats]]:
+    def confounds(self) -> dict[str, tuple[Measure, Floats]]:
         weights, freqs = self.trials.true_weights(), self.trials.freqs
         power = np.zeros((len(weights), len(self.trials.needed), len(freqs), len(self.span)))
         for node in np.flatnonzero(self.trials.needed):

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from cingulum.analyses.base import Analysis, Design, Estimator, Measure, Trials
-from cingulum.arrays import Floats
-from cingulum.errors import concerning
-from cingulum.expressions import Quantity, quantities
-from cingulum.settings import Some
-from cingulum.timing import TimeAxis
+from cingulum.analyses.base import Analysis, Estimator, Measure, Trials, TrialsInfo
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import concerning
+from cingulum.core.expressions import Quantity, quantities
+from cingulum.core.settings import Some
+from cingulum.core.timing import TimeAxis
 
 
 class Erp(Analysis):
@@ -27,9 +27,9 @@ class Erp(Analysis):
     def axes(self, axis: TimeAxis) -> dict[str, Floats]:
         return {"time": axis.times}
 
-    def check(self, design: Design) -> None:
+    def check(self, info: TrialsInfo) -> None:
         with concerning("sort_by"):
-            quantities(self.sort_by or "0", design.table)
+            quantities(self.sort_by or "0", info.table)
 
     def estimator(self, trials: Trials) -> Estimator:
         return _Mean(trials, self.sort_by)
@@ -48,11 +48,11 @@ class _Mean(Estimator):
     def checks(self) -> Mapping[str, Any]:
         if self.sort_by is None:
             return {}
-        design, values = self.trials.design, quantities(self.sort_by, self.trials.design.table)
+        info, values = self.trials.info, quantities(self.sort_by, self.trials.info.table)
         order = np.lexsort((values, self.trials.condition))
-        attrs = {"units": " or ".join(sorted(set(design.units))), "long_name": self.sort_by, "role": "trials"}
+        attrs = {"units": " or ".join(sorted(set(info.units))), "long_name": self.sort_by, "role": "trials"}
         return {
-            "series": np.array(design.nodes, dtype=str),
+            "series": np.array(info.nodes, dtype=str),
             "sorted_trials": (("trial", "series", "time"), self.trials.data[order], attrs),
             "sort_value": ("trial", values[order]),
         }

@@ -1,9 +1,9 @@
 """Power and phase consistency from short-time Fourier transforms, with one taper or several."""
 
-from cingulum.analyses.base import Analysis, Design, Estimator, Trials
-from cingulum.analyses.power import Power, power_measures
-from cingulum.analyses.transforms import Tapers
-from cingulum.settings import Some
+from cingulum.analyses.base import Analysis, Estimator, Trials, TrialsInfo
+from cingulum.analyses.time_frequency.power import Power, power_measures
+from cingulum.analyses.time_frequency.transforms import Tapers
+from cingulum.core.settings import Some
 
 
 class Fourier(Tapers, Analysis):
@@ -14,10 +14,10 @@ class Fourier(Tapers, Analysis):
     def estimator(self, trials: Trials) -> Estimator:
         return Power(self, self.measures, trials)
 
-    def work(self, design: Design) -> tuple[float, float]:
-        axes = self.axes(design.axis)
-        terms = design.trials * len(design.nodes) * len(axes["freq"]) * len(axes["time"]) * (self.tapers or 1)
-        return terms * (30 + self.window.length * design.axis.rate), 4.0 * terms
+    def work(self, info: TrialsInfo) -> tuple[float, float]:
+        axes = self.axes(info.axis)
+        terms = info.trials * len(info.nodes) * len(axes["freq"]) * len(axes["time"]) * (self.tapers or 1)
+        return terms * (30 + self.window.length * info.axis.rate), 4.0 * terms
 
     def describe(self) -> str:
         return f"Spectra came from {self.describe_transform()}{' (Thomson 1982)' * bool(self.tapers)}."

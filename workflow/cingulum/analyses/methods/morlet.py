@@ -1,9 +1,9 @@
 """Power and phase consistency from Morlet wavelets."""
 
-from cingulum.analyses.base import Analysis, Design, Estimator, Trials
-from cingulum.analyses.power import Power, power_measures
-from cingulum.analyses.transforms import Wavelets
-from cingulum.settings import Some
+from cingulum.analyses.base import Analysis, Estimator, Trials, TrialsInfo
+from cingulum.analyses.time_frequency.power import Power, power_measures
+from cingulum.analyses.time_frequency.transforms import Wavelets
+from cingulum.core.settings import Some
 
 
 class Morlet(Wavelets, Analysis):
@@ -14,8 +14,8 @@ class Morlet(Wavelets, Analysis):
     def estimator(self, trials: Trials) -> Estimator:
         return Power(self, self.measures, trials)
 
-    def work(self, design: Design) -> tuple[float, float]:
-        values = design.trials * len(design.nodes) * len(self.axes(design.axis)["freq"]) * design.axis.count
+    def work(self, info: TrialsInfo) -> tuple[float, float]:
+        values = info.trials * len(info.nodes) * len(self.axes(info.axis)["freq"]) * info.axis.count
         return (30 + 370 / self.decimate) * values, 10 * values / self.decimate
 
     def describe(self) -> str:

@@ -7,19 +7,19 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from cingulum.analyses.base import Cache, Design, Estimator, Measure, Pairwise, Trials
-from cingulum.analyses.frequencies import Frequencies, frequency_values
+from cingulum.analyses.base import Cache, Estimator, Measure, Pairwise, Trials, TrialsInfo
 from cingulum.analyses.independence import require_independent_pairs
-from cingulum.analyses.node_power import power_in_windows
-from cingulum.analyses.windows import Window
-from cingulum.arrays import Complexes, Floats, blocks
-from cingulum.errors import CingulumError, concerning, listing, warn
+from cingulum.analyses.time_frequency.frequencies import Frequencies, frequency_values
+from cingulum.analyses.time_frequency.node_power import power_in_windows
+from cingulum.analyses.time_frequency.windows import Window
+from cingulum.core.arrays import Complexes, Floats, blocks
+from cingulum.core.errors import CingulumError, concerning, listing, warn
+from cingulum.core.progress import progress
+from cingulum.core.settings import Count, Several, Some
+from cingulum.core.timing import TimeAxis
 from cingulum.mvar.normalize import normalize
-from cingulum.progress import progress
-from cingulum.settings import Count, Several, Some
 from cingulum.spectral.fourier import slepian_tapers
 from cingulum.spectral.wilson import Factor, factorise, nonparametric_gc
-from cingulum.timing import TimeAxis
 
 LEAST_TAPERS = 6
 """Over a condition's trials. With fewer, a spectral matrix is too near to singular."""
@@ -55,21 +55,21 @@ class Nonparametric(Pairwise):
             freqs = frequency_values(self.freqs, axis.rate, to_nyquist=True)
         return {"freq": freqs, "time": axis.centres(self.windows(axis))}
 
-    def check(self, design: Design) -> None:
-        window = self.windows(design.axis)[0]
+    def check(self, info: TrialsInfo) -> None:
+        window = self.windows(info.axis)[0]
         if window.stop - window.start < 4 * (self.tapers + 1):
             raise CingulumError(f"{window.stop - window.start} samples are too few for {self.tapers} tapers.")
-        if (min(design.counts.values()) - ("ensemble_mean" in self.normalize)) * self.tapers < LEAST_TAPERS:
+        if (min(info.counts.values()) - ("ensemble_mean" in self.normalize)) * self.tapers < LEAST_TAPERS:
             raise CingulumError(f"trials times tapers must reach {LEAST_TAPERS}. Use more tapers, or set min_trials.")
-        require_independent_pairs(design)
+        require_independent_pairs(info)
 
     def estimator(self, trials: Trials) -> Estimator:
         return _Factorised(self, trials)
 
-    def work(self, design: Design) -> tuple[float, float]:
-        windows = self.windows(design.axis)
-        bins = len(design.links) * len(windows) * (windows[0].stop - windows[0].start)
-        return 100.0 * bins * design.trials * self.tapers, bins * (2e4 + 10.0 * design.trials * self.tapers)
+    def work(self, info: TrialsInfo) -> tuple[float, float]:
+        windows = self.windows(info.axis)
+        bins = len(info.links) * len(windows) * (windows[0].stop - windows[0].start)
+        return 100.0 * bins * info.trials * self.tapers, bins * (2e4 + 10.0 * info.trials * self.tapers)
 
     def describe(self) -> str:
         span = self.window.describe() if self.window else "whole epochs"
@@ -82,14 +82,14 @@ class Nonparametric(Pairwise):
 class _Factorised(Estimator):
     def __init__(self, settings: Nonparametric, trials: Trials) -> None:
         self.settings, self.trials, self.cache = settings, trials, Cache()
-        axis = trials.design.axis
+        axis = trials.info.axis
         self.windows = [settings.windows(axis)[index] for index in trials.times]
         self.freqs, self.samples = (
             settings.axes(axis)["freq"][trials.freqs],
             self.windows[0].stop - self.windows[0].start,
         )
         self.tapers = slepian_tapers(self.samples, settings.tapers)
-        self.links = [link for link in trials.design.links if trials.needed[list(link)].all()]
+        self.links = [link for link in trials.info.links if trials.needed[list(link)].all()]
 
     def _terms(self, window: int, link: tuple[int, int]) -> tuple[Complexes, Complexes]:
         """Each trial's coefficients and cross-spectra. Padding to twice the length keeps lags from wrapping round."""
@@ -107,12 +107,12 @@ class _Factorised(Estimator):
             spectrum -= _cross(np.tensordot(weights, z, axes=1))
         powers = spectrum[:, 0, 0].real * spectrum[:, 1, 1].real
         if not (powers - np.abs(spectrum[:, 0, 1]) ** 2 > 1e-12 * powers).all():
-            names = listing(self.trials.design.nodes[node] for node in link)
+            names = listing(self.trials.info.nodes[node] for node in link)
             raise CingulumError(f"the nodes {names} are flat or collinear at some frequency. Leave one out.")
         return factorise(spectrum, self.settings.iterations)
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
-        nodes, rate = len(self.trials.needed), self.trials.design.axis.rate
+        nodes, rate = len(self.trials.needed), self.trials.info.axis.rate
         result = np.zeros((len(weights), nodes, nodes, len(self.freqs), len(self.windows)))
         for window in progress(range(len(self.windows)), "windows"):
             for link in self.links:
@@ -127,11 +127,11 @@ class _Factorised(Estimator):
                         )
         return {"gc_spectral": result}
 
-    def beside(self) -> Mapping[str, tuple[Measure, Floats]]:
+    def confounds(self) -> Mapping[str, tuple[Measure, Floats]]:
         return {"node_power": power_in_windows(self.trials, self.windows, self.freqs)}
 
     def checks(self) -> Mapping[str, Any]:
-        weights, names = self.trials.true_weights(), self.trials.design.nodes
+        weights, names = self.trials.true_weights(), self.trials.info.nodes
         flags = [[self._factor(w, link, weights).converged for link in self.links] for w in range(len(self.windows))]
         attrs = {"units": "1", "long_name": "factorisation converged", "role": "check"}
         return {

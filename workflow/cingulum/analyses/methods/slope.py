@@ -6,13 +6,13 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from cingulum.analyses.base import Design, Estimator, Measure, Trials
-from cingulum.analyses.cross_spectra import CrossSpectra, Transformed
-from cingulum.arrays import Complexes, Floats, blocks
-from cingulum.errors import CingulumError
-from cingulum.settings import Some
+from cingulum.analyses.base import Estimator, Measure, Trials, TrialsInfo
+from cingulum.analyses.time_frequency.cross_spectra import CrossSpectra, Transformed
+from cingulum.core.arrays import Complexes, Floats, blocks
+from cingulum.core.errors import CingulumError
+from cingulum.core.settings import Some
+from cingulum.core.timing import TimeAxis
 from cingulum.spectral.synchrony import phase_slope
-from cingulum.timing import TimeAxis
 
 _DIMS = ("source", "target", "time")
 
@@ -46,12 +46,12 @@ class Slope(Transformed):
             raise CingulumError("a slope needs at least two frequencies.")
         return axes
 
-    def check(self, design: Design) -> None:
-        if min(design.counts.values()) < 3:
+    def check(self, info: TrialsInfo) -> None:
+        if min(info.counts.values()) < 3:
             raise CingulumError("a jackknife needs three trials in each condition. Set min_trials.")
 
-    def work(self, design: Design) -> tuple[float, float]:
-        once, per_draw = super().work(design)
+    def work(self, info: TrialsInfo) -> tuple[float, float]:
+        once, per_draw = super().work(info)
         return once, per_draw * (50 if "psi_z" in self.measures else 1)
 
     def estimator(self, trials: Trials) -> Estimator:
@@ -94,6 +94,6 @@ class _Slope(Estimator):
             values[:, first, second], values[:, second, first] = found[name], -found[name]
         return result
 
-    def beside(self) -> Mapping[str, tuple[Measure, Floats]]:
+    def confounds(self) -> Mapping[str, tuple[Measure, Floats]]:
         power = np.tensordot(self.trials.true_weights(), self.power.mean(axis=-1), axes=1)
         return {"node_power": (Measure(("node", "time"), "a.u.", "power of each node", takes_baseline=False), power)}

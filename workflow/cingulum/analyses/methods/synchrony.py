@@ -8,16 +8,16 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from cingulum.analyses.base import Design, Estimator, Measure, Trials
-from cingulum.analyses.cross_spectra import CrossSpectra, Product, Transformed
-from cingulum.analyses.node_power import NODE_POWER
-from cingulum.analyses.power import edge_check
-from cingulum.arrays import Booleans, Floats
-from cingulum.errors import CingulumError
-from cingulum.progress import progress
-from cingulum.settings import Number, Some
+from cingulum.analyses.base import Estimator, Measure, Trials, TrialsInfo
+from cingulum.analyses.time_frequency.cross_spectra import CrossSpectra, Product, Transformed
+from cingulum.analyses.time_frequency.node_power import NODE_POWER
+from cingulum.analyses.time_frequency.power import edge_check
+from cingulum.core.arrays import Booleans, Floats
+from cingulum.core.errors import CingulumError
+from cingulum.core.progress import progress
+from cingulum.core.settings import Number, Some
+from cingulum.core.timing import TimeAxis
 from cingulum.spectral.synchrony import lagged_coherence, pairwise_phase_consistency
-from cingulum.timing import TimeAxis
 
 _MAP = ("source", "target", "freq", "time")
 _Means = Mapping[str, np.ndarray]
@@ -89,11 +89,11 @@ class Synchrony(Transformed):
     def near_edge(self, axis: TimeAxis) -> Booleans | None:
         return self.transform.near_edge(axis)
 
-    def left_out(self, design: Design, absent: list[str]) -> str:
-        return super().left_out(design, absent) or ("" if design.links else "no pair of nodes")
+    def left_out(self, info: TrialsInfo, absent: list[str]) -> str:
+        return super().left_out(info, absent) or ("" if info.links else "no pair of nodes")
 
-    def check(self, design: Design) -> None:
-        if not self.hilbert and min(design.counts.values()) < 2:
+    def check(self, info: TrialsInfo) -> None:
+        if not self.hilbert and min(info.counts.values()) < 2:
             raise CingulumError("synchrony over a single trial is always 1. Leave such subjects out with min_trials.")
 
     def tuned_to_counts(self, measure: str) -> str:
@@ -115,7 +115,7 @@ class _Synchrony(Estimator):
 
     @cached_property
     def _at_all_times(self) -> CrossSpectra:
-        every = np.arange(len(self.settings.axes(self.trials.design.axis)["time"]))
+        every = np.arange(len(self.settings.axes(self.trials.info.axis)["time"]))
         if len(every) == len(self.trials.times):
             return self.spectra
         return CrossSpectra(self.settings.transform, replace(self.trials, times=every), self.trials.needed | True)
@@ -148,7 +148,7 @@ class _Synchrony(Estimator):
                     values[:, second, first, freq] = -found if measure.mirror == "opposite" else found
         return result
 
-    def beside(self) -> Mapping[str, tuple[Measure, Floats]]:
+    def confounds(self) -> Mapping[str, tuple[Measure, Floats]]:
         weights, freqs = self.trials.true_weights(), range(len(self.trials.freqs))
         power = [np.tensordot(weights, self.spectra.powers(freq), axes=1) for freq in freqs]
         units = "{}²/Hz" if self.settings.fourier else "{}²"
@@ -156,4 +156,4 @@ class _Synchrony(Estimator):
 
     def checks(self) -> Mapping[str, Any]:
         found = {"degree_threshold": ("freq", list(self.thresholds.values()))} if self.thresholds else {}
-        return edge_check(self.settings.transform, self.trials.design.axis) | found
+        return edge_check(self.settings.transform, self.trials.info.axis) | found

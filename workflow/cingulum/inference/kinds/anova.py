@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 
 from cingulum.analyses.base import Analysis
-from cingulum.epochs import Outline
-from cingulum.errors import CingulumError
-from cingulum.inference.base import Evidence, Test
+from cingulum.core.errors import CingulumError
+from cingulum.core.settings import Name, Some
+from cingulum.data.epochs import EpochsInfo
+from cingulum.inference.base import SubjectFiles, Test
+from cingulum.inference.descriptions import described
 from cingulum.inference.grid import Grid
-from cingulum.inference.part import Part
-from cingulum.inference.subsets import Subsets
-from cingulum.inference.wording import described
-from cingulum.settings import Name, Some
+from cingulum.inference.subject.first_level import FirstLevel
+from cingulum.inference.subject.subsets import Subsets
 from cingulum.stats.anova import repeated_measures
 
 
@@ -43,30 +43,32 @@ class Anova(Test):
     def least_subjects(self) -> int:
         return 3
 
-    def check(self, analysis: Analysis, outline: Outline) -> None:
+    def check(self, analysis: Analysis, info: EpochsInfo) -> None:
         for dim in {"freq", "time"} & set(analysis.offered()[self.measure].dims) - set(self.average):
             if not isinstance(getattr(self.select, dim), dict):
                 raise CingulumError(f"an ANOVA has no {dim} axis. Average it, or name its ranges in select.{dim}.")
 
-    def part(self, analyses: Mapping[str, Analysis], equalized: bool) -> Part | None:
+    def first_level(self, analyses: Mapping[str, Analysis], equalized: bool) -> FirstLevel | None:
         analysis = analyses[self.analysis]
         measure, linear = analysis.offered()[self.measure], not analysis.baseline or analysis.baseline.is_linear
         if equalized or len(self.conditions) < 2 or ((measure.per_trial or measure.plain_mean) and linear):
             return None
-        return Subsets(**self.model_dump(include=set(Part.model_fields)), conditions=self.conditions, smallest=True)
+        return Subsets(
+            **self.model_dump(include=set(FirstLevel.model_fields)), conditions=self.conditions, smallest=True
+        )
 
-    def conclude(self, evidence: Evidence) -> xr.Dataset:
-        if evidence.part_of:
+    def conclude(self, subject_files: SubjectFiles) -> xr.Dataset:
+        if subject_files.first_level_of:
             found = {
                 subject: (
                     own["values"].rename(draw="condition").assign_coords(condition=list(self.conditions)),
                     own["count"].data,
                 )
-                for subject, own in evidence.included(evidence.part_of)
+                for subject, own in subject_files.included(subject_files.first_level_of)
             }
         else:
-            found = {s: (values, result["n_trials"].data) for s, result, values in self.conditions_of(evidence)}
-        evidence.require(self.least_subjects())
+            found = {s: (values, result["n_trials"].data) for s, result, values in self.conditions_of(subject_files)}
+        subject_files.require(self.least_subjects())
         grid = Grid.covering([values for values, _ in found.values()])
         arrays = {subject: _by_pair(grid.aligned(values)) for subject, (values, _) in found.items()}
         if "pair" in next(iter(arrays.values())).dims:
@@ -74,15 +76,15 @@ class Anova(Test):
             arrays = {subject: array.sel(pair=anyone) for subject, array in arrays.items()}
         for subject, array in arrays.items():
             if array.isnull().any():
-                evidence.left_out[subject] = "no value for some level"
-        subjects = evidence.require(self.least_subjects())
+                subject_files.left_out[subject] = "no value for some level"
+        subjects = subject_files.require(self.least_subjects())
         values = xr.concat([arrays[subject] for subject in subjects], "subject").squeeze(drop=True)
         if values.ndim < 2:
             raise CingulumError("no factor has two levels.")
         factors, terms = list(map(str, values.dims[1:])), repeated_measures(values.to_numpy())
         p, trials = np.array([term.p for term in terms]), np.array([found[subject][1] for subject in subjects])
         sentence = "A repeated-measures ANOVA was used, with the Greenhouse–Geisser correction."
-        sentence += " A subject's conditions gave equally many trials." * bool(evidence.part_of)
+        sentence += " A subject's conditions gave equally many trials." * bool(subject_files.first_level_of)
         texts = described(
             values.attrs["long_name"],
             "by " + " and ".join(factors),

@@ -7,14 +7,15 @@ import numpy as np
 import xarray as xr
 
 from cingulum.analyses.base import Analysis
-from cingulum.epochs import Outline
-from cingulum.errors import CingulumError, concerning, warn
-from cingulum.inference.base import Evidence
-from cingulum.inference.group import AgainstZero, Judgement, Sample
-from cingulum.inference.wording import described
-from cingulum.settings import Name, Some, Span
+from cingulum.core.errors import CingulumError, concerning, warn
+from cingulum.core.settings import Name, Some, Span
+from cingulum.core.timing import within
+from cingulum.data.epochs import EpochsInfo
+from cingulum.inference.base import SubjectFiles
+from cingulum.inference.descriptions import described
+from cingulum.inference.group.map_test import StatisticalMap
+from cingulum.inference.group.second_level import AgainstZero, GroupData
 from cingulum.stats.parametric import rank_scores
-from cingulum.timing import within
 
 LEAST_TIMES, LEAST_TIMES_FOR_STUDENT = 5, 9
 
@@ -25,9 +26,9 @@ def _divides(analysis: Analysis, measure: str) -> bool:
     return bool(baseline and baseline.mode not in ("subtract", "db"))
 
 
-def _averages_results(analysis: Analysis, outline: Outline) -> bool:
+def _averages_results(analysis: Analysis, info: EpochsInfo) -> bool:
     rules = analysis.nodes.values() if isinstance(analysis.nodes, dict) else ()
-    return any(rule.combine == "results" for rule in rules) or any(c.site != c.name for c in outline.channels)
+    return any(rule.combine == "results" for rule in rules) or any(c.site != c.name for c in info.channels)
 
 
 class AgainstBaseline(AgainstZero):
@@ -42,13 +43,13 @@ class AgainstBaseline(AgainstZero):
     def compared(self) -> tuple[str, ...]:
         return self.conditions
 
-    def check(self, analysis: Analysis, outline: Outline) -> None:
-        super().check(analysis, outline)
+    def check(self, analysis: Analysis, info: EpochsInfo) -> None:
+        super().check(analysis, info)
         if "time" not in analysis.offered()[self.measure].dims:
             raise CingulumError("a test against a baseline needs a measure with a time axis.")
-        axes = analysis.axes(outline.axis)
+        axes = analysis.axes(info.axis)
         with concerning("window"):
-            inside = within(axes["time"], self.window, outline.axis.rate)
+            inside = within(axes["time"], self.window, info.axis.rate)
         if len(inside) < LEAST_TIMES:
             raise CingulumError(f"ranks over time need {LEAST_TIMES} time points. Use a smaller step.")
         ranked = not analysis.is_plain_mean(self.measure)
@@ -57,14 +58,14 @@ class AgainstBaseline(AgainstZero):
                 f"the ranks of {len(inside)} time points are too coarse for Student's p, which needs "
                 f"{LEAST_TIMES_FOR_STUDENT}. Use a smaller step, or p_values: permutation."
             )
-        if _divides(analysis, self.measure) and _averages_results(analysis, outline):
+        if _divides(analysis, self.measure) and _averages_results(analysis, info):
             raise CingulumError(
                 "a node here is a mean of several ratios to a baseline, which rises after the baseline by chance "
                 "alone. Give the analysis the baseline mode db or subtract, or none."
             )
-        if not (self.focus(axes, outline.axis.rate).cells.get("time", inside | True) & ~inside).any():
+        if not (self.region_of_interest(axes, info.axis.rate).cells.get("time", inside | True) & ~inside).any():
             raise CingulumError("the selected times all lie in the baseline.")
-        if (near := analysis.near_edge(outline.axis)) is not None and near[:, inside].any():
+        if (near := analysis.near_edge(info.axis)) is not None and near[:, inside].any():
             warn("some of the baseline's wavelets reach past the epoch, which alone can make a difference.")
 
     def cautions(self, analysis: Analysis) -> list[str]:
@@ -90,23 +91,25 @@ class AgainstBaseline(AgainstZero):
         found = {name: each - each.isel(time=inside).mean("time", skipna=False) for name, each in changes.items()}
         return {name: in_time.reduce(each, rate) for name, each in found.items()}
 
-    def scores_are_ranks(self, sample: Sample) -> bool:
-        return not sample.attrs["plain_mean"]
+    def scores_are_ranks(self, group_data: GroupData) -> bool:
+        return not group_data.attrs["plain_mean"]
 
-    def sample(self, evidence: Evidence) -> Sample:
+    def group_data(self, subject_files: SubjectFiles) -> GroupData:
         found, changes = {}, {}
-        for subject, result, values in self.conditions_of(evidence):
+        for subject, result, values in self.conditions_of(subject_files):
             found[subject], changes[subject] = (result.drop_vars(self.measure), values), self._changes(result)
-        sample = self.gathered(evidence, found)
-        each = [changes[subject] for subject in sample.subjects.tolist()]
-        effects, scores = (np.array([sample.grid.maps(one[name]) for one in each]) for name in ("effects", "scores"))
-        return replace(sample, effects=effects, scores=scores)
+        group_data = self.gathered(subject_files, found)
+        each = [changes[subject] for subject in group_data.subjects.tolist()]
+        effects, scores = (
+            np.array([group_data.grid.maps(one[name]) for one in each]) for name in ("effects", "scores")
+        )
+        return replace(group_data, effects=effects, scores=scores)
 
-    def summary(self, sample: Sample, judgement: Judgement, evidence: Evidence) -> xr.Dataset:
-        variables, period = self.effects(sample, sample.attrs["units"]), "{:g} to {:g} s".format(*self.window)
-        ranked = "" if sample.attrs["plain_mean"] else ", as normal scores of its ranks over time,"
+    def summary(self, group_data: GroupData, statistics: StatisticalMap, subject_files: SubjectFiles) -> xr.Dataset:
+        variables, period = self.effects(group_data, group_data.attrs["units"]), "{:g} to {:g} s".format(*self.window)
+        ranked = "" if group_data.attrs["plain_mean"] else ", as normal scores of its ranks over time,"
         texts = described(
-            sample.attrs["long_name"],
+            group_data.attrs["long_name"],
             f"{' and '.join(self.conditions)} against the baseline",
             "change from baseline",
             {

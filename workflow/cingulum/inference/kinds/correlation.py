@@ -8,24 +8,25 @@ import numpy as np
 import xarray as xr
 from pydantic import Discriminator, Tag
 
-from cingulum.errors import CingulumError, listing, warn
-from cingulum.inference.base import Evidence
-from cingulum.inference.between import BetweenSubjects, Summary
-from cingulum.inference.group import Judgement, Sample
-from cingulum.inference.selection import Reading
-from cingulum.inference.wording import of_correlation
-from cingulum.settings import Label, Several
+from cingulum.core.errors import CingulumError, listing, warn
+from cingulum.core.settings import Label, Several
+from cingulum.core.table import to_number
+from cingulum.inference.base import SubjectFiles
+from cingulum.inference.descriptions import of_correlation
+from cingulum.inference.group.between_subjects import BetweenSubjects, SubjectValue
+from cingulum.inference.group.map_test import StatisticalMap
+from cingulum.inference.group.second_level import GroupData
+from cingulum.inference.selection import SelectedMeasure
 from cingulum.stats.between import bootstrap_interval, correlation_null, partial_spearman
-from cingulum.table import to_number
 
 Score = Annotated[
-    Annotated[Summary, Tag("<result>")] | Annotated[Label, Tag("<column>")],
-    Discriminator(lambda value: "<result>" if isinstance(value, dict | Summary) else "<column>"),
+    Annotated[SubjectValue, Tag("<result>")] | Annotated[Label, Tag("<column>")],
+    Discriminator(lambda value: "<result>" if isinstance(value, dict | SubjectValue) else "<column>"),
 ]
 RESAMPLES, MOST_INTERVALS = 2000, 200
 
 
-def _title(score: Summary | str) -> str:
+def _title(score: SubjectValue | str) -> str:
     return score if isinstance(score, str) else f"{score.measure.replace('_', ' ')} ({score.in_words()})"
 
 
@@ -39,7 +40,7 @@ class Correlation(BetweenSubjects):
     """More scores, whose ranks are regressed out of both. ``trial_count`` of a ``behaviour`` analysis is one."""
 
     @property
-    def scores(self) -> tuple[Summary | str, ...]:
+    def scores(self) -> tuple[SubjectValue | str, ...]:
         return (self.score, *self.partial)
 
     def least_subjects(self) -> int:
@@ -48,65 +49,70 @@ class Correlation(BetweenSubjects):
     def columns(self) -> tuple[str, ...]:
         return tuple(score for score in self.scores if isinstance(score, str))
 
-    def other_results(self) -> Sequence[Reading]:
-        return [score for score in self.scores if isinstance(score, Summary)]
+    def other_results(self) -> Sequence[SelectedMeasure]:
+        return [score for score in self.scores if isinstance(score, SubjectValue)]
 
     def check_participants(self, cells: Mapping[str, Mapping[str, str]]) -> None:
         for subject, own in cells.items():
             if texts := [f"'{cell}' as its {name}" for name, cell in own.items() if np.isnan(to_number(cell))]:
                 raise CingulumError(f"in participants.tsv, sub-{subject} has {texts[0]}, and a number is needed.")
 
-    def _score(self, score: Summary | str, subject: str, evidence: Evidence) -> float:
+    def _score(self, score: SubjectValue | str, subject: str, subject_files: SubjectFiles) -> float:
         if isinstance(score, str):
-            return to_number(evidence.participants[subject][score])
-        result = evidence.other_of(score, subject)
+            return to_number(subject_files.participants[subject][score])
+        result = subject_files.other_of(score, subject)
         if result.attrs["excluded"]:
-            evidence.left_out[subject] = f"for its score {result.attrs['excluded']}"
+            subject_files.left_out[subject] = f"for its score {result.attrs['excluded']}"
             return np.nan
         values = score.reduce(result[score.measure].sel(condition=list(score.compared())), result.attrs["rate"])
         if np.isnan(number := score.combined(values.to_numpy()[None]).item()):
-            evidence.left_out[subject] = "none of the nodes of its score"
+            subject_files.left_out[subject] = "none of the nodes of its score"
         return number
 
-    def sample(self, evidence: Evidence) -> Sample:
-        scores = {s: [self._score(score, s, evidence) for score in self.scores] for s in evidence.subjects}
-        sample = self.subject_values(evidence)
-        covariates = np.array([scores[subject] for subject in sample.subjects.tolist()])
+    def group_data(self, subject_files: SubjectFiles) -> GroupData:
+        scores = {s: [self._score(score, s, subject_files) for score in self.scores] for s in subject_files.subjects}
+        group_data = self.subject_values(subject_files)
+        covariates = np.array([scores[subject] for subject in group_data.subjects.tolist()])
         if not np.ptp(covariates[:, 0]):
             raise CingulumError(f"every subject has the same {_title(self.score)}.")
-        if (np.isfinite(sample.scores).any(axis=0) & np.isnan(sample.scores).any(axis=0)).any():
+        if (np.isfinite(group_data.scores).any(axis=0) & np.isnan(group_data.scores).any(axis=0)).any():
             warn("nodes that some subjects lack were not tested.")
-        return replace(sample, covariates=covariates)
+        return replace(group_data, covariates=covariates)
 
-    def judge(self, sample: Sample, rng: np.random.Generator) -> Judgement:
-        assert sample.covariates is not None
-        null = correlation_null(sample.scores, sample.covariates, self.permutations, rng)
-        field = self.field(sample.grid, null.tested, sample.attrs["mirror"], sample.neighbourhood)
-        return Judgement(field, self.by_permutation(null, field), "t")
+    def statistical_map(self, group_data: GroupData, rng: np.random.Generator) -> StatisticalMap:
+        assert group_data.covariates is not None
+        null = correlation_null(group_data.scores, group_data.covariates, self.permutations, rng)
+        search_space = self.search_space(
+            group_data.grid, null.tested, group_data.attrs["mirror"], group_data.neighbourhood
+        )
+        return self.by_permutation(null, search_space, "t")
 
-    def summary(self, sample: Sample, judgement: Judgement, evidence: Evidence) -> xr.Dataset:
-        assert sample.covariates is not None
-        grid, flat = sample.grid, np.nan_to_num(sample.scores).reshape(len(sample.scores), -1)
+    def summary(self, group_data: GroupData, statistics: StatisticalMap, subject_files: SubjectFiles) -> xr.Dataset:
+        assert group_data.covariates is not None
+        grid, flat = group_data.grid, np.nan_to_num(group_data.scores).reshape(len(group_data.scores), -1)
         variables = {
-            "effect": grid.variable(partial_spearman(flat, sample.covariates), units="1"),
-            "subject_value": self.value_variable(sample),
-            "subject_score": ("subject", sample.covariates[:, 0], {"long_name": _title(self.score)}),
+            "effect": grid.variable(partial_spearman(flat, group_data.covariates), units="1"),
+            "subject_value": self.value_variable(group_data),
+            "subject_score": ("subject", group_data.covariates[:, 0], {"long_name": _title(self.score)}),
         }
         if flat.shape[1] <= MOST_INTERVALS:
-            ends = bootstrap_interval(flat, sample.covariates, RESAMPLES, evidence.stream("bootstrap"))
+            ends = bootstrap_interval(flat, group_data.covariates, RESAMPLES, subject_files.stream("bootstrap"))
             for name, end in zip(("effect_low", "effect_high"), ends, strict=True):
-                variables[name] = grid.variable(np.where(judgement.field.tested.ravel(), end, np.nan), units="1")
+                variables[name] = grid.variable(
+                    np.where(statistics.search_space.tested.ravel(), end, np.nan), units="1"
+                )
         given = f", with {listing(map(_title, self.partial))} partialled out," * bool(self.partial)
         sentence = (
-            f"{self.counts_sentence(sample, evidence)}Spearman's correlation over subjects{given} was tested with up "
+            f"{self.counts_sentence(group_data, subject_files)}"
+            f"Spearman's correlation over subjects{given} was tested with up "
             f"to {self.permutations} permutations ({self.tail}). {self.correction_sentence()}"
         ) + f" Intervals hold 95% of {RESAMPLES} bootstrap samples." * ("effect_low" in variables)
         texts = of_correlation(
-            f"{sample.attrs['long_name']} ({self.in_words()})",
+            f"{group_data.attrs['long_name']} ({self.in_words()})",
             _title(self.score),
             sentence,
             []
             if any(getattr(each, "measure", "") == "trial_count" for each in self.partial)
-            else self.count_cautions(sample),
+            else self.count_cautions(group_data),
         )
         return xr.Dataset(variables, attrs=texts)

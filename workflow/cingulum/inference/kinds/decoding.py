@@ -9,17 +9,17 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from cingulum.analyses.base import Analysis
-from cingulum.arrays import Floats
-from cingulum.epochs import Outline
-from cingulum.errors import CingulumError
-from cingulum.inference.base import Evidence, Test, mean_and_error, warn_if_out_of_reach
-from cingulum.inference.classifier import COMBINED, Classifier, Features, Folds, Shrinkage, require_trials
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import CingulumError
+from cingulum.core.settings import Name, Named
+from cingulum.data.epochs import EpochsInfo
+from cingulum.inference.base import SubjectFiles, Test, mean_and_error, warn_if_out_of_reach
+from cingulum.inference.descriptions import described
 from cingulum.inference.grid import Grid
-from cingulum.inference.part import Draws, Part
-from cingulum.inference.selection import Reading
-from cingulum.inference.shuffles import TwoConditions, require_separate
-from cingulum.inference.wording import described
-from cingulum.settings import Name, Named
+from cingulum.inference.selection import SelectedMeasure
+from cingulum.inference.subject.classifier import COMBINED, Classifier, Features, Folds, Shrinkage, require_trials
+from cingulum.inference.subject.first_level import Draws, FirstLevel
+from cingulum.inference.subject.shuffles import TwoConditions, require_separate
 from cingulum.stats.corrections import Tail, correct, smallest_p
 from cingulum.stats.nulls import count_below, normal_scores, sign_flip_null
 
@@ -60,7 +60,7 @@ class Decoding(Test):
     def compared(self) -> tuple[str, ...]:
         return self.contrast
 
-    def readings(self) -> Sequence[Reading]:
+    def selected_measures(self) -> Sequence[SelectedMeasure]:
         return [self, *self.features.values()]
 
     def check_analyses(self, analyses: Mapping[str, Analysis]) -> None:
@@ -74,19 +74,19 @@ class Decoding(Test):
             if analysis.choosing_tests():
                 raise CingulumError("channels chosen by a test have seen the labels. Choose features with `keep`.")
 
-    def check(self, analysis: Analysis, outline: Outline) -> None:
-        require_separate(self.contrast, outline)
-        require_trials({name: outline.counts[name] for name in self.contrast}, self.folds)
+    def check(self, analysis: Analysis, info: EpochsInfo) -> None:
+        require_separate(self.contrast, info)
+        require_trials({name: info.counts[name] for name in self.contrast}, self.folds)
 
-    def part(self, analyses: Mapping[str, Analysis], equalized: bool) -> Part:
+    def first_level(self, analyses: Mapping[str, Analysis], equalized: bool) -> FirstLevel:
         own = {
             name: analyses[each.analysis].model_copy(update={"measures": (each.measure,)})
             for name, each in self.features.items()
         }
-        first = self.features[min(self.features)].model_dump(include=set(Reading.model_fields))
+        first = self.features[min(self.features)].model_dump(include=set(SelectedMeasure.model_fields))
         return Classifier(**self.model_dump(include=set(Classifier.model_fields)) | first, analyses=own)
 
-    def judge(self, areas: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+    def group_statistics(self, areas: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         """From (subject, draw, set), led by the true labels: the effects, t and p of each set and then each pair."""
         observed, shuffled = areas[:, 0], areas[:, 1:].swapaxes(0, 1)
         scores = normal_scores(count_below(observed, shuffled, np.array(1.0)), len(shuffled))
@@ -102,11 +102,11 @@ class Decoding(Test):
         t, p = np.concatenate(found, axis=1)
         return np.hstack([observed - 0.5, *(values for values, *_ in families[1:])]), t, p
 
-    def conclude(self, evidence: Evidence) -> xr.Dataset:
-        files = [stored for _, stored in evidence.included(evidence.part_of)]
-        subjects, sets = evidence.require(self.least_subjects()), files[0]["features"].to_numpy().tolist()
+    def conclude(self, subject_files: SubjectFiles) -> xr.Dataset:
+        files = [stored for _, stored in subject_files.included(subject_files.first_level_of)]
+        subjects, sets = subject_files.require(self.least_subjects()), files[0]["features"].to_numpy().tolist()
         areas = np.array([np.vstack([stored["auc"], stored["shuffled"]]) for stored in files])
-        effects, t, p = self.judge(areas, evidence.stream("signs"))
+        effects, t, p = self.group_statistics(areas, subject_files.stream("signs"))
         rows = [f"{name} − chance" for name in sets] + [f"{b} − {a}" for a, b in combinations(sets, 2)]
         by_set, reached = ("subject", "features"), areas >= areas[:, :1] - 1e-12
         variables: dict[str, Any] = {

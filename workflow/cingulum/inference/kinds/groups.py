@@ -10,12 +10,13 @@ import numpy as np
 import xarray as xr
 from pydantic import model_validator
 
-from cingulum.errors import CingulumError, listing, warn
-from cingulum.inference.base import Evidence, mean_and_error
-from cingulum.inference.between import BetweenSubjects
-from cingulum.inference.group import Judgement, Sample
-from cingulum.inference.wording import of_contrast
-from cingulum.settings import Label
+from cingulum.core.errors import CingulumError, listing, warn
+from cingulum.core.settings import Label
+from cingulum.inference.base import SubjectFiles, mean_and_error
+from cingulum.inference.descriptions import of_contrast
+from cingulum.inference.group.between_subjects import BetweenSubjects
+from cingulum.inference.group.map_test import StatisticalMap
+from cingulum.inference.group.second_level import GroupData
 from cingulum.stats.between import group_null, group_t
 from cingulum.stats.corrections import PER_CELL
 from cingulum.stats.parametric import student_p
@@ -66,42 +67,50 @@ class Groups(BetweenSubjects):
                     "If that is a slip, correct participants.tsv."
                 )
 
-    def sample(self, evidence: Evidence) -> Sample:
-        for subject, cells in evidence.participants.items():
+    def group_data(self, subject_files: SubjectFiles) -> GroupData:
+        for subject, cells in subject_files.participants.items():
             if cells[self.column] not in self.groups:
-                evidence.left_out[subject] = f"'{cells[self.column]}' as its {self.column}"
-        sample = self.subject_values(evidence)
-        first = [evidence.participants[subject][self.column] == self.groups[0] for subject in sample.subjects.tolist()]
-        self.check_participants({subject: evidence.participants[subject] for subject in sample.subjects.tolist()})
-        return replace(sample, covariates=1.0 * np.array(first)[:, None])
+                subject_files.left_out[subject] = f"'{cells[self.column]}' as its {self.column}"
+        group_data = self.subject_values(subject_files)
+        first = [
+            subject_files.participants[subject][self.column] == self.groups[0]
+            for subject in group_data.subjects.tolist()
+        ]
+        self.check_participants(
+            {subject: subject_files.participants[subject] for subject in group_data.subjects.tolist()}
+        )
+        return replace(group_data, covariates=1.0 * np.array(first)[:, None])
 
-    def judge(self, sample: Sample, rng: np.random.Generator) -> Judgement:
-        assert sample.covariates is not None
-        first = sample.covariates[:, 0] == 1
-        null = group_null(sample.scores, first, self.permutations, rng)
-        field = self.field(sample.grid, null.tested, sample.attrs["mirror"], sample.neighbourhood)
+    def statistical_map(self, group_data: GroupData, rng: np.random.Generator) -> StatisticalMap:
+        assert group_data.covariates is not None
+        first = group_data.covariates[:, 0] == 1
+        null = group_null(group_data.scores, first, self.permutations, rng)
+        search_space = self.search_space(
+            group_data.grid, null.tested, group_data.attrs["mirror"], group_data.neighbourhood
+        )
         if self.p_values == "permutation":
-            return Judgement(field, self.by_permutation(null, field), "t")
-        t, freedom = (each[0] for each in group_t(sample.scores, first[None], pooled=self.p_values == "student"))
-        return Judgement(field, self.by_formula(t, student_p(t, freedom, self.tail), field), "t")
+            return self.by_permutation(null, search_space, "t")
+        t, freedom = (each[0] for each in group_t(group_data.scores, first[None], pooled=self.p_values == "student"))
+        return self.by_formula(t, student_p(t, freedom, self.tail), search_space, "t")
 
-    def summary(self, sample: Sample, judgement: Judgement, evidence: Evidence) -> xr.Dataset:
-        assert sample.covariates is not None
-        first, grid, units = sample.covariates[:, 0] == 1, sample.grid, sample.attrs["units"]
-        means, errors = np.array([mean_and_error(sample.scores[side]) for side in (first, ~first)]).swapaxes(0, 1)
+    def summary(self, group_data: GroupData, statistics: StatisticalMap, subject_files: SubjectFiles) -> xr.Dataset:
+        assert group_data.covariates is not None
+        first, grid, units = group_data.covariates[:, 0] == 1, group_data.grid, group_data.attrs["units"]
+        means, errors = np.array([mean_and_error(group_data.scores[side]) for side in (first, ~first)]).swapaxes(0, 1)
         source = f"Welch's t, with up to {self.permutations} permutations of the subjects"
         source = source if self.p_values == "permutation" else f"{self.p_values.capitalize()}'s t-test"
         sentence = (
-            f"{self.counts_sentence(sample, evidence)}The {first.sum()} and {(~first).sum()} subjects of the two "
+            f"{self.counts_sentence(group_data, subject_files)}"
+            f"The {first.sum()} and {(~first).sum()} subjects of the two "
             f"groups were compared by {source} ({self.tail}). {self.correction_sentence()}"
         )
-        cautions = self.count_cautions(sample)
+        cautions = self.count_cautions(group_data)
         variables = {
             "effect": grid.variable(means[0] - means[1], units=units),
             "group_mean": grid.variable(means, "group", units=units),
             "group_sem": grid.variable(errors, "group", units=units),
-            "subject_value": self.value_variable(sample),
+            "subject_value": self.value_variable(group_data),
             "subject_group": ("subject", np.where(first, *self.groups)),
         }
-        texts = of_contrast(f"{sample.attrs['long_name']} ({self.in_words()})", self.groups, sentence, cautions)
+        texts = of_contrast(f"{group_data.attrs['long_name']} ({self.in_words()})", self.groups, sentence, cautions)
         return xr.Dataset(variables, {"group": list(self.groups)}, texts)

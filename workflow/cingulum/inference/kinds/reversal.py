@@ -6,15 +6,15 @@ import numpy as np
 import xarray as xr
 
 from cingulum.analyses.base import Analysis
-from cingulum.analyses.running import Computation
-from cingulum.arrays import blocks
-from cingulum.epochs import Outline
-from cingulum.errors import CingulumError
-from cingulum.inference.correcting import Verdict
+from cingulum.analyses.estimation import Estimation
+from cingulum.core.arrays import blocks
+from cingulum.core.errors import CingulumError
+from cingulum.data.epochs import EpochsInfo
+from cingulum.inference.descriptions import described
 from cingulum.inference.grid import Grid
-from cingulum.inference.individual import IndividualTest
-from cingulum.inference.part import Contribution, Draws
-from cingulum.inference.wording import described
+from cingulum.inference.group.individual import IndividualTest
+from cingulum.inference.group.map_test import StatisticalMap
+from cingulum.inference.subject.first_level import Draws, FirstLevelResult
 from cingulum.stats.corrections import Correction
 from cingulum.stats.nulls import shuffle_null
 
@@ -36,32 +36,34 @@ class Reversal(IndividualTest):
     def draws(self, trials: int) -> tuple[int, bool]:
         return 20 * self.permutations, True  # a surrogate cannot use the per-trial sums
 
-    def check(self, analysis: Analysis, outline: Outline) -> None:
-        super().check(analysis, outline)
+    def check(self, analysis: Analysis, info: EpochsInfo) -> None:
+        super().check(analysis, info)
         if analysis.offered()[self.measure].mirror != "opposite":
             raise CingulumError(f"{self.measure} is no net measure, so its sign is no direction. Use gc_net.")
         if analysis.baseline:
             raise CingulumError("after a baseline, the sign is no longer the direction. Remove the baseline.")
 
-    def compute(self, computation: Computation, rng: np.random.Generator, threads: int) -> Contribution:
-        design = computation.shape.design
-        chosen = [list(design.counts).index(name) for name in self.contrast]
-        observed = self.values(computation, computation.trials.true_weights()[chosen])
+    def compute(self, estimation: Estimation, rng: np.random.Generator, threads: int) -> FirstLevelResult:
+        info = estimation.layout.info
+        chosen = [list(info.counts).index(name) for name in self.contrast]
+        observed = self.values(estimation, estimation.trials.true_weights()[chosen])
         grid, attrs = Grid.covering([observed[0]]), observed.attrs
         means = observed.to_numpy().reshape(2, *grid.shape)
         draws = [means[None]]
-        for block in blocks(self.permutations, 1, self.block_size(computation)):
-            surrogates = self.reduce(
-                computation.mismatched(block.stop - block.start, rng)[self.measure], design.axis.rate
-            )
-            draws.append(surrogates.to_numpy().reshape(-1, len(design.counts), *grid.shape)[:, chosen])
-        field = self.field(grid, np.isfinite(means[0]), attrs["mirror"], grid.neighbourhood(()))
-        sides = [self.by_permutation(shuffle_null(side), field) for side in np.concatenate(draws).swapaxes(0, 1)]
+        for block in blocks(self.permutations, 1, self.block_size(estimation)):
+            surrogates = self.reduce(estimation.mismatched(block.stop - block.start, rng)[self.measure], info.axis.rate)
+            draws.append(surrogates.to_numpy().reshape(-1, len(info.counts), *grid.shape)[:, chosen])
+        search_space = self.search_space(grid, np.isfinite(means[0]), attrs["mirror"], grid.neighbourhood(()))
+        sides = [
+            self.by_permutation(shuffle_null(side), search_space, "z") for side in np.concatenate(draws).swapaxes(0, 1)
+        ]
         scores, p = np.array([side.statistic for side in sides]), np.array([side.p for side in sides])
         opposite = (means[0] * means[1] < 0) & (scores * means > 0).all(axis=0)
-        verdict = Verdict(
+        statistics = StatisticalMap(
+            search_space,
+            "z",
             np.where(opposite, np.sign(means[0]) * np.abs(scores).min(axis=0), 0),
-            np.where(opposite | ~field.tested, p.max(axis=0), 1),
+            np.where(opposite | ~search_space.tested, p.max(axis=0), 1),
         )
         first, second = self.contrast
         texts = described(
@@ -77,9 +79,9 @@ class Reversal(IndividualTest):
         )
         variables = {
             "effect": grid.variable(means[0] - means[1], units=attrs["units"]),
-            **self.variables(verdict, field, "z"),
+            **self.variables(statistics),
             "condition_mean": grid.variable(means, "condition", units=attrs["units"]),
             "condition_p": grid.variable(p, "condition", units="1"),
-            "n_trials": ("condition", [design.counts[name] for name in self.contrast]),
+            "n_trials": ("condition", [info.counts[name] for name in self.contrast]),
         }
         return xr.Dataset(variables, {"condition": list(self.contrast)}, texts | {"mirror": attrs["mirror"]}), None

@@ -7,14 +7,15 @@ import numpy as np
 import xarray as xr
 
 from cingulum.analyses.base import Analysis
-from cingulum.epochs import Outline
-from cingulum.expressions import Quantity
-from cingulum.inference.base import Evidence
-from cingulum.inference.group import AgainstZero, Judgement, Sample
-from cingulum.inference.part import Part, require_single_trials
-from cingulum.inference.ranks import TrialRanks, varying
-from cingulum.inference.wording import of_correlation
-from cingulum.settings import Name, Some
+from cingulum.core.expressions import Quantity
+from cingulum.core.settings import Name, Some
+from cingulum.data.epochs import EpochsInfo
+from cingulum.inference.base import SubjectFiles
+from cingulum.inference.descriptions import of_correlation
+from cingulum.inference.group.map_test import StatisticalMap
+from cingulum.inference.group.second_level import AgainstZero, GroupData
+from cingulum.inference.subject.first_level import FirstLevel, require_single_trials
+from cingulum.inference.subject.trial_correlations import TrialRanks, varying
 
 
 class TrialCorrelation(AgainstZero):
@@ -28,24 +29,26 @@ class TrialCorrelation(AgainstZero):
     def compared(self) -> tuple[str, ...]:
         return self.conditions
 
-    def check(self, analysis: Analysis, outline: Outline) -> None:
-        super().check(analysis, outline)
+    def check(self, analysis: Analysis, info: EpochsInfo) -> None:
+        super().check(analysis, info)
         require_single_trials(analysis, self.measure, "")
         for name in self.conditions:
-            varying(self.value, outline.table.take(np.flatnonzero(outline.conditions[name])), name)
+            varying(self.value, info.table.take(np.flatnonzero(info.conditions[name])), name)
 
-    def part(self, analyses: Mapping[str, Analysis], equalized: bool) -> Part:
+    def first_level(self, analyses: Mapping[str, Analysis], equalized: bool) -> FirstLevel:
         return TrialRanks(**self.model_dump(include=set(TrialRanks.model_fields)))
 
-    def sample(self, evidence: Evidence) -> Sample:
-        files = evidence.included(evidence.part_of)
-        sample = self.gathered(evidence, {s: (stored, stored["rho"].expand_dims("mean")) for s, stored in files})
-        return replace(sample, scores=np.arctanh(sample.effects.clip(-0.999999, 0.999999)))
+    def group_data(self, subject_files: SubjectFiles) -> GroupData:
+        files = subject_files.included(subject_files.first_level_of)
+        group_data = self.gathered(
+            subject_files, {s: (stored, stored["rho"].expand_dims("mean")) for s, stored in files}
+        )
+        return replace(group_data, scores=np.arctanh(group_data.effects.clip(-0.999999, 0.999999)))
 
-    def summary(self, sample: Sample, judgement: Judgement, evidence: Evidence) -> xr.Dataset:
-        variables = {name: each for name, each in self.effects(sample, "1").items() if "condition" not in each.dims}
+    def summary(self, group_data: GroupData, statistics: StatisticalMap, subject_files: SubjectFiles) -> xr.Dataset:
+        variables = {name: each for name, each in self.effects(group_data, "1").items() if "condition" not in each.dims}
         texts = of_correlation(
-            sample.attrs["long_name"],
+            group_data.attrs["long_name"],
             f"{self.value} over trials",
             f"Spearman's ρ over each subject's trials was Fisher-transformed and {self.against_zero_sentence()}",
             self.cautions_about(variables),

@@ -7,15 +7,16 @@ import xarray as xr
 from pydantic import model_validator
 
 from cingulum.analyses.base import Analysis
-from cingulum.analyses.running import Computation
-from cingulum.arrays import Floats, Integers
-from cingulum.epochs import Outline
-from cingulum.errors import CingulumError
+from cingulum.analyses.estimation import Estimation
+from cingulum.analyses.result import blank_result
+from cingulum.core.arrays import Floats, Integers
+from cingulum.core.errors import CingulumError
+from cingulum.data.epochs import EpochsInfo
+from cingulum.inference.descriptions import of_contrast
 from cingulum.inference.grid import Grid, montage_of
-from cingulum.inference.individual import IndividualTest
-from cingulum.inference.part import Contribution, require_single_trials, rows_of
-from cingulum.inference.shuffles import Shuffler
-from cingulum.inference.wording import of_contrast
+from cingulum.inference.group.individual import IndividualTest
+from cingulum.inference.subject.first_level import FirstLevelResult, require_single_trials, rows_of
+from cingulum.inference.subject.shuffles import Shuffler
 from cingulum.stats.corrections import PER_CELL, Correction
 from cingulum.stats.nulls import shuffle_null
 from cingulum.stats.parametric import student_p, two_sample_t
@@ -38,51 +39,57 @@ class Within(IndividualTest):
     def draws(self, trials: int) -> tuple[int, bool]:
         return (2 * self.permutations, True) if self.p_values == "permutation" else (trials, False)
 
-    def check(self, analysis: Analysis, outline: Outline) -> None:
-        super().check(analysis, outline)
+    def check(self, analysis: Analysis, info: EpochsInfo) -> None:
+        super().check(analysis, info)
         if self.p_values != "permutation":
             require_single_trials(analysis, self.measure, "Use p_values: permutation.")
-            if min(outline.counts[name] for name in self.contrast) < 2:
+            if min(info.counts[name] for name in self.contrast) < 2:
                 raise CingulumError("a t-test needs two trials in each condition. Set min_trials.")
 
-    def _moments(self, computation: Computation, rows: Integers) -> tuple[Floats, Floats]:
+    def _moments(self, estimation: Estimation, rows: Integers) -> tuple[Floats, Floats]:
         """The mean and variance over trials, summed around the first trial so that no offset costs digits."""
         origin, total, squares = None, 0.0, 0.0
-        for block in self.single_trials(computation, rows):
+        for block in self.single_trials(estimation, rows):
             origin = block[0] if origin is None else origin
             total, squares = total + (block - origin).sum(axis=0), squares + ((block - origin) ** 2).sum(axis=0)
         return np.asarray(origin) + total / len(rows), np.asarray(squares - total**2 / len(rows)) / (len(rows) - 1)
 
-    def compute(self, computation: Computation, rng: np.random.Generator, threads: int) -> Contribution:
-        shuffler = Shuffler(self, self.contrast, computation)
+    def compute(self, estimation: Estimation, rng: np.random.Generator, threads: int) -> FirstLevelResult:
+        shuffler = Shuffler(self, self.contrast, estimation)
         like, attrs = shuffler.observed[0], shuffler.observed.attrs
         grid = Grid.covering([like])
         means = shuffler.observed.to_numpy().reshape(2, *grid.shape)
-        field = self.field(
+        search_space = self.search_space(
             grid,
             np.isfinite(means[0]),
             attrs["mirror"],
-            grid.neighbourhood([montage_of(computation.blank())] * self.grows),
+            grid.neighbourhood([montage_of(blank_result(estimation))] * self.grows),
         )
         effect, variables = means[0] - means[1], {}
         if self.p_values == "permutation":
             blocks = (block.reshape(-1, *grid.shape) for block in shuffler.draws(self.permutations, rng, threads))
             draws = np.concatenate([effect[None], *blocks])
-            effect, verdict = effect - draws[1:].mean(axis=0), self.by_permutation(shuffle_null(draws), field)
+            effect, statistics = (
+                effect - draws[1:].mean(axis=0),
+                self.by_permutation(shuffle_null(draws), search_space, "z"),
+            )
             method = f"up to {self.permutations} shuffles of the condition labels"
         else:
-            moments = np.array([self._moments(computation, rows_of(computation, name)) for name in self.contrast])
+            moments = np.array([self._moments(estimation, rows_of(estimation, name)) for name in self.contrast])
             means, variances = moments.swapaxes(0, 1).reshape(2, 2, *grid.shape)
             counts = np.reshape(shuffler.sizes, (2, 1, 1, 1)).astype(float)
             t, freedom = two_sample_t(means, variances, counts, pooled=self.p_values == "student")
-            effect, verdict = means[0] - means[1], self.by_formula(t, student_p(t, freedom, self.tail), field)
+            effect, statistics = (
+                means[0] - means[1],
+                self.by_formula(t, student_p(t, freedom, self.tail), search_space, "t"),
+            )
             variables["condition_sem"] = grid.variable(np.sqrt(variances / counts), "condition", units=attrs["units"])
             method = f"{self.p_values.capitalize()}'s t-test over trials"
         sentence = f"Each subject was tested by {method} ({self.tail}). {self.correction_sentence()}"
         stats = xr.Dataset(
             {
                 "effect": grid.variable(effect, units=attrs["units"]),
-                **self.variables(verdict, field, "z" if self.p_values == "permutation" else "t"),
+                **self.variables(statistics),
                 "condition_mean": grid.variable(means, "condition", units=attrs["units"]),
                 "n_trials": ("condition", list(shuffler.sizes)),
                 **variables,

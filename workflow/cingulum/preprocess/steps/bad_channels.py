@@ -6,15 +6,15 @@ from typing import Self
 
 from pydantic import Field
 
-from cingulum.channel_rules import ChannelRule
-from cingulum.channels import find, name_key
-from cingulum.errors import listing, warn
-from cingulum.expressions import Expression
-from cingulum.labels import resolve_labels
+from cingulum.core.errors import listing, warn
+from cingulum.core.expressions import Expression
+from cingulum.core.labels import resolve_labels
+from cingulum.core.settings import Flag, Label, Several, Subject
+from cingulum.data.channel_rules import ChannelRule
+from cingulum.data.channels import find, name_key
+from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import SpatialStep
 from cingulum.preprocess.splines import interpolation_matrix, mixed
-from cingulum.settings import Flag, Label, Several, Subject
-from cingulum.signals import Signal
 
 
 class BadChannels(SpatialStep):

@@ -9,11 +9,11 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from cingulum.channels import DATA_TYPES, Channel, find, index_by_key, name_key
-from cingulum.errors import CingulumError, listing, warn
+from cingulum.core.errors import CingulumError, listing, warn
+from cingulum.core.settings import Flag, Label, Several
+from cingulum.data.channels import DATA_TYPES, Channel, find, index_by_key, name_key
+from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import SpatialStep
-from cingulum.settings import Flag, Label, Several
-from cingulum.signals import Signal
 
 _TYPE_PREFIX = re.compile(r"^(pol|eeg|seeg|ecog)[ _](?=\D)", re.IGNORECASE)
 _REFERENCE_SUFFIX = re.compile(r"(?<=\d)(\s*[-_:]?\s*(ref\d*|org|avg?|le|gnd))\W*$", re.IGNORECASE)

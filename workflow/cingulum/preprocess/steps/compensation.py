@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from cingulum.arrays import blocks
-from cingulum.channels import MAGNETIC
-from cingulum.errors import CingulumError, listing
-from cingulum.meg import compensated, header_rows
+from cingulum.core.arrays import blocks
+from cingulum.core.errors import CingulumError, listing
+from cingulum.data.channels import MAGNETIC
+from cingulum.data.meg import compensated, header_rows
+from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import Step
-from cingulum.signals import Signal
 
 
 class Compensation(Step):

@@ -5,10 +5,10 @@ from typing import Annotated
 
 from pydantic import Field
 
+from cingulum.core.settings import Number
+from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import SpatialStep
 from cingulum.preprocess.splines import laplacian_matrix, mixed
-from cingulum.settings import Number
-from cingulum.signals import Signal
 
 
 class Csd(SpatialStep):

@@ -7,15 +7,15 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from cingulum.arrays import Floats
-from cingulum.channels import BRAIN
-from cingulum.errors import CingulumError
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import CingulumError
+from cingulum.core.settings import Positive, Span
+from cingulum.core.timing import require_band
+from cingulum.data.channels import BRAIN
+from cingulum.data.resampling import require_near, resample
+from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import Step
-from cingulum.resampling import require_near, resample
-from cingulum.settings import Positive, Span
-from cingulum.signals import Signal
 from cingulum.spectral.hilbert import analytic_bands
-from cingulum.timing import require_band
 
 
 class Envelope(Step):

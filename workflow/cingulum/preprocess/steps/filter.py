@@ -5,13 +5,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cingulum.arrays import Floats
-from cingulum.errors import CingulumError, warn
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import CingulumError, warn
+from cingulum.core.settings import Count, Flag, Positive
+from cingulum.core.timing import require_below_nyquist
+from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import Step
 from cingulum.preprocess.filtering import iir, per_segment
-from cingulum.settings import Count, Flag, Positive
-from cingulum.signals import Signal
-from cingulum.timing import require_below_nyquist
 
 MAX_TAPS, MAX_CAUSAL_TAPS = 10_000_000, 300_000
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from cingulum.channels import Channel
-from cingulum.errors import CingulumError
-from cingulum.meg import coil_key
+from cingulum.core.errors import CingulumError
+from cingulum.core.settings import Positive
+from cingulum.data.channels import Channel
+from cingulum.data.meg import coil_key
+from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import Step
-from cingulum.settings import Positive
-from cingulum.signals import Signal
 
 
 class HeadMotion(Step):

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from cingulum.arrays import Floats, Integers
-from cingulum.channels import Channel, require
-from cingulum.errors import CingulumError, warn
+from cingulum.core.arrays import Floats, Integers
+from cingulum.core.errors import CingulumError, warn
+from cingulum.core.settings import Label, Positive
+from cingulum.data.channels import Channel, require
+from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import Step
-from cingulum.settings import Label, Positive
-from cingulum.signals import Signal
 
 SHORTEST, LONGEST, JUMP = 0.25, 2.0, 1.5
 """An interval in seconds is doubtful outside these limits, or if it is this many times off its neighbours' median."""

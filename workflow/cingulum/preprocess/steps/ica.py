@@ -7,18 +7,18 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag
 
-from cingulum.arrays import Floats, blocks
-from cingulum.channels import require
-from cingulum.errors import CingulumError, suggestion, warn
+from cingulum.core.arrays import Floats, blocks
+from cingulum.core.errors import CingulumError, suggestion, warn
+from cingulum.core.settings import Count, Label, Probability, Settings, Several, Some, Span
+from cingulum.core.timing import require_below_nyquist
+from cingulum.data.channels import require
+from cingulum.data.rank import lost_directions
+from cingulum.data.signals import Component, Signal
 from cingulum.preprocess.chain import Step
 from cingulum.preprocess.component_ids import ID_PATTERN, ids_of, number_of
 from cingulum.preprocess.filtering import iir, per_segment
 from cingulum.preprocess.marking import brain_rows
 from cingulum.preprocess.unmixing import Unmixing, largest_correlations, likeness_to_one_over_f, require_rank, unmix
-from cingulum.rank import lost_directions
-from cingulum.settings import Count, Label, Probability, Settings, Several, Some, Span
-from cingulum.signals import Component, Signal
-from cingulum.timing import require_below_nyquist
 
 HIGHPASS, LEAST_SAMPLES, SAMPLES_PER_WEIGHT, MUSCLE_SECONDS = 1.0, 10_000, 20, 200
 _TYPES = {"eye": "eog", "heart": "ecg"}

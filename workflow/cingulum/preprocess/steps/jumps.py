@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cingulum.arrays import Booleans, Floats
+from cingulum.core.arrays import Booleans, Floats
+from cingulum.core.settings import Positive
+from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import Step
 from cingulum.preprocess.marking import brain_rows, marked, robust_z
-from cingulum.settings import Positive
-from cingulum.signals import Signal
 
 LASTING = 0.1
 

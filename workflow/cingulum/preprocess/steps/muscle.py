@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from cingulum.arrays import blocks
+from cingulum.core.arrays import blocks
+from cingulum.core.settings import Positive, Span
+from cingulum.core.timing import require_band
+from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import Step
 from cingulum.preprocess.filtering import iir
 from cingulum.preprocess.marking import brain_rows, marked, robust_z
-from cingulum.settings import Positive, Span
-from cingulum.signals import Signal
-from cingulum.timing import require_band
 
 SMOOTHING = 0.1
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from cingulum.arrays import Floats
-from cingulum.errors import CingulumError, listing
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import CingulumError, listing
+from cingulum.core.settings import Positive, Some
+from cingulum.core.timing import require_band, require_below_nyquist
+from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import Step
 from cingulum.preprocess.filtering import iir, per_segment
-from cingulum.settings import Positive, Some
-from cingulum.signals import Signal
-from cingulum.timing import require_band, require_below_nyquist
 
 
 class Notch(Step):

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from cingulum.channel_rules import ChannelRule
-from cingulum.errors import AbsenceWarning, warn
+from cingulum.core.errors import AbsenceWarning, warn
+from cingulum.data.channel_rules import ChannelRule
+from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import SpatialStep
-from cingulum.signals import Signal
 
 
 class Pick(ChannelRule, SpatialStep):

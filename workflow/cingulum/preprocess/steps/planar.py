@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from cingulum.arrays import Floats
-from cingulum.channels import COMPONENT_OF
-from cingulum.errors import CingulumError
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import CingulumError
+from cingulum.core.settings import Positive
+from cingulum.data.channels import COMPONENT_OF
+from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import SpatialStep
-from cingulum.settings import Positive
-from cingulum.signals import Signal
 
 
 def _axes(points: Floats) -> Floats:

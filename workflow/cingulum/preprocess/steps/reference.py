@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cingulum.channels import ELECTRIC, Channel, name_key, require
-from cingulum.errors import CingulumError, listing
+from cingulum.core.errors import CingulumError, listing
+from cingulum.core.settings import Label, Some
+from cingulum.data.channels import ELECTRIC, Channel, name_key, require
+from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import SpatialStep
-from cingulum.settings import Label, Some
-from cingulum.signals import Signal
 
 
 class Reference(SpatialStep):

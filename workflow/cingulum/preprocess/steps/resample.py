@@ -1,9 +1,9 @@
 """A change of sampling rate."""
 
+from cingulum.core.settings import Positive
+from cingulum.data.resampling import require_near, resample
+from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import Step
-from cingulum.resampling import require_near, resample
-from cingulum.settings import Positive
-from cingulum.signals import Signal
 
 
 class Resample(Step):

@@ -14,10 +14,10 @@ from functools import partial
 
 import numpy as np
 
-from cingulum.arrays import Booleans, Floats
-from cingulum.channels import Channel, name_key
-from cingulum.scalp import mni_electrodes
-from cingulum.signals import Signal
+from cingulum.core.arrays import Booleans, Floats
+from cingulum.data.channels import Channel, name_key
+from cingulum.data.scalp import mni_electrodes
+from cingulum.data.signals import Signal
 from cingulum.simulate.base import SimulatedRun, Simulation
 from cingulum.simulate.heads import biosemi_cap, near, scalp_potentials
 from cingulum.simulate.sources import at_events, band_noise, delayed, plateau, rhythm, spread_evenly

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from cingulum.arrays import Floats
-from cingulum.channels import Channel
-from cingulum.signals import Signal
+from cingulum.core.arrays import Floats
+from cingulum.data.channels import Channel
+from cingulum.data.signals import Signal
 from cingulum.simulate.base import SimulatedRun, Simulation
 from cingulum.simulate.heads import AMBIENT, ctf_header, magnetic_fields, near, scattered
 from cingulum.simulate.sources import at_events, background, band_noise, electrocardiogram, spread_evenly

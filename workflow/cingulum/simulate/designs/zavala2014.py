@@ -11,9 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from cingulum.arrays import Floats
-from cingulum.channels import Channel
-from cingulum.signals import Signal
+from cingulum.core.arrays import Floats
+from cingulum.data.channels import Channel
+from cingulum.data.signals import Signal
 from cingulum.simulate.base import SimulatedRun, Simulation
 from cingulum.simulate.sources import at_events, delayed, plateau, resonate, rhythm, unit
 

@@ -11,8 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from cingulum.channels import Channel
-from cingulum.signals import Signal
+from cingulum.data.channels import Channel
+from cingulum.data.signals import Signal
 from cingulum.simulate.base import SimulatedRun, Simulation
 from cingulum.simulate.heads import KNEE, biosemi_cap, scalp_potentials
 from cingulum.simulate.sources import at_events, background, bump, delayed, plateau

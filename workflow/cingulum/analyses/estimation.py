@@ -1,0 +1,140 @@
+"""One subject's analysis, for any weighting of its trials. The observed result and every shuffle take this way."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cingulum.analyses.base import Analysis, Estimator, Trials
+from cingulum.analyses.baseline_correction import BaselineCorrection, Estimates
+from cingulum.analyses.labelling import Labeller
+from cingulum.analyses.layout import baseline_times, layout_of
+from cingulum.analyses.node_series import node_trials
+from cingulum.analyses.subject_data import SubjectData
+from cingulum.core.arrays import Booleans, Floats, Integers
+from cingulum.core.errors import CingulumError
+from cingulum.data.channels import name_key
+from cingulum.data.epochs import Epochs
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class RegionOfInterest:
+    """The part of a result that the caller will look at. By default, all."""
+
+    nodes: Collection[str] | None = None
+    """The values of all other nodes are NaN."""
+    cells: Mapping[str, Booleans] = field(default_factory=dict)
+    """Along ``freq`` and ``time``. The others are left out."""
+
+    def holds(self, nodes: tuple[str, ...]) -> Booleans:
+        if self.nodes is None:
+            return np.ones(len(nodes), dtype=bool)
+        keys = set(map(name_key, self.nodes))
+        return np.array([name_key(name) in keys for name in nodes], dtype=bool)
+
+    def along(self, dim: str, axes: Mapping[str, Floats]) -> Booleans:
+        return self.cells.get(dim, np.ones(len(axes.get(dim, ())), dtype=bool))
+
+
+class Estimation:
+    """Call it with (draw, trial) weights, and it gives each measure, after the baseline and with its labels."""
+
+    def __init__(self, analysis: Analysis, subject_data: SubjectData, region: RegionOfInterest | None = None) -> None:
+        self.analysis = analysis
+        self.subject_data = subject_data
+        region = region or RegionOfInterest()
+        epochs, other = subject_data.epochs, subject_data.baseline
+        layout = layout_of(analysis, epochs.info, subject_data.significant, epochs.data)
+        if other and other.info.excluded and not layout.left_out:
+            layout = replace(layout, left_out=f"for its baseline {other.info.excluded}")
+
+        cells = {dim: region.along(dim, layout.axes) for dim in ("freq", "time")}
+        self._baseline: BaselineCorrection | None = None
+        if analysis.baseline:
+            self._in_baseline = baseline_times(analysis, (other or epochs).info)
+            if not other:
+                cells["time"] = cells["time"] | self._in_baseline
+                self._in_baseline = self._in_baseline[cells["time"]]
+            self._baseline = BaselineCorrection(
+                analysis.baseline, subject_data, self._in_baseline, self._estimate_baseline
+            )
+
+        self._needed = region.holds(layout.info.owners)
+        self._freqs = np.flatnonzero(cells["freq"])
+        self._times = np.flatnonzero(cells["time"])
+        self.layout = replace(layout, axes={dim: values[cells[dim]] for dim, values in layout.axes.items()})
+        self.labeller = Labeller(analysis, self.layout, self._needed)
+
+    @cached_property
+    def trials(self) -> Trials:
+        return self._trials_of(self.subject_data.epochs, self._times)
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        return self.analysis.estimator(self.trials)
+
+    def __call__(self, weights: Floats) -> dict[str, "xr.DataArray"]:
+        return self._labelled(self.estimates(weights))
+
+    def estimates(self, weights: Floats) -> Estimates:
+        """After the baseline, but still for each time series, and without labels."""
+        try:
+            return self._relative(self.estimator.estimate(weights), weights)
+        except np.linalg.LinAlgError as error:
+            raise CingulumError("some trials are degenerate. Reject flat trials with reject.flat.") from error
+
+    def mismatched(self, count: int, rng: np.random.Generator) -> dict[str, "xr.DataArray"]:
+        """Surrogates that pair each node's trial with other trials, of the same condition, at the other nodes.
+
+        ``draw`` runs through the true conditions for each surrogate in turn.
+        """
+        trials = self.trials
+        weights = trials.true_weights()
+        keys = rng.random((count, len(self.layout.nodes), len(trials.data))) + trials.condition
+        orders = np.argsort(keys, axis=-1)[:, self.layout.owners]
+        estimates = self.estimator.mismatched(orders)
+        if estimates is None:
+            copies = (replace(trials, data=trials.data[order.T, np.arange(len(order))]) for order in orders)
+            each = [self._settled.estimator(copy).estimate(weights) for copy in copies]
+            estimates = {name: np.concatenate([one[name] for one in each]) for name in each[0]}
+        return self._labelled(self._relative(estimates, np.tile(weights, (count, 1))))
+
+    def present(self, name: str) -> "xr.DataArray":
+        """A map of the measure's nodes or pairs, which is NaN for those without a value."""
+        measure = self.analysis.offered()[name]
+        site_dims = tuple(dim for dim in measure.dims if dim not in self.layout.axes)
+        zeros = np.zeros((1, *(len(self._needed) for _ in site_dims)))
+        return self.labeller.labelled(name, replace(measure, dims=site_dims), zeros)
+
+    @cached_property
+    def _settled(self) -> Analysis:
+        """With the settings that the data have decided, such as a model's order."""
+        return self.analysis.model_copy(update=self.estimator.chosen())
+
+    def _trials_of(self, epochs: Epochs, times: Integers) -> Trials:
+        with_samples = self.analysis.TAKES_SERIES
+        return node_trials(epochs, self.layout.info, self._needed, self._freqs, times, with_samples=with_samples)
+
+    def _estimate_baseline(self, weights: Floats) -> Estimates:
+        if other := self.subject_data.baseline:
+            trials = self._trials_of(other, np.flatnonzero(self._in_baseline))
+            return self._settled.over_whole_epoch().estimator(trials).estimate(weights)
+        return {name: values[..., self._in_baseline] for name, values in self.estimator.estimate(weights).items()}
+
+    def _relative(self, estimates: Estimates, weights: Floats) -> Estimates:
+        if self._baseline is None:
+            return estimates
+        offered = self.analysis.offered()
+        return {
+            name: self._baseline.apply(name, values, weights) if offered[name].takes_baseline else values
+            for name, values in estimates.items()
+        }
+
+    def _labelled(self, estimates: Estimates) -> dict[str, "xr.DataArray"]:
+        offered = self.analysis.offered()
+        return {name: self.labeller.labelled(name, offered[name], values) for name, values in estimates.items()}

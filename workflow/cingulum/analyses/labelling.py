@@ -1,0 +1,94 @@
+"""From a method's plain arrays over time series to labelled arrays over nodes."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cingulum.analyses.base import Analysis, Measure
+from cingulum.analyses.layout import ResultLayout
+from cingulum.core.arrays import Booleans, Floats
+from cingulum.core.errors import CingulumError, listing
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Labeller:
+    """``needed`` says which time series were estimated. The others' nodes become NaN."""
+
+    def __init__(self, analysis: Analysis, layout: ResultLayout, needed: Booleans) -> None:
+        self._analysis = analysis
+        self._layout = layout
+        self._needed = needed
+        self._coords: dict[tuple[str, ...], xr.Coordinates] = {}
+
+    def labelled(self, name: str, measure: Measure, values: Floats) -> "xr.DataArray":
+        """``values`` are (draw, *dims), with a time series in place of each node. They may be overwritten."""
+        import xarray as xr
+
+        if measure.dims not in self._coords:
+            self._coords[measure.dims] = xr.Coordinates(self._layout.coords(measure.dims))
+        values = self.by_node(name, measure, values)
+        attrs = self.attributes(name, measure)
+        return xr.DataArray(values, self._coords[measure.dims], ("draw", *measure.dims), attrs=attrs)
+
+    def by_node(self, name: str, measure: Measure, values: Floats) -> Floats:
+        """As `labelled`, without the labels."""
+        computed = self._computed(measure.dims)
+        self._require_finite(name, values, computed)
+        if self._layout.owners != list(range(len(self._layout.nodes))):
+            return self._mean_within_nodes(values, computed)
+        values[:, ~computed] = np.nan
+        return values
+
+    def attributes(self, name: str, measure: Measure) -> dict[str, object]:
+        """Those that a measure is stored with."""
+        analysis = self._analysis
+        data_units = self._layout.info.units or ("",)
+        units = " or ".join(sorted({_filled(measure.units, unit) for unit in data_units}))
+        if analysis.baseline and measure.takes_baseline:
+            units = analysis.baseline.units(units)
+        return {
+            "units": units,
+            "long_name": measure.title,
+            "mirror": measure.mirror,
+            "connectivity": int(measure.of_links or "source" in measure.dims),
+            "plain_mean": int(name in analysis.measures and analysis.is_plain_mean(name)),
+        }
+
+    def _computed(self, dims: tuple[str, ...]) -> Booleans:
+        """Which time series, or pairs of them, have a value."""
+        if "source" not in dims:
+            return self._needed if "node" in dims else np.array(True)
+        linked = np.zeros((len(self._needed), len(self._needed)), dtype=bool)
+        linked[*np.transpose(self._layout.info.links)] = True
+        return (linked | linked.T) & np.outer(self._needed, self._needed)
+
+    def _require_finite(self, name: str, values: Floats, computed: Booleans) -> None:
+        if np.isfinite(values.sum()):
+            return
+        other_axes = (0, *range(1 + computed.ndim, values.ndim))
+        broken = np.argwhere(computed & ~np.isfinite(values).all(other_axes))
+        if len(broken):
+            raise CingulumError(
+                f"{name} is not finite for {listing(self._layout.info.nodes[index] for index in broken[0])}. "
+                "Look for flat trials, and for a baseline that is zero."
+            )
+
+    def _mean_within_nodes(self, values: Floats, computed: Booleans) -> Floats:
+        """Over each node's time series, or over the pairs of them. Without any, it is NaN."""
+        owners = np.array(self._layout.owners)
+        sites = (len(self._layout.nodes),) * computed.ndim
+        totals = np.zeros((len(values), *sites, *values.shape[1 + len(sites) :]))
+        counts = np.zeros(sites)
+        for cell in np.argwhere(computed):
+            totals[:, *owners[cell]] += values[:, *cell]
+            counts[*owners[cell]] += 1
+        later_axes = tuple(range(len(sites), totals.ndim - 1))
+        return totals / np.expand_dims(np.where(counts, counts, np.nan), later_axes)
+
+
+def _filled(template: str, unit: str) -> str:
+    """``{}²`` and ``V/m²`` give ``(V/m²)²``."""
+    needs_brackets = template != "{}" and ("/" in unit or "·" in unit)
+    return template.format(f"({unit})" if needs_brackets else unit)

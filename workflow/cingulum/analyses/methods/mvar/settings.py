@@ -1,0 +1,229 @@
+"""Directed connectivity from one MVAR model for each window and condition."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from cingulum.analyses.base import Estimator, Measure, Pairwise, Trials, TrialsInfo
+from cingulum.analyses.independence import require_independent_nodes, require_independent_pairs
+from cingulum.analyses.methods.mvar.estimates import MeanOfModels, ModelEstimates
+from cingulum.analyses.methods.mvar.measures import JOINT_ONLY, OF_MODELS, OF_TRIALS, UNIT_DEPENDENT
+from cingulum.analyses.methods.mvar.windowed_models import PARAMETERS_PER_POINT, WindowedModels, predicted_samples
+from cingulum.analyses.time_frequency.frequencies import Frequencies, frequency_values
+from cingulum.analyses.time_frequency.windows import Window
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import CingulumError, concerning, listing, warn
+from cingulum.core.settings import Count, Positive, Settings, Several, Some
+from cingulum.core.timing import TimeAxis, to_sample
+from cingulum.mvar.normalize import PER_WINDOW, Normalization, split_steps
+
+_Order = Annotated[Count, Field(le=500)]
+_FITS = {
+    "pooled": "pooled over each condition's trials",
+    "mean_model": "for single trials, whose coefficients were averaged",
+    "per_trial": "for single trials, whose measures were averaged",
+}
+_IN_TESTS = " Tests with shuffles used pooled_std in place of ensemble_std, and then scaled each model's nodes alike."
+_SINGLE_FITS = (
+    "Models of single trials show connectivity even between unrelated signals, in a shape that follows their own "
+    "spectra. So a change in power alone can give a finding here. Confirm it with fit: pooled."
+)
+
+
+class ShorterModel(Settings):
+    length: Positive
+    """Of its windows, in seconds. They have the same centres as ``window``, and are no longer."""
+    order: _Order
+    """In samples."""
+
+
+class OrderSearch(Settings):
+    """One order for each subject: the best by the criterion's mean over models, windows and conditions."""
+
+    criterion: Literal["aic", "bic", "fpe"] = "aic"
+    """Akaike's, Schwarz's, or the final prediction error. BIC's shorter models can show a flow in reverse too."""
+    max: _Order
+    """The largest order to try."""
+    average: Literal["criteria", "orders"] = "criteria"
+    """``orders`` takes each model's best order instead, and rounds their mean."""
+
+
+class Mvar(Pairwise):
+    MEASURES = {name: each[0] for table in (OF_MODELS, OF_TRIALS) for name, each in table.items()}
+
+    measures: Some[str] = ("gc",)
+    model: Literal["joint", "pairwise"] = "joint"
+    """One model of all nodes, or one for each pair."""
+    fit: Literal["pooled", "mean_model", "per_trial"] = "pooled"
+    """One regression over all trials; the mean of each trial's own coefficients and noise covariance; or the mean of
+    each trial's own measures, whose spectra follow the nodes' power even without a link."""
+    window: Window | None = None
+    """By default, the whole epoch."""
+    order: Annotated[
+        Annotated[_Order, Tag("<fixed>")] | Annotated[OrderSearch, Tag("<search>")],
+        Discriminator(lambda value: "<search>" if isinstance(value, dict | OrderSearch) else "<fixed>"),
+    ]
+    """In samples."""
+    normalize: Several[Normalization] = ("demean", "ensemble_mean")
+    """In order. The model has no intercept, so the mean should go."""
+    freqs: Frequencies | None = None
+    """For the spectral measures."""
+    averaged_with: Several[ShorterModel] = ()
+    """More models, whose measures are averaged with this one's."""
+    check_every: Count = 1
+    """Store the model checks of every so-manyth window only. For many nodes they take far longer than the fit."""
+    _rescale: bool = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        spectral = [name for name in self.measures if name in self.MEASURES and "freq" in self.MEASURES[name].dims]
+        if spectral and self.freqs is None:
+            raise ValueError(f"{listing(spectral)} needs `freqs`.")
+        if self.pairs and self.model == "joint":
+            raise ValueError("`pairs` needs model: pairwise. A test can select pairs of a joint model.")
+        if self.fit == "mean_model" and (names := {"gc_dual", "gc_reversed"} & set(self.measures)):
+            raise ValueError(f"{listing(sorted(names))} needs fit: pooled or per_trial.")
+        if self.model != "joint" and (names := JOINT_ONLY & set(self.measures)):
+            raise ValueError(f"{listing(sorted(names))} needs model: joint.")
+        if any(not self.window or each.length > self.window.length for each in self.averaged_with):
+            raise ValueError("`window` must be at least as long as those in averaged_with.")
+        if early := [step for step in split_steps(self.normalize)[0] if step in PER_WINDOW]:
+            raise ValueError(f"trial_zscore sees the whole trial, so it must come before {listing(early)}.")
+        return self
+
+    @property
+    def largest_order(self) -> int:
+        return self.order if isinstance(self.order, int) else self.order.max
+
+    def windows(self, axis: TimeAxis) -> list[slice]:
+        return self.window.over(axis) if self.window else [slice(0, axis.count)]
+
+    def variants(self, axis: TimeAxis) -> list[tuple[list[slice], int]]:
+        """The windows and the largest order of this model, and of those that it is averaged with."""
+        windows = self.windows(axis)
+        found = [(windows, self.largest_order)]
+        for each in self.averaged_with:
+            size = to_sample(each.length, axis.rate)
+            starts = [(window.start + window.stop - size) // 2 for window in windows]
+            found.append(([slice(start, start + size) for start in starts], each.order))
+        return found
+
+    def offered(self) -> Mapping[str, Measure]:
+        if self.fit != "per_trial":
+            return self.MEASURES
+        return {name: replace(each, per_trial=True, biased=False) for name, each in self.MEASURES.items()}
+
+    def tuned_to_counts(self, measure: str) -> str:
+        return super().tuned_to_counts(measure) if isinstance(self.order, int) else "the order search"
+
+    def cautions(self, measure: str) -> list[str]:
+        return [_SINGLE_FITS] * (self.fit == "per_trial" and "freq" in self.MEASURES[measure].dims)
+
+    def needs_full_rank(self) -> bool:
+        return self.model == "joint"
+
+    def model_size(self, info: TrialsInfo) -> int:
+        return len(info.nodes) if self.model == "joint" else 2
+
+    def axes(self, axis: TimeAxis) -> dict[str, Floats]:
+        with concerning("freqs"):
+            freqs = frequency_values(self.freqs, axis.rate, to_nyquist=True) if self.freqs else np.empty(0)
+        return {"freq": freqs, "time": axis.centres(self.windows(axis))}
+
+    def exchangeable(self) -> Self:
+        # A small condition's own standard deviation is noisy in a way that no shuffle of the result reproduces.
+        steps = dict.fromkeys("pooled_std" if step == "ensemble_std" else step for step in self.normalize)
+        changed = self.model_copy(update={"normalize": tuple(steps)})
+        # A pooled one alone would leave in a node's gain, which ensemble_std takes out and DTF depends on.
+        changed._rescale = "ensemble_std" in self.normalize
+        return changed
+
+    def left_out(self, info: TrialsInfo, absent: list[str]) -> str:
+        # Conditioning on other nodes would make this subject's values mean something else.
+        if absent and self.model == "joint" and self.nodes is not None:
+            return f"no {listing(absent)}, and a joint model needs every node"
+        return super().left_out(info, absent)
+
+    def _require_enough_data(self, info: TrialsInfo, window: slice, order: int) -> None:
+        nodes = self.model_size(info)
+        condition = min(info.counts, key=info.counts.__getitem__)
+        trials, samples = info.counts[condition], window.stop - window.start
+        per_trial = predicted_samples(samples, order, self.normalize)
+        rows = max(per_trial, 0) * (trials - ("ensemble_mean" in self.normalize))
+        rows = min(rows, per_trial) if self.fit != "pooled" else rows
+        if per_trial < 2 or rows <= nodes * (order + 1):
+            raise CingulumError(
+                f"too little data for order {order}: {trials} '{condition}' trials of {samples} samples give "
+                f"{rows} equations for {nodes * order} coefficients a node. "
+                "Lower the order, lengthen the window, or use fewer nodes."
+            )
+        points = per_trial * (1 if self.fit == "per_trial" else trials)
+        if isinstance(self.order, int) and nodes * order / points > PARAMETERS_PER_POINT:
+            warn(f"there are over {PARAMETERS_PER_POINT} parameters per data point, so the model may overfit.")
+        if set(OF_TRIALS) & set(self.measures) and samples < 20:
+            raise CingulumError(f"kpss and adf need windows of 20 samples, and these have {samples}.")
+
+    def check(self, info: TrialsInfo) -> None:
+        for windows, order in self.variants(info.axis):
+            self._require_enough_data(info, windows[0], order)
+        if self.model == "joint":
+            require_independent_nodes(info)
+        else:
+            require_independent_pairs(info)
+        nyquist = info.axis.rate / 2
+        low, high = info.passband[0], min(info.passband[1], nyquist)
+        if high - low < nyquist / 4 or high < 2.5 * low:
+            warn(
+                f"the signal is narrow-band ({low:g} to {high:g} Hz, of {nyquist:g} Hz), which distorts an MVAR "
+                "fit. Filter less, or resample, and choose the band with `freqs`."
+            )
+        standardised = {"zscore", "trial_zscore", "ensemble_std", "pooled_std"} & set(self.normalize)
+        if len(set(info.units)) > 1 and not standardised and (names := UNIT_DEPENDENT & set(self.measures)):
+            raise CingulumError(f"the nodes differ in unit, so {listing(sorted(names))} needs zscore in normalize.")
+        if not {"demean", "detrend", "zscore", "trial_zscore"} & set(self.normalize) and not low:
+            warn("nothing removes each trial's offset, and the model has no intercept. Add demean to normalize.")
+
+    def estimator(self, trials: Trials) -> Estimator:
+        info, parts = trials.info, list[ModelEstimates]()
+        groups = [tuple(range(len(info.nodes)))] if self.model == "joint" else info.links
+        freqs, per_trial = self.axes(info.axis)["freq"], self.fit == "per_trial"
+        for windows, order in self.variants(info.axis):
+            models = WindowedModels(
+                trials, groups, windows, self.normalize, self.check_every, pooled=self.fit == "pooled"
+            )
+            stored: dict[str, Any] = {}
+            if not parts and isinstance(self.order, OrderSearch):
+                order, stored = models.choose_order(self.order.criterion, self.order.max, self.order.average)
+            parts.append(
+                ModelEstimates(models, order, self.measures, freqs, stored, per_trial=per_trial, rescale=self._rescale)
+            )
+        return MeanOfModels(parts) if self.averaged_with else parts[0]
+
+    def work(self, info: TrialsInfo) -> tuple[float, float]:
+        nodes, windows, axes = self.model_size(info), self.windows(info.axis), self.axes(info.axis)
+        fits = len(windows) * (1 if self.model == "joint" else len(info.links))
+        size, samples = nodes * (self.largest_order + 1), windows[0].stop - windows[0].start
+        spectra = 100 * nodes * len(axes["freq"]) * (nodes**2 + (nodes > 2) * self.largest_order**3 / 10)
+        per_draw = fits * (2 * info.trials * nodes * size * samples / (1 if size > 200 else 10) + size**3 + spectra)
+        if self.fit == "per_trial":
+            return info.trials * fits * (20 * size**3 + size * nodes * samples + spectra), per_draw / 10
+        return fits * len(info.counts) * (2e7 + 100 * size**3) + 10 * per_draw, per_draw
+
+    def working_bytes(self, info: TrialsInfo) -> float:
+        return 8 * 12 * len(info.counts) * (self.model_size(info) * (self.largest_order + 1)) ** 2
+
+    def describe(self) -> str:
+        order = (
+            self.order if isinstance(self.order, int) else f"by {self.order.criterion.upper()}, up to {self.order.max}"
+        )
+        span = self.window.describe() if self.window else "whole epochs"
+        others = listing(f"order {each.order} in {each.length:g} s" for each in self.averaged_with)
+        return (
+            f"{self.model.capitalize()} MVAR models (order {order}) were fitted to {span}, by least squares "
+            f"{_FITS[self.fit]}. Normalisation: {listing(self.normalize)}."
+            + f" The measures were averaged with those of {others}." * bool(self.averaged_with)
+            + _IN_TESTS * ("ensemble_std" in self.normalize)
+        )

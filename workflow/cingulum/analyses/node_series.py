@@ -1,0 +1,49 @@
+"""From a subject's epochs to the time series of its nodes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cingulum.analyses.base import Trials, TrialsInfo
+from cingulum.core.arrays import Booleans, Floats, Integers
+from cingulum.core.errors import CingulumError, listing
+from cingulum.data.channels import require
+from cingulum.data.epochs import Epochs
+
+
+def node_trials(
+    epochs: Epochs, info: TrialsInfo, needed: Booleans, freqs: Integers, times: Integers, *, with_samples: bool
+) -> Trials:
+    """The trials of one condition after another, with one time series for each of ``info.nodes``.
+
+    ``info`` may be that of other epochs of the same signal, as for a baseline. The rest is as in `Trials`.
+    """
+    order = epochs.info.stacked()
+    info = replace(info, axis=epochs.info.axis, counts=epochs.info.counts, table=epochs.info.table.take(order))
+    data = np.empty((len(order), len(info.nodes), info.axis.count if with_samples else 0))
+    if with_samples:
+        used = sorted({row for rows in info.rows for row in rows})
+        found = require(epochs.info.channels, [info.channels[row].name for row in used])
+        row_in_epochs = dict(zip(used, found, strict=True))
+        for index, (name, rows) in enumerate(zip(info.nodes, info.rows, strict=True)):
+            data[:, index] = _time_series(epochs, name, [row_in_epochs[row] for row in rows])[order]
+    condition = np.repeat(np.arange(len(info.counts)), list(info.counts.values()))
+    return Trials(info, data, condition, needed, freqs, times, epochs)
+
+
+def _time_series(epochs: Epochs, name: str, rows: list[int]) -> Floats:
+    """(trial, sample): the mean of these channels, or the time course of these grid points."""
+    if epochs.projection:
+        return epochs.projection.time_course(rows, epochs.data)
+    channels = epochs.data[:, rows]
+    series = channels.mean(axis=1) if len(rows) > 1 else channels[:, 0]
+    # Channels that cancel, as all do under an average reference, leave rounding noise.
+    cancelled = 1e-6 * np.ptp(channels, axis=-1).max() if len(rows) > 1 else 0
+    constant = 1e-12 * np.abs(channels[..., 0]).max()
+    if np.ptp(series, axis=-1).max() <= max(cancelled, constant):
+        names = listing(epochs.info.channels[row].name for row in rows)
+        raise CingulumError(
+            f"the node '{name}' is flat in every trial (channels: {names}). "
+            "Mark a dead channel as bad, and do not average channels that the reference makes cancel."
+        )
+    return series

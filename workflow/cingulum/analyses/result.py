@@ -1,0 +1,75 @@
+"""The content of one subject's result file."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cingulum.analyses.base import Analysis
+from cingulum.analyses.estimation import Estimation
+from cingulum.analyses.nodes import are_channels
+from cingulum.analyses.subject_data import SubjectData
+from cingulum.core.arrays import Floats
+from cingulum.data.channels import DATA_TYPES, Channel
+from cingulum.data.signals import channel_coords
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def analyse(analysis: Analysis, subject_data: SubjectData) -> "xr.Dataset":
+    """The true conditions' measures, with their confounds and the method's checks."""
+    estimation = Estimation(analysis, subject_data)
+    result = observed_result(estimation)
+    if estimation.layout.left_out:
+        return result
+    for name, (measure, values) in estimation.estimator.confounds().items():
+        labelled = estimation.labeller.labelled(name, measure, values)
+        result[name] = labelled.rename(draw="condition").assign_attrs(role="beside")
+    return result.assign(estimation.estimator.checks())
+
+
+def observed_result(estimation: Estimation) -> "xr.Dataset":
+    """The true conditions' measures alone. A subject that is left out has none, and ``excluded`` says why."""
+    if estimation.layout.left_out:
+        return blank_result(estimation)
+    return _dataset(estimation, estimation.estimates(estimation.trials.true_weights()))
+
+
+def blank_result(estimation: Estimation) -> "xr.Dataset":
+    """What a subject's file says of its trials, nodes and sensors."""
+    return _dataset(estimation, {})
+
+
+def _dataset(estimation: Estimation, estimates: Mapping[str, Floats]) -> "xr.Dataset":
+    import xarray as xr
+
+    layout, labeller = estimation.layout, estimation.labeller
+    info = layout.info
+    coords = {"condition": list(info.counts), "n_trials": ("condition", list(info.counts.values()))}
+    if sites := _sites(estimation):
+        coords |= channel_coords(sites, "sensor")
+    variables = {}
+    for name, values in estimates.items():
+        measure = estimation.analysis.offered()[name]
+        dims = ("condition", *measure.dims)
+        variables[name] = (dims, labeller.by_node(name, measure, values), labeller.attributes(name, measure))
+        coords |= layout.coords(measure.dims)
+    members = {node.name: [info.channels[row].name for row in node.rows] for node in layout.nodes}
+    attrs = {"rate": info.axis.rate, "excluded": layout.left_out, "nodes": json.dumps(members)}
+    return xr.Dataset(variables, coords, attrs)
+
+
+def _sites(estimation: Estimation) -> list[Channel]:
+    """Where the nodes lie: every sensor or grid point if they are single ones, or else each region of sources."""
+    info, nodes = estimation.layout.info, estimation.layout.nodes
+    if nodes and are_channels(estimation.analysis.nodes):
+        sensors = (channel for channel in info.channels if channel.type in DATA_TYPES[info.datatype])
+        return list({channel.site: replace(channel, name=channel.site) for channel in sensors}.values())
+    regions = []
+    for node in nodes if estimation.analysis.sources else ():
+        middle = np.mean([info.channels[row].position or () for row in node.rows], axis=0)
+        regions.append(Channel(node.name, "region", position=tuple(middle.tolist()), space=info.channels[0].space))
+    return regions

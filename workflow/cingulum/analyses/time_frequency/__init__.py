@@ -1,0 +1,1 @@
+"""Frequencies, windows and transforms, which several methods share."""

@@ -1,0 +1,144 @@
+"""Weighted means of the products of two nodes' coefficients, from which all synchrony follows."""
+
+from collections.abc import Collection
+from functools import partial
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from cingulum.analyses.base import Cache, Pairwise, Trials, TrialsInfo
+from cingulum.analyses.time_frequency.transforms import Hilbert, Tapers, Transform, Wavelets
+from cingulum.core.arrays import CACHE_BYTES, Booleans, Complexes, Floats, Integers, blocks
+from cingulum.spectral.synchrony import phases
+
+Product = Literal["cross", "phase", "spread"]
+"""x y*; that over its magnitude; the magnitude of its imaginary part."""
+
+
+class Transformed(Pairwise):
+    """Give one of ``morlet``, ``fourier`` and ``hilbert``."""
+
+    morlet: Wavelets | None = None
+    fourier: Tapers | None = None
+    hilbert: Hilbert | None = None
+
+    @model_validator(mode="after")
+    def _one_transform(self) -> Self:
+        if sum(each is not None for each in (self.morlet, self.fourier, self.hilbert)) != 1:
+            raise ValueError("give one of morlet, fourier and hilbert.")
+        return self
+
+    @property
+    def transform(self) -> Transform:
+        return next(each for each in (self.morlet, self.fourier, self.hilbert) if each)
+
+    def over_whole_epoch(self) -> Self:
+        given = [name for name in ("morlet", "fourier") if getattr(self, name)]
+        return self.model_copy(update=dict.fromkeys(given, self.transform.over_whole_epoch()))
+
+    def work(self, info: TrialsInfo) -> tuple[float, float]:
+        axes = self.transform.axes(info.axis)
+        terms = info.trials * len(info.links) * len(axes["freq"]) * len(axes["time"]) * len(self.measures)
+        values = info.trials * len(info.nodes) * len(axes["freq"]) * info.axis.count
+        return 100.0 * values + 10 * terms, 2.0 * terms
+
+    def working_bytes(self, info: TrialsInfo) -> float:
+        return 16.0 * 2 * info.trials * len(info.nodes) * info.axis.count
+
+
+class CrossSpectra:
+    """Holds a few frequencies at a time. Frequencies are indices into those that the trials ask for."""
+
+    def __init__(self, transform: Transform, trials: Trials, needed: Booleans) -> None:
+        self.transform, self.trials, self.axis = transform, trials, trials.info.axis
+        self.series, links = np.flatnonzero(needed), np.array(trials.info.links).reshape(-1, 2)
+        self.links: Integers = links[needed[links].all(axis=1)]
+        self._first, self._second = np.searchsorted(self.series, self.links).T
+        per_cell = transform.per_cell(self.axis)
+        self._dense = per_cell == 1 and len(self.links) > 4 * len(self.series)
+        self._bytes = 16 * len(trials.data) * min(len(trials.times) * per_cell, self.axis.count * per_cell)
+        self._bands = list(blocks(len(trials.freqs), self._bytes * len(self.series), CACHE_BYTES // 2))
+        self._held: tuple[slice, Complexes] | None = None
+        self._cache = Cache()
+
+    def _coefficients(self, freq: int) -> Complexes:
+        """(series, trial, taper, time)."""
+        band, held = next(each for each in self._bands if freq < each.stop), self._held
+        if held is None or held[0] != band:
+            wanted = (self.axis, self.trials.freqs[band], self.trials.times)
+            self._held, values = None, np.empty(0, dtype=complex)
+            for index, node in enumerate(self.series):
+                z = np.moveaxis(self.transform.coefficients(self.trials.data[:, node], *wanted), 2, 0)
+                values = values if index else np.empty((len(z), len(self.series), *z.shape[1:]), dtype=complex)
+                values[:, index] = z
+            held = self._held = band, values
+        return held[1][freq - band.start]
+
+    def _over_time(self, terms: Complexes | Floats) -> np.ndarray:
+        """From (series or pair, trial, taper, time) to (trial, series or pair, time)."""
+        means = self.transform.integrated(terms.mean(axis=2), self.axis, self.trials.times)
+        return np.ascontiguousarray(means.swapaxes(0, 1))
+
+    def powers(self, freq: int) -> Floats:
+        """Each trial's, as (trial, series, time)."""
+
+        def build() -> Floats:
+            z = self._coefficients(freq)
+            return self._over_time(z.real**2 + z.imag**2)
+
+        return self._cache.get(("power", freq), self._bytes * len(self.series) // 2, build)
+
+    def terms(self, freq: int, product: Product, links: slice) -> np.ndarray:
+        """Each trial's, as (trial, link, time)."""
+        z = self._coefficients(freq)
+        # Tapers are parts of one estimate, so they are averaged before its phase is taken.
+        cross = (z[self._first[links]] * z[self._second[links]].conj()).mean(axis=2, keepdims=True)
+        return self._over_time(
+            cross if product == "cross" else phases(cross) if product == "phase" else abs(cross.imag)
+        )
+
+    def mean(self, freq: int, product: Product, weights: Floats) -> np.ndarray:
+        """(draw, link, time)."""
+        if self._dense and product != "spread":
+            return self._of_all_pairs(freq, product, weights)
+        parts = []
+        for links in blocks(len(self.links), 2 * self._bytes):
+            size = 16 * len(self.trials.data) * len(self.trials.times) * (links.stop - links.start)
+            terms = self._cache.get((product, freq, links.start), size, partial(self.terms, freq, product, links))
+            parts.append(np.tensordot(weights, terms.view(float), axes=1).view(terms.dtype))
+        return np.concatenate(parts, axis=1)
+
+    def _of_all_pairs(self, freq: int, product: Product, weights: Floats) -> Complexes:
+        """One matrix product gives every pair, and no pair's terms are ever formed."""
+
+        def build() -> Complexes:
+            own = self._coefficients(freq)[:, :, 0]
+            z = np.empty(own.shape[::-1], dtype=complex)
+            for part in blocks(len(z), z[0].nbytes, 2**19):  # within the processor's cache
+                z[part] = phases(own[..., part].T) if product == "phase" else own[..., part].T
+            return z
+
+        many = len(weights) > 2 * len(self.trials.info.counts)  # only shuffles come back for more
+        z = self._cache.get((product, freq), self._bytes * len(self.series), build) if many else build()
+        result = np.empty((len(weights), len(z), len(self.links)), dtype=complex)
+        cells = self._first * len(self.series) + self._second
+        for index, row in enumerate(weights):
+            for part in blocks(len(z), z[0].nbytes, 2**19):
+                used = z[part][:, row > 0]
+                sums = used.mT @ (used.conj() * row[row > 0, None])
+                result[index, part] = sums.reshape(len(used), -1).take(cells, axis=1)
+        return result.mT
+
+    def amplitudes(self, power: Floats) -> Floats:
+        """√(xx* yy*) for each link, from (draw, series, time)."""
+        roots = np.sqrt(power)
+        return roots[:, self._first] * roots[:, self._second]
+
+    def means(self, freq: int, products: Collection[Product], weights: Floats) -> dict[str, np.ndarray]:
+        """With ``cross`` comes ``coherency``."""
+        found: dict[str, np.ndarray] = {product: self.mean(freq, product, weights) for product in products}
+        if "cross" in found:
+            with np.errstate(invalid="ignore", divide="ignore"):  # the caller refuses what is not finite
+                found["coherency"] = found["cross"] / self.amplitudes(np.tensordot(weights, self.powers(freq), axes=1))
+        return found

@@ -1,0 +1,1 @@
+"""What every stage uses: errors, settings, tables, text, time and random streams."""

@@ -1,0 +1,50 @@
+"""How many independent channels a recording holds, judged against the resolution with which it was stored.
+
+A reference or a projector that was applied before saving leaves a combination of channels that is only rounding
+noise. In 16 bits, that noise is large enough to pass for signal. So each run carries its *resolved covariance*:
+that of its samples, less three times that of their rounding. Steps that mix channels mix it alike. Its rank is the
+number of its positive eigenvalues.
+"""
+
+import numpy as np
+
+from cingulum.core.arrays import Booleans, Floats
+
+_MARGIN = 3
+_MOST_SAMPLES = 50_000
+_LEAST_LEVELS = 16
+"""With fewer distinct values, as in a marker channel, their spacing is no resolution."""
+_SINGLE_PRECISION = 2e-7
+_TOLERANCE = 1e-12
+
+
+def resolved_covariance(data: Floats) -> Floats:
+    """Of (channel, sample) as they were stored, before any step."""
+    some = data[:, :: max(1, data.shape[1] // _MOST_SAMPLES)]
+    rounding = np.array([_resolution(row) ** 2 / 12 for row in some])
+    rounding = np.maximum(rounding, _SINGLE_PRECISION**2 * np.mean(some**2, axis=1))
+    centred = some - some.mean(axis=1, keepdims=True)
+    return centred @ centred.T / some.shape[1] - _MARGIN * np.diag(rounding)
+
+
+def _resolution(values: Floats) -> float:
+    levels = np.unique(values)
+    return float(np.diff(levels).min()) if len(levels) >= _LEAST_LEVELS else 0.0
+
+
+def _as_correlations(covariance: Floats) -> Floats:
+    """A flat channel gets zeros."""
+    variances = np.diag(covariance)
+    scales = np.sqrt(np.where(variances > 0, variances, np.inf))
+    return covariance / np.outer(scales, scales)
+
+
+def lost_directions(covariance: Floats) -> Floats:
+    """(direction, channel): the combinations of standardised channels that hold no signal."""
+    values, vectors = np.linalg.eigh(_as_correlations(covariance))
+    return vectors[:, values <= _TOLERANCE * len(values)].T
+
+
+def are_proportional(covariance: Floats) -> Booleans:
+    """(channel, channel): the pairs that have rank 1."""
+    return np.abs(_as_correlations(covariance)) >= 1 - _TOLERANCE

@@ -1,0 +1,61 @@
+"""A change of sampling rate that moves no event."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from cingulum.core.arrays import Floats, blocks
+from cingulum.core.errors import CingulumError
+from cingulum.core.timing import to_sample
+from cingulum.data.signals import Signal
+
+_REACH = 20
+"""Half the filter's length, in samples of the lower rate."""
+
+
+def require_near(rate: float, signal: Signal) -> None:
+    if not 1e-3 <= rate / signal.rate <= 100:
+        raise CingulumError(f"{rate:g} Hz is too far from the data's {signal.rate:g} Hz.")
+
+
+def resample(signal: Signal, rate: float) -> Signal:
+    if rate == signal.rate:
+        return signal
+    ratio = rate / signal.rate
+    result = replace(
+        signal,
+        data=np.empty((len(signal.data), round(signal.data.shape[1] * ratio))),
+        rate=rate,
+        passband=(signal.passband[0], min(signal.passband[1], signal.rate / 2)),
+    )
+    sources = signal.segments()
+    for target in result.segments():
+        middle = to_sample((target.start + target.stop - 1) / 2 / rate, signal.rate)
+        source = next((each for each in sources if middle < each.stop), sources[-1])
+        for rows in blocks(len(signal.data), 8 * (source.stop - source.start)):
+            result.data[rows, target] = _resampled(signal.data[rows, source], source.start, target, ratio)
+    return result
+
+
+def _resampled(data: Floats, start: int, target: slice, ratio: float) -> Floats:
+    """Resample a stretch that begins at sample ``start`` onto the whole run's grid, so that no event moves."""
+    from scipy.ndimage import map_coordinates
+    from scipy.signal import firwin, upfirdn
+
+    fraction = Fraction(ratio).limit_denominator(2000)
+    exact = abs(fraction / ratio - 1) < 1e-12
+    # A rate such as 600.615 Hz has no short fraction, and a near one would drift. Oversample, and interpolate.
+    up, down = (fraction if exact else Fraction(4 * ratio).limit_denominator(500)).as_integer_ratio()
+    slower = min(ratio, 1)
+    half = down * math.ceil(_REACH * up / slower / down)
+    margin = math.ceil((_REACH + 2) / slower)
+    before = margin + (start - margin) % down
+    offset = data.mean(axis=1, keepdims=True)
+    padded = np.pad(data - offset, ((0, 0), (before, margin)), mode="reflect", reflect_type="odd")
+    filtered = upfirdn(up * firwin(2 * half + 1, slower / up, window=("kaiser", 8.0)), padded, up, down)
+    places = ((np.arange(target.start, target.stop) / ratio - start + before) * up + half) / down
+    if exact:
+        return filtered[:, places.round().astype(int)] + offset
+    return np.array([map_coordinates(row, [places], order=5) for row in filtered]) + offset

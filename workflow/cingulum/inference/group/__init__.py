@@ -1,0 +1,1 @@
+"""The second level: the group's job, from the subjects' files to corrected p-values and findings."""

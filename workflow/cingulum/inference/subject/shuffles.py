@@ -1,0 +1,103 @@
+"""One subject's shuffles of the condition labels."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+from pydantic import AfterValidator
+
+from cingulum.analyses.estimation import Estimation
+from cingulum.core.arrays import Booleans, Floats
+from cingulum.core.errors import CingulumError
+from cingulum.core.progress import progress
+from cingulum.core.settings import Flag, Name
+from cingulum.data.epochs import EpochsInfo
+from cingulum.inference.subject.first_level import Draws, FirstLevel, FirstLevelResult, rows_of
+from cingulum.stats.arrangements import relabelling_count, relabellings
+from cingulum.stats.nulls import count_below, normal_scores
+from cingulum.store.storage import Streamed
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _different(pair: tuple[str, str]) -> tuple[str, str]:
+    if pair[0] == pair[1]:
+        raise ValueError("the contrast needs two different conditions.")
+    return pair
+
+
+TwoConditions = Annotated[tuple[Name, Name], AfterValidator(_different)]
+
+
+def require_separate(conditions: tuple[str, ...], info: EpochsInfo) -> None:
+    if shared := int((np.sum([info.conditions[name] for name in conditions], axis=0) > 1).sum()):
+        raise CingulumError(
+            f"{shared} trials belong to several of {', '.join(conditions)}. Use conditions that share no trial."
+        )
+
+
+class Shuffler:
+    """Differences between two conditions, for any labelling of their trials."""
+
+    def __init__(self, first_level: FirstLevel, contrast: tuple[str, str], estimation: Estimation) -> None:
+        self.first_level, self.estimation = first_level, estimation
+        members = [rows_of(estimation, name) for name in contrast]
+        self.rows, self.sizes = np.concatenate(members), (len(members[0]), len(members[1]))
+        self.observed = self._sides(np.arange(len(self.rows))[None] < self.sizes[0])
+
+    def _sides(self, labels: Booleans) -> "xr.DataArray":
+        """Each draw's first condition, followed by its second."""
+        weights = np.zeros((2 * len(labels), len(self.estimation.trials.data)))
+        weights[::2, self.rows], weights[1::2, self.rows] = labels / self.sizes[0], ~labels / self.sizes[1]
+        return self.first_level.values(self.estimation, weights)
+
+    def _differences(self, labels: list[Booleans]) -> Floats:
+        values = self._sides(np.array(labels)).to_numpy()
+        return values[::2] - values[1::2]
+
+    def draws(self, count: int, rng: np.random.Generator, threads: int = 1) -> Iterator[Floats]:
+        """Blocks of (draw, ...). Their bounds do not depend on ``threads``, so neither does any digit."""
+        size, labels = self.first_level.block_size(self.estimation), relabellings(*self.sizes, count, rng)
+        with ThreadPoolExecutor(threads) as pool:
+            for _ in progress(range(-(-count // (size * threads))), "blocks of shuffles"):
+                batches = [batch for _ in range(threads) if (batch := list(islice(labels, size)))]
+                yield from (pool.map if threads > 1 else map)(self._differences, batches)
+
+
+class Shuffles(FirstLevel):
+    """Gives normal scores or, with ``keep``, every draw."""
+
+    SUFFIX = "null"
+
+    contrast: TwoConditions
+    count: Draws = 199
+    keep: Flag = False
+
+    def draws(self, trials: int) -> tuple[int, bool]:
+        return 2 * self.count, False
+
+    def compute(self, estimation: Estimation, rng: np.random.Generator, threads: int) -> FirstLevelResult:
+        import xarray as xr
+
+        shuffler = Shuffler(self, self.contrast, estimation)
+        first, second = shuffler.observed
+        count, complete = relabelling_count(*shuffler.sizes, self.count)
+        difference = first.copy(data=(first - second).to_numpy())
+        result = xr.Dataset(
+            {"difference": difference},
+            {"n_trials": ("condition", list(shuffler.sizes)), "condition": list(self.contrast)},
+            {"shuffles": count, "enumerated": int(complete)},
+        )
+        draws = shuffler.draws(self.count, rng, threads)
+        if self.keep:
+            return result, Streamed("shuffled", ("draw", *map(str, difference.dims)), count, draws)
+
+        below, total = np.zeros(difference.shape), np.zeros(difference.shape)
+        for block in draws:
+            below += count_below(difference.to_numpy(), block, (abs(first) + abs(second)).to_numpy())
+            total += block.sum(axis=0)
+        score = (difference.dims, normal_scores(below, count), {"units": "z"})
+        return result.assign(score=score, shuffle_mean=difference.copy(data=total / count)), None

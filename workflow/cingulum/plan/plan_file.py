@@ -1,0 +1,147 @@
+"""The plan as the Snakefile sees it. This module needs only the standard library."""
+
+import atexit
+import hashlib
+import json
+import os
+import subprocess
+import sys
+import uuid
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cingulum.core.errors import CingulumError, listing
+from cingulum.runtime.logs import DONE, ERROR, WARNING, bulleted
+from cingulum.store.paths import Paths
+
+STUDY_VARIABLE, PLAN_VARIABLE = "CINGULUM_STUDY", "CINGULUM_PLAN"
+_STATE = Path(".snakemake/cingulum")
+
+
+class Stage:
+    """One rule: the names of the inputs that it ``reads``, and the patterns of the files that it writes."""
+
+    def __init__(self, name: str, *, reads: Sequence[str], result: str, **companions: str) -> None:
+        self.name = name
+        self.reads = reads
+        self.result = result
+        self.writes = {"result": result} | companions
+
+
+@dataclass(frozen=True)
+class PlannedJob:
+    rule: str
+    inputs: dict[str, list[str]]
+    params: dict[str, Any]
+    mem_mb: int
+    minutes: int
+    threads: int
+    short: bool
+    long_jobs_before: int
+    """On any way to it, at most. Short jobs with the same number have none between them, and can run as one."""
+    outdated: bool = False
+    """Its result exists, but was made from another recipe or cannot be read."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    paths: Paths
+    jobs: dict[str, PlannedJob]
+    """By their main result."""
+
+    @property
+    def notice(self) -> str:
+        """A file that is newer than every outdated result. As their input, it makes Snakemake redo them."""
+        return f"{_STATE}/changed-{hashlib.sha256(self.paths.results.encode()).hexdigest()[:8]}"
+
+    @property
+    def pending(self) -> int:
+        return sum(map(self._is_pending, self.jobs))
+
+    def _is_pending(self, result: str) -> bool:
+        return self.jobs[result].outdated or not Path(result).exists()
+
+    @property
+    def companions(self) -> list[str]:
+        """The results that lie beside a main one."""
+        endings = {
+            "cut_epochs": ("epochs.nc", "trials.tsv"),
+            "infer_group": ("stats.nc", "stats.tsv"),
+            "map_contacts": ("map.nc", "map.nii.gz"),
+        }
+        return [
+            result.removesuffix(endings[job.rule][0]) + endings[job.rule][1]
+            for result, job in self.jobs.items()
+            if job.rule in endings
+        ]
+
+    def beyond(self, memory_mb: int) -> str:
+        """A warning of the jobs that may not fit into so much memory, or nothing."""
+        large = [job for result, job in self.jobs.items() if job.mem_mb > memory_mb and self._is_pending(result)]
+        if not large:
+            return ""
+        return (
+            f"Warning: {listing((job.params['title'] for job in large), most=3)} may need up to "
+            f"{max(job.mem_mb for job in large) / 1000:.1f} GB, and this machine has {memory_mb / 1000:.1f} GB. "
+            "Each will run alone.\n"
+        )
+
+    def job(self, stage: Stage, wildcards: Mapping[str, str]) -> PlannedJob:
+        return self.jobs[stage.result.format(**dict(wildcards.items()))]
+
+    def summary(self, *, failed: bool) -> str:
+        """What the jobs of this run have to say, from their logs."""
+        since = Path(os.environ[PLAN_VARIABLE]).stat().st_mtime  # by the file system's clock, as the logs are
+        errors, warnings = [], []
+        for result, job in self.jobs.items():
+            log, title = Path(self.paths.log(result)), job.params["title"]
+            if not log.exists() or log.stat().st_mtime < since:
+                continue
+            lines = log.read_text(encoding="utf-8", errors="replace").splitlines()
+            warnings += [f"{title}: {line.removeprefix(WARNING)}" for line in lines if line.startswith(WARNING)]
+            problems = [line.removeprefix(ERROR) for line in lines if line.startswith(ERROR)]
+            if not problems and DONE not in lines:
+                problems = [
+                    "the job was killed, or the disk is full. Check memory, time limit and space, then run again."
+                ]
+            errors += [f"{title}: {problem}" for problem in problems]
+        if failed:
+            return (
+                f"\nThe run stopped.\n{bulleted(errors, most=12)}\nFinished work is kept, and the next run goes "
+                f"on from there. Until then, any report is an earlier run's. Details are in {self.paths.top('logs')}.\n"
+            )
+        doubts = f"Warnings, which the report lists too:\n{bulleted(warnings, most=8)}\n" if warnings else ""
+        return f"\n{doubts}Report: {self.paths.top('report.html')}"
+
+
+def study_files(configfiles: Sequence[Path], default: Path) -> list[Path]:
+    named = map(Path, json.loads(os.environ.get(STUDY_VARIABLE, "[]")))
+    return [*named, *configfiles] or [default]
+
+
+def new_plan(studies: Sequence[Path], overrides: Mapping[str, Any], scripts: Path) -> Plan:
+    """Check the study and plan it. Cluster jobs get this same plan, whatever is edited while they wait."""
+    path = _STATE.absolute() / f"plan-{uuid.uuid4().hex}.json"
+    atexit.register(path.unlink, missing_ok=True)
+    request = {"studies": studies, "overrides": dict(overrides), "scripts": scripts, "plan": path}
+    planner = subprocess.run(
+        [sys.executable, "-P", "-m", "cingulum.plan.planner"],
+        input=json.dumps(request, default=str),
+        stdout=subprocess.PIPE,
+        encoding="utf-8",
+        check=False,
+    )
+    if planner.returncode:
+        raise CingulumError(planner.stdout.strip() or "The study could not be planned. The cause is shown above.")
+    os.environ[PLAN_VARIABLE] = str(path)
+    return inherited_plan()
+
+
+def inherited_plan() -> Plan:
+    path = Path(os.environ.get(PLAN_VARIABLE, ""))
+    if not path.is_file():
+        raise CingulumError("The run that submitted this job has ended, or its working folder is not shared.")
+    content = json.loads(path.read_text(encoding="utf-8"))
+    return Plan(Paths(**content["paths"]), {result: PlannedJob(**job) for result, job in content["jobs"].items()})

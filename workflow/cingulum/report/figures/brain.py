@@ -1,0 +1,43 @@
+"""A map of patients, seen through a glass brain."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from cingulum.core.errors import collected_warnings
+from cingulum.inference.group.brain_maps import BrainMap, nifti_image
+from cingulum.report.content import Picture
+from cingulum.report.figures.drawing import picture
+
+
+def draw_brain(counts: xr.Dataset, settings: BrainMap) -> Picture:
+    from nilearn.plotting import plot_glass_brain
+
+    def draw(figure: Figure) -> str:
+        top, shown = max(counts.attrs["subjects"], 1), bool(counts["shown"].any())
+        with collected_warnings():  # an empty map is a result, and the text says so
+            view = plot_glass_brain(
+                nifti_image(counts) if shown else None,
+                figure=figure,
+                threshold=0.5,
+                plot_abs=False,
+                cmap="RdBu_r",
+                vmin=-top,
+                vmax=top,
+                colorbar=shown,
+                cbar_tick_format="%i",
+                resampling_interpolation="nearest",
+            )
+        places, significant = counts["contact_position"].to_numpy(), counts["contact_significant"].to_numpy()
+        landmarks = np.reshape(list(settings.landmarks.values()), (-1, 3))
+        for points, colour, size, shape in (
+            (places[~significant], "0.6", 2, "o"),
+            (places[significant], "black", 7, "o"),
+            (landmarks, "#009E73", 70, "+"),
+        ):
+            if len(points):
+                view.add_markers(points, marker_color=colour, marker_size=size, marker=shape)
+        marks = f" Green crosses: {', '.join(settings.landmarks)}." * bool(settings.landmarks)
+        return f"Patients with an increase (red) or a decrease (blue). Dots are contacts, black if significant.{marks}"
+
+    return picture(draw, 3.6, arrange=False)

@@ -1,0 +1,73 @@
+"""What all figures share."""
+
+import base64
+import io
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cingulum.core.arrays import Floats
+from cingulum.report.content import Picture
+
+COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+"""Okabe and Ito's colour-blind-safe palette."""
+AXIS_LABELS = {"freq": "Frequency (Hz)", "time": "Time (s)"}
+_STYLE: Any = {
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": f"cycler(color={COLOURS})",
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "cingulum",
+}
+
+
+def picture(draw: Callable[[Figure], str], height: float, width: float = 10.5, *, arrange: bool = True) -> Picture:
+    """``draw`` fills the figure, and returns its caption. Sizes are in inches."""
+    with mpl.rc_context(_STYLE):
+        figure = Figure(figsize=(width, height), dpi=100, layout="constrained" if arrange else None)
+        caption, png, svg = draw(figure), io.BytesIO(), io.StringIO()
+        if engine := figure.get_layout_engine():  # once, and not for each format
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(png, format="png", dpi=100, metadata={"Software": None})
+        figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    size = (round(100 * width), round(100 * height))
+    return Picture(base64.b64encode(png.getvalue()).decode(), svg.getvalue(), size, caption)
+
+
+def colours_of(names: Sequence[str], among: Sequence[str]) -> list[str]:
+    """A condition has the same colour in every figure, by its place ``among`` all, as far as the palette reaches."""
+    among = among if set(names) <= set(among[: len(COLOURS)]) else names
+    return [COLOURS[among.index(name) % len(COLOURS)] for name in names]
+
+
+def colour_scale(values: Floats, *, signed: bool) -> dict[str, Any]:
+    top = float(np.nanmax(np.abs(values))) or 1.0
+    return {"cmap": "RdBu_r", "vmin": -top, "vmax": top} if signed else {"vmin": np.nanmin(values), "vmax": top}
+
+
+def labelled(name: str, unit: str, width: int = 90) -> str:
+    return textwrap.fill(f"{name} ({unit})" if unit else name, width)
+
+
+def edges(centres: Floats) -> Floats:
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def outline(plot: Axes, x: Floats, y: Floats, mask: np.ndarray, colour: str, style: Literal["-", ":"]) -> None:
+    """Draw along the cells' own edges, since a contour would cut their corners."""
+    rows, columns = np.nonzero(np.diff(mask, axis=1, prepend=False, append=False))
+    plot.vlines(x[columns], y[rows], y[rows + 1], colors=colour, linestyles=style, linewidth=1)
+    changes = np.diff(mask, axis=0, prepend=False, append=False)
+    rows, columns = np.nonzero(np.diff(changes, prepend=False, append=False))
+    plot.hlines(y[rows[::2]], x[columns[::2]], x[columns[1::2]], colors=colour, linestyles=style, linewidth=1)

@@ -1,0 +1,102 @@
+"""Figures of an analysis itself: its group mean, its single trials and its order search."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from cingulum.core.errors import CingulumError
+from cingulum.inference.base import mean_and_error
+from cingulum.inference.grid import Grid
+from cingulum.report.content import Picture
+from cingulum.report.figures.drawing import AXIS_LABELS, edges, labelled, picture
+from cingulum.report.figures.effects import MOST_PANELS, draw_result
+from cingulum.report.units import readable
+
+
+def first_sites(values: xr.DataArray) -> xr.DataArray:
+    """A few nodes, so that the report never holds every subject's whole result."""
+    for dim, count in {"node": MOST_PANELS, "source": 2, "target": 3}.items():
+        if dim in values.dims:
+            values = values.dropna(dim, how="all").isel({dim: slice(count)})
+    return values.reset_coords(drop=True).copy()
+
+
+def group_mean(arrays: list[xr.DataArray]) -> Picture:
+    try:
+        grid, whose = Grid.covering(arrays), f"each is the mean of the subjects that have it, of {len(arrays)}"
+    except CingulumError:
+        grid, arrays, whose = Grid.covering(arrays[:1]), arrays[:1], "the first subject's, since sampling rates differ"
+    attrs, (mean, error) = arrays[0].attrs, mean_and_error(np.array([grid.maps(array) for array in arrays]))
+    variables = {"condition_mean": mean, "condition_sem": error}
+    summary = xr.Dataset(
+        {name: grid.variable(values, "condition", units=attrs["units"]) for name, values in variables.items()},
+        {"condition": arrays[0]["condition"]},
+        {"mirror": attrs["mirror"]},
+    )
+    drawn = draw_result(summary)
+    caption = drawn.caption.partition(" Shown are")[0]
+    return replace(drawn, caption=f"The {attrs['long_name']} of the first nodes: {whose}. {caption}")
+
+
+def _split(stored: xr.Dataset, name: str) -> Iterator[tuple[str, np.ndarray]]:
+    parts = np.split(stored[name].to_numpy(), np.cumsum(stored["n_trials"].to_numpy())[:-1])
+    return zip(stored["condition"].to_numpy().tolist(), parts, strict=True)
+
+
+def _distribution(results: dict[str, xr.Dataset], name: str, figure: Figure) -> str:
+    plot, pooled = figure.subplots(), dict[str, list[float]]()
+    for stored in results.values():
+        for condition, values in _split(stored, name):
+            pooled.setdefault(condition, []).extend(values)
+    plot.legend([plot.ecdf(values) for values in pooled.values()], list(pooled))
+    attrs = next(iter(results.values()))[name].attrs
+    plot.set(xlabel=labelled(attrs["long_name"], attrs["units"] * (attrs["units"] != "1")), ylabel="Share of trials")
+    return "The cumulative distribution over all subjects' trials."
+
+
+def _images(results: dict[str, xr.Dataset], name: str, figure: Figure) -> str:
+    first = next(iter(results.values()))
+    grid = figure.subplots(first.sizes["condition"], len(results), squeeze=False, sharex=True)
+    factor, unit = readable(first[name].attrs["units"])
+    low, high = factor * np.quantile(first[name], [0.01, 0.99])
+    for plots, (subject, stored) in zip(grid.T, results.items(), strict=True):
+        times = edges(stored["time"].to_numpy())
+        for plot, (condition, trials) in zip(plots, _split(stored, name), strict=True):
+            extent = (times[0], times[-1], 0.5, len(trials) + 0.5)
+            image = plot.imshow(
+                factor * trials[:, 0], vmin=low, vmax=high, aspect="auto", origin="lower", extent=extent
+            )
+            plot.set_title(f"sub-{subject}, {stored['series'].to_numpy()[0]}: {condition}")
+        plots[-1].set_xlabel(AXIS_LABELS["time"])
+    for plot in grid[:, 0]:
+        plot.set_ylabel("Trial")
+    figure.colorbar(image, ax=grid, label=unit)
+    return f"Single trials of the first subjects' first node, sorted by {first[name].attrs['long_name']}."
+
+
+def _criteria(results: dict[str, xr.Dataset], figure: Figure) -> str:
+    for plot, name in zip(figure.subplots(1, 3, sharex=True), ("bic", "aic", "fpe"), strict=True):
+        for stored in results.values():
+            best = int(stored[name].to_numpy().argmin())
+            plot.plot(stored["order_tried"], stored[name], color="0.4", linewidth=0.8, marker="o", markevery=[best])
+        plot.set_yscale("symlog", linthresh=0.01)
+        plot.yaxis.set_major_formatter("{x:g}")  # the default needs mathtext, which is off so that names stay text
+        plot.set(xlabel="Order", ylabel=f"{name.upper()} above its minimum", ylim=(-0.001, None))
+    return "The order search. Each line is a subject, and its dot the minimum."
+
+
+def extras(results: dict[str, xr.Dataset]) -> Iterator[Picture]:
+    """``results`` holds the included subjects' files, without their measures."""
+    first = next(iter(results.values()))
+    for name, variable in first.filter_by_attrs(role="trials").items():
+        if "time" in variable.dims:
+            few = dict(list(results.items())[:3])
+            yield picture(partial(_images, few, str(name)), 0.4 + 1.9 * first.sizes["condition"])
+        elif len(np.unique(variable)) > 2:
+            yield picture(partial(_distribution, results, str(name)), 2.6, 5.5)
+    if "order_tried" in first.dims:
+        yield picture(partial(_criteria, results), 2.4)

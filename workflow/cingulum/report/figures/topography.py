@@ -1,0 +1,62 @@
+"""Values at sensors, seen from above the head."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
+
+from cingulum.core.arrays import Booleans, Floats
+from cingulum.data.channels import Channel
+from cingulum.data.scalp import flattened, sensor_positions
+
+PIXELS = 56
+
+
+def layout(sensors: Sequence[Channel]) -> Floats:
+    """(sensor, 2), within the unit circle, with the nose up."""
+    places = flattened(sensor_positions(sensors))
+    return places / max(1.05 * np.linalg.norm(places, axis=1).max(), 1)
+
+
+@lru_cache(maxsize=8)
+def _interpolation(places: bytes) -> Floats:
+    """(row, column, sensor). It is NaN outside the head, and far from any sensor."""
+    from scipy.interpolate import RBFInterpolator
+
+    points = np.frombuffer(places).reshape(-1, 2)
+    pixels = np.stack(np.meshgrid(*[np.linspace(-1, 1, PIXELS)] * 2), axis=-1).reshape(-1, 2)
+    weights = RBFInterpolator(points, np.eye(len(points)), kernel="linear", smoothing=1e-6)(pixels)
+    far = np.linalg.norm(pixels[:, None] - points, axis=-1).min(axis=1) > 0.3
+    weights[far | (np.linalg.norm(pixels, axis=1) > 1)] = np.nan
+    return weights.reshape(PIXELS, PIXELS, -1)
+
+
+def field_image(places: Floats, values: Floats) -> Floats:
+    there = np.isfinite(values)
+    return _interpolation(np.ascontiguousarray(places[there]).tobytes()) @ values[there]
+
+
+def head_outline() -> Floats:
+    """(2, point): a circle with a nose."""
+    angles = np.linspace(0, 2 * np.pi, 121)
+    return np.array([np.sin(angles), np.cos(angles)]) * (
+        1 + 0.1 * np.clip(1 - np.minimum(angles, 2 * np.pi - angles) / 0.15, 0, 1)
+    )
+
+
+def draw_head(plot: Axes) -> None:
+    plot.plot(*head_outline(), color="0.2", linewidth=0.8)
+    plot.set(xlim=(-1.15, 1.15), ylim=(-1.1, 1.15), aspect="equal", xticks=[], yticks=[], frame_on=False)
+
+
+def draw_topography(plot: Axes, places: Floats, values: Floats, marked: Booleans, colours: dict[str, Any]) -> AxesImage:
+    image = plot.imshow(
+        field_image(places, values), extent=(-1, 1, -1, 1), origin="lower", interpolation="bilinear", **colours
+    )
+    plot.plot(*places[~marked].T, ".", color="0.25", markersize=1)
+    plot.plot(*places[marked].T, "o", color="white", markeredgecolor="black", markersize=3.5, markeredgewidth=0.7)
+    draw_head(plot)
+    return image

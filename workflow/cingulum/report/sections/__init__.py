@@ -1,0 +1,1 @@
+"""What the page says of each part of a study. One module gives one kind of section."""

@@ -1,0 +1,1 @@
+"""Prose: the methods, the findings and the references."""

@@ -1,0 +1,1 @@
+"""What a job needs in order to run: its log, its inputs, its memory and a quick start."""

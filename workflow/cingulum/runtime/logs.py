@@ -1,0 +1,27 @@
+"""The lines of a job's log that the terminal shows, and how many subjects' messages become one."""
+
+import re
+from collections.abc import Iterable
+
+from cingulum.core.errors import listing
+
+ERROR, WARNING, DONE = "ERROR: ", "WARNING: ", "Done."
+_PARTS = re.compile(r"(?:(sub-[A-Za-z0-9+]+), )?(?:([\w.-]+): )?(.*)", re.DOTALL)
+
+
+def grouped(messages: Iterable[str]) -> list[str]:
+    """Merge messages of the form ``sub-<label>, <setting>: <text>`` that differ only in subject, then in setting."""
+    subjects: dict[tuple[str, str], list[str]] = {}
+    for message in dict.fromkeys(messages):
+        subject, place, text = _PARTS.fullmatch(message).groups()  # type: ignore[union-attr]
+        subjects.setdefault((place or "", text), []).extend([subject] if subject else [])
+    places: dict[tuple[str, str], list[str]] = {}
+    for (place, text), names in subjects.items():
+        places.setdefault((text, f" [{listing(names, most=6)}]" if names else ""), []).extend([place] if place else [])
+    return [f"{listing(where, most=4)}: " * bool(where) + text + who for (text, who), where in places.items()]
+
+
+def bulleted(messages: Iterable[str], most: int | None = None) -> str:
+    lines = grouped(messages)
+    rest = [f"and {len(lines) - most} more"] if most and len(lines) > most else []
+    return "\n".join(f"  - {line}" for line in [*lines[:most], *rest])
