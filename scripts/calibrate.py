@@ -12,13 +12,15 @@ from cingulum.runtime.jobs import running
 
 def main(snakemake: Any) -> None:
     with running(snakemake.params.job, snakemake.log[0]) as job:
-        own, test = job.settings, parse_test(job.settings["test"])
+        own = job.settings
+        test = parse_test(job.settings["test"])
         analysis = parse_analysis(own["analysis"])
 
         def subject_data_of(subject: str) -> SubjectData:
             return read_subject_data(analysis, SimpleNamespace(**job.params["files"][subject]), own["draws"][subject])
 
-        settings, names = Calibration(**own["calibration"]), (own["seed"], own["name"])
+        settings = Calibration(**own["calibration"])
+        names = (own["seed"], own["name"])
         rates = calibrate(settings, test, analysis, own["equalized"], subject_data_of, list(own["draws"]), names)
         job.save(snakemake.output.result, rates)
 

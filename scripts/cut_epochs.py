@@ -14,7 +14,8 @@ from cingulum.store.storage import read_result, write_table
 
 def main(snakemake: Any) -> None:
     with running(snakemake.params.job, snakemake.log[0]) as job:
-        settings, runs = EpochSettings(**job.settings["epochs"]), [Run(**run) for run in job.params["runs"]]
+        settings = EpochSettings(**job.settings["epochs"])
+        runs = [Run(**run) for run in job.params["runs"]]
         paths = [Path(path) for path in snakemake.input.signals]
         emg = [Path(path) for path in getattr(snakemake.input, "emg", ())]
         headers = [read_result(path, without=["data", "time"]) for path in paths]

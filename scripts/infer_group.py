@@ -16,10 +16,12 @@ def _loader(files: dict[str, Path], variables: list[str] | None) -> Loader:
 
 def main(snakemake: Any) -> None:
     with running(snakemake.params.job, snakemake.log[0]) as job:
-        test, subjects = parse_test(job.settings["test"]), job.settings["subjects"]
+        test = parse_test(job.settings["test"])
+        subjects = job.settings["subjects"]
         results = dict(zip(subjects, map(Path, snakemake.input.results), strict=True))
         first_levels = dict(zip(subjects, map(Path, snakemake.input.first_levels), strict=False))
-        others, files = {}, iter(snakemake.input.others)  # score by score, each for all subjects
+        others = {}
+        files = iter(snakemake.input.others)
         for score in test.other_results():
             others[score.analysis] = _loader({subject: Path(next(files)) for subject in subjects}, None)
         subject_files = SubjectFiles(

@@ -11,7 +11,8 @@ from cingulum.runtime.jobs import running
 
 def main(snakemake: Any) -> None:
     with running(snakemake.params.job, snakemake.log[0]) as job:
-        first_level, analysis = unpacked(job.settings["first_level"]), parse_analysis(job.settings["analysis"])
+        first_level = unpacked(job.settings["first_level"])
+        analysis = parse_analysis(job.settings["analysis"])
         subject_data = read_subject_data(analysis, snakemake.input, job.settings["draw"])
         result, draws = run_first_level(
             first_level, analysis, subject_data, stream(*job.settings["stream"]), snakemake.threads

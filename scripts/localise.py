@@ -16,7 +16,8 @@ from cingulum.store.storage import read_result
 
 def main(snakemake: Any) -> None:
     with running(snakemake.params.job, snakemake.log[0]) as job:
-        settings, runs = Sources(**job.settings["sources"]), [Run(**run) for run in job.params["runs"]]
+        settings = Sources(**job.settings["sources"])
+        runs = [Run(**run) for run in job.params["runs"]]
         signals = [Signal.from_dataset(read_result(Path(p), without=["data", "time"])) for p in snakemake.input.signals]
         if runs[0].datatype == "meg":
             headers = [open_raw(Path(job.params["root"]), run).info for run in runs]

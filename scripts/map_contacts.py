@@ -10,7 +10,8 @@ from cingulum.store.storage import write_bytes
 
 def main(snakemake: Any) -> None:
     with running(snakemake.params.job, snakemake.log[0]) as job:
-        settings, subjects = BrainMap(**job.settings["map"]), job.settings["subjects"]
+        settings = BrainMap(**job.settings["map"])
+        subjects = job.settings["subjects"]
         files = list(map(Path, snakemake.input.first_levels))  # test by test, each for all subjects
         counts = count_subjects(settings, {label: files[i :: len(subjects)] for i, label in enumerate(subjects)})
         write_bytes(Path(snakemake.output.image), as_nifti(counts))

@@ -15,8 +15,10 @@ from cingulum.store.storage import read_result
 
 def main(snakemake: Any) -> None:
     with running(snakemake.params.job, snakemake.log[0]) as job:
-        steps, run = SignalSettings(**job.settings["signal"]), Run(**job.settings["run"])
-        root, earlier = Path(job.params["root"]), snakemake.input.signals
+        steps = SignalSettings(**job.settings["signal"])
+        run = Run(**job.settings["run"])
+        root = Path(job.params["root"])
+        earlier = snakemake.input.signals
         signal = Signal.from_dataset(read_result(Path(earlier[0]))) if earlier else read_signal(root, run)
         decompositions = []
         for step in steps.steps:

@@ -18,7 +18,8 @@ def main(snakemake: Any) -> None:
         write_text(Path(snakemake.output.study), resolved(study))
         write_text(Path(snakemake.output.description), dataset_description())
         write_text(Path(snakemake.output.description).with_name(".bidsignore"), BIDS_IGNORE)
-        page, folder = Path(snakemake.output.result), Path(snakemake.output.methods).parent
+        page = Path(snakemake.output.result)
+        folder = Path(snakemake.output.methods).parent
         warnings = [*job.settings["warnings"], *map(str, job.warnings), *warnings]
         write_report(study, job.settings["runs"], warnings, job.params["recipe"], page, folder)
         job.require_planned_inputs()

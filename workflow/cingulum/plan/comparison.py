@@ -87,7 +87,9 @@ def _versions_of_channels(setups: Sequence[Setup]) -> list[dict[str, Channel]]:
 
 
 def _positions(setups: Sequence[Setup], pool: Pool) -> Iterator[Mismatch]:
-    moved, uncompared, is_wrong = [], [], False
+    moved = []
+    uncompared = []
+    is_wrong = False
     for versions in _versions_of_channels(setups):
         first = next(iter(versions.values()))
         is_contact = first.type in DATA_TYPES["ieeg"]

@@ -21,7 +21,8 @@ def look_at_trials(
     without_rules = settings.model_copy(
         update={"reject": Rejection(), "equalize": None, "min_trials": 1, "partial_errors": None}
     )
-    dropped, artefacts = list(trials.dropped), Counter[str]()
+    dropped = list(trials.dropped)
+    artefacts = Counter[str]()
     for rate in {signal.rate for signal in signals}:
         at_rate = [signals[run].rate == rate for run in trials.run]
         only_these = [reason if own else "another rate" for reason, own in zip(dropped, at_rate, strict=True)]

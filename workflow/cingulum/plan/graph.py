@@ -11,7 +11,8 @@ from cingulum.plan import resources
 from cingulum.plan.plan_file import PlannedJob
 from cingulum.plan.recipes import code_hash
 from cingulum.plan.resources import Needs
-from cingulum.plan.survey import SubjectSurvey, Survey
+from cingulum.plan.subject_survey import SubjectSurvey, epochs_of
+from cingulum.plan.survey import Survey
 from cingulum.store.fingerprints import digest, fingerprint
 from cingulum.store.paths import Paths
 
@@ -23,26 +24,30 @@ class Graph:
     """Holds the jobs of whatever the survey found in order. Without ``scripts``, it only sizes them."""
 
     def __init__(self, survey: Survey, scripts: Path | None = None) -> None:
-        self.survey, self.study, self.scripts = survey, survey.study, scripts
+        self.survey = survey
+        self.study = survey.study
+        self.scripts = scripts
         self.root = self.study.dataset.path
         self.paths = Paths(self.study.folder.as_posix(), self.study.dataset.datatype)
         self.jobs: dict[str, PlannedJob] = {}
         """By their main result."""
         self._fingerprint = cache(fingerprint)
         for subject in survey.subjects:
-            self._preprocessing(subject)
+            self._signals(subject)
+            self._epochs(subject)
             self._sources(subject)
             self._analyses(subject)
         for name in self.study.tests:
             self._group(name)
         for name in self.study.maps:
             self._map(name)
-        for name, test in survey.written.tests.items() if self.study.calibration else ():
-            if calibrates(test):
+        for name, test in survey.written.tests.items():
+            if self.study.calibration and calibrates(test):
                 self._calibration(name)
         self._report()
 
     def oversized(self) -> list[str]:
+        """A problem for each job that is expected to need too much memory."""
         return [
             f"{job.params['title']}: this would need about {job.mem_mb / 1000:,.0f} GB, and the limit is "
             f"{resources.MAX_MEMORY_MB / 1000:.0f} GB. Use fewer nodes, frequencies, time points or permutations."
@@ -77,7 +82,8 @@ class Graph:
             read = [*(raw or {}).values(), *rereads]
             params["raw_fingerprints"] = {str(path): self._fingerprint(path) for path in read}
         short = float(needs.seconds) < resources.SHORT_SECONDS
-        long_jobs = max((job.long_jobs_before + (not job.short) for job in earlier.values()), default=0)
+        on_each_way = [job.long_jobs_before if job.short else job.long_jobs_before + 1 for job in earlier.values()]
+        long_jobs = max(on_each_way, default=0)
         self.jobs[result] = PlannedJob(
             rule, inputs, params, needs.mem_mb, needs.minutes, needs.threads, short, long_jobs
         )
@@ -85,59 +91,64 @@ class Graph:
     def _raw_files(self, subject: SubjectSurvey) -> list[Path]:
         return [self.root / path for run in subject.runs for path in run.files]
 
-    def _values(self, subject: SubjectSurvey, index: int) -> float:
-        """The samples in a run, over all channels."""
-        signal, duration = subject.recorded[index], subject.durations[index]
-        stored = sum(path.stat().st_size for part in subject.runs[index].parts if (path := self.root / part).is_file())
-        if duration or stored < 10**5:
-            return (duration or _UNKNOWN_SECONDS * (not stored)) * signal.rate * len(signal.channels)
-        return stored / 2
+    def _duration(self, subject: SubjectSurvey, index: int) -> float:
+        """Of a run, in seconds. Where no sidecar tells it, its files are taken to have two bytes a sample."""
+        if known := subject.durations[index]:
+            return known
+        files = [self.root / part for part in subject.runs[index].parts]
+        stored = sum(path.stat().st_size for path in files if path.is_file())
+        signal = subject.recorded[index]
+        return stored / 2 / signal.rate / max(len(signal.channels), 1) if stored else _UNKNOWN_SECONDS
 
     def _signal_path(self, run: Run, name: str) -> str:
         return self.paths.signal(run.subject, run.stem.removeprefix(f"sub-{run.subject}_"), name)
 
-    def _preprocessing(self, subject: SubjectSurvey) -> None:
-        label, root = subject.label, {"root": str(self.root)}
-        values = [self._values(subject, index) for index in range(len(subject.recorded))]
+    def _signal_paths(self, subject: SubjectSurvey, name: str) -> list[str]:
+        return [self._signal_path(run, name) for run in subject.runs]
+
+    def _signals(self, subject: SubjectSurvey) -> None:
         for name in subject.signals:
             steps = subject.steps[name]
             starts = subject.signals[steps.after] if steps.after else subject.recorded
-            for run, size, recorded, start in zip(subject.runs, values, subject.recorded, starts, strict=True):
-                seconds = size / recorded.rate / max(len(recorded.channels), 1)
+            for index, run in enumerate(subject.runs):
                 self._add(
                     "prepare_signal",
                     self._signal_path(run, name),
-                    f"sub-{label}, signals.{name}",
-                    resources.for_signal(start, seconds, steps.steps),
+                    f"sub-{subject.label}, signals.{name}",
+                    resources.for_signal(starts[index], self._duration(subject, index), steps.steps),
                     {"signal": steps.plain(), "run": run.plain()},
                     {"signals": [self._signal_path(run, steps.after)] if steps.after else []},
                     plugins=steps.steps,
                     raw={} if steps.after else {path: self.root / path for path in run.files},
-                    context=root,
+                    context={"root": str(self.root)},
                 )
-        for name, epochs_info in subject.epochs.items():
-            epochs = self.study.epochs[name]
-            seed = {"stream": [self.study.seed, "equalize", name, label] if epochs.equalize == "random" else None}
-            needed = {"signals": epochs.signal, "emg": epochs.partial_errors and epochs.partial_errors.signal}
+
+    def _epochs(self, subject: SubjectSurvey) -> None:
+        for name, info in subject.epochs.items():
+            settings = self.study.epochs[name]
+            stream = [self.study.seed, "equalize", name, subject.label] if settings.equalize == "random" else None
+            inputs = {"signals": self._signal_paths(subject, settings.signal)}
+            if settings.partial_errors and settings.partial_errors.signal:
+                inputs["emg"] = self._signal_paths(subject, settings.partial_errors.signal)
+            values = [
+                self._duration(subject, index) * signal.rate * len(signal.channels)
+                for index, signal in enumerate(subject.recorded)
+            ]
             self._add(
                 "cut_epochs",
-                self.paths.epochs(label, name),
-                f"sub-{label}, epochs.{name}",
-                resources.for_epochs(epochs_info, values),
-                {"epochs": epochs.plain(), **seed},
-                {
-                    key: [self._signal_path(run, each) for run in subject.runs]
-                    for key, each in needed.items()
-                    if isinstance(each, str)
-                },
+                self.paths.epochs(subject.label, name),
+                f"sub-{subject.label}, epochs.{name}",
+                resources.for_epochs(info, values),
+                {"epochs": settings.plain(), "stream": stream},
+                inputs,
                 rereads=self._raw_files(subject),
-                context=root | {"runs": [run.plain() for run in subject.runs]},
+                context={"root": str(self.root), "runs": [run.plain() for run in subject.runs]},
             )
 
     def _sources(self, subject: SubjectSurvey) -> None:
         for name, anatomy in subject.anatomies.items():
             settings = self.study.sources[name]
-            signal, runs = self.study.epochs[settings.epochs].signal, [run.plain() for run in subject.runs]
+            runs = [run.plain() for run in subject.runs]
             self._add(
                 "localise",
                 self.paths.sources(subject.label, name),
@@ -146,59 +157,66 @@ class Graph:
                 {"sources": settings.plain() | {"freesurfer": None}},
                 {
                     "epochs": [self.paths.epochs(subject.label, settings.epochs)],
-                    "signals": [self._signal_path(run, signal) for run in subject.runs],
+                    "signals": self._signal_paths(subject, self.study.epochs[settings.epochs].signal),
                 },
                 raw={path.name: path for path in anatomy.files},
                 rereads=self._raw_files(subject),
                 context={"root": str(self.root), "runs": runs, "freesurfer": settings.freesurfer},
             )
 
-    def _analysis_inputs(self, label: str, name: str) -> tuple[dict[str, list[str]], list[int | str] | None]:
-        """An analysis's input files, and its random stream if it has one."""
+    def _analysis_inputs(self, label: str, name: str) -> dict[str, list[str]]:
         analysis = self.study.analyses[name]
-        baseline = analysis.baseline
-        epochs = [analysis.epochs, *([baseline.epochs] if baseline and baseline.epochs else [])]
-        inputs = {
-            "epochs": [self.paths.epochs(label, each) for each in epochs],
+        return {
+            "epochs": [self.paths.epochs(label, epochs) for epochs in epochs_of(analysis)],
             "sources": [self.paths.sources(label, analysis.sources)] if analysis.sources else [],
             "choosing": [self._first_level_path(label, test) for test in analysis.choosing_tests()],
         }
-        return inputs, [self.study.seed, "baseline", name, label] if baseline and baseline.trials == "matched" else None
+
+    def _baseline_stream(self, label: str, name: str) -> list[int | str] | None:
+        """The seed and names from which a matched baseline draws its trials."""
+        baseline = self.study.analyses[name].baseline
+        return [self.study.seed, "baseline", name, label] if baseline and baseline.trials == "matched" else None
 
     def _analyses(self, subject: SubjectSurvey) -> None:
-        label, study = subject.label, self.study
-        for name in (name for name in study.analysis_order() if name in subject.layouts):
-            analysis, layout = study.analyses[name], subject.layouts[name]
-            epochs_info, (inputs, draw) = subject.epochs[analysis.epochs], self._analysis_inputs(label, name)
+        for name in self.study.analysis_order():
+            if name not in subject.layouts:
+                continue
+            analysis = self.study.analyses[name]
             self._add(
                 "analyse",
-                self.paths.analysis(label, name, analysis.method),
-                f"sub-{label}, analyses.{name}",
-                resources.for_analysis(analysis, epochs_info, layout),
-                {"analysis": analysis.plain(), "draw": draw},
-                inputs,
+                self.paths.analysis(subject.label, name, analysis.method),
+                f"sub-{subject.label}, analyses.{name}",
+                resources.for_analysis(analysis, subject.epochs[analysis.epochs], subject.layouts[name]),
+                {"analysis": analysis.plain(), "draw": self._baseline_stream(subject.label, name)},
+                self._analysis_inputs(subject.label, name),
                 plugins=(analysis,),
             )
-            for title, test in study.tests.items():
-                if test.analysis == name and (first_level := study.first_level_of(test)):
-                    narrowed = analysis.model_copy(update={"measures": (test.measure,)})
-                    stream = [study.seed, "shuffle", title, label]
-                    self._add(
-                        "infer_subject",
-                        self._first_level_path(label, title),
-                        f"sub-{label}, tests.{title}",
-                        resources.for_first_level(
-                            first_level, narrowed, epochs_info, layout, subject.cells.get(title, 0)
-                        ),
-                        {
-                            "first_level": first_level.packed(),
-                            "analysis": narrowed.plain(),
-                            "draw": draw,
-                            "stream": stream,
-                        },
-                        inputs,
-                        plugins=(analysis, *first_level.plugins()),
-                    )
+            for test_name, test in self.study.tests.items():
+                if test.analysis == name:
+                    self._first_level(subject, test_name)
+
+    def _first_level(self, subject: SubjectSurvey, name: str) -> None:
+        test = self.study.tests[name]
+        first_level = self.study.first_level_of(test)
+        if not first_level:
+            return
+        analysis = self.study.analyses[test.analysis].model_copy(update={"measures": (test.measure,)})
+        info = subject.epochs[analysis.epochs]
+        layout = subject.layouts[test.analysis]
+        self._add(
+            "infer_subject",
+            self._first_level_path(subject.label, name),
+            f"sub-{subject.label}, tests.{name}",
+            resources.for_first_level(first_level, analysis, info, layout, subject.cells.get(name, 0)),
+            {
+                "first_level": first_level.packed(),
+                "analysis": analysis.plain(),
+                "draw": self._baseline_stream(subject.label, test.analysis),
+                "stream": [self.study.seed, "shuffle", name, subject.label],
+            },
+            self._analysis_inputs(subject.label, test.analysis),
+            plugins=(analysis, *first_level.plugins()),
+        )
 
     def _first_level_path(self, subject: str, test: str) -> str:
         first_level = self.study.first_level_of(self.study.tests[test])
@@ -238,28 +256,18 @@ class Graph:
         )
 
     def _calibration(self, name: str) -> None:
-        test, settings = self.study.tests[name], self.study.calibration
-        analysis, subjects = self.study.analyses[test.analysis], self.survey.subjects
-        analysis_inputs = {
-            each.label: self._analysis_inputs(each.label, test.analysis) for each in subjects if name in each.cells
-        }
-        if not settings or not analysis_inputs:
+        test = self.study.tests[name]
+        analysis = self.study.analyses[test.analysis]
+        settings = self.study.calibration
+        labels = [subject.label for subject in self.survey.subjects if name in subject.cells]
+        if not settings or not labels:
             return
-        jobs = [
-            self.jobs[path]
-            for label in analysis_inputs
-            for path in (
-                self.paths.analysis(label, test.analysis, analysis.method),
-                self._first_level_path(label, name),
-            )
-            if path
-        ]
-        held = 8.0 * settings.relabellings * len(analysis_inputs) * self._cells(name)
-        draws, holds = test.group_draws()
-        needs = Needs(
-            1e6 * max(job.mem_mb for job in jobs) + held * (20 + 3 * holds * min(draws, settings.permutations)),
-            settings.relabellings * sum(12.0 * (job.minutes - 2) for job in jobs),
-        )
+        repeated = [self.jobs[self.paths.analysis(label, test.analysis, analysis.method)] for label in labels]
+        if self.study.first_level_of(test):
+            repeated += [self.jobs[self._first_level_path(label, name)] for label in labels]
+        inputs = {label: self._analysis_inputs(label, test.analysis) for label in labels}
+        files = [path for own in inputs.values() for paths in own.values() for path in paths]
+        needs = resources.for_calibration(settings, test, repeated, len(labels) * self._cells(name))
         self._add(
             "calibrate",
             self.paths.calibration(name),
@@ -272,15 +280,16 @@ class Graph:
                 "equalized": bool(self.study.epochs[analysis.epochs].equalize),
                 "seed": self.study.seed,
                 "calibration": settings.plain(),
-                "draws": {label: draw for label, (_, draw) in analysis_inputs.items()},
+                "draws": {label: self._baseline_stream(label, test.analysis) for label in labels},
             },
-            {"files": [path for inputs, _ in analysis_inputs.values() for paths in inputs.values() for path in paths]},
+            {"files": files},
             plugins=(analysis, test),
-            context={"files": {label: inputs for label, (inputs, _) in analysis_inputs.items()}},
+            context={"files": inputs},
         )
 
     def _map(self, name: str) -> None:
-        settings, subjects = self.study.maps[name], [subject.label for subject in self.survey.subjects]
+        settings = self.study.maps[name]
+        subjects = [subject.label for subject in self.survey.subjects]
         self._add(
             "map_contacts",
             self.paths.map(name),
@@ -291,15 +300,15 @@ class Graph:
         )
 
     def _report(self) -> None:
-        study, subjects = self.survey.written, [subject.label for subject in self.survey.subjects]
-        cells = len(subjects) * max(map(self._cells, study.tests), default=0)
+        study = self.survey.written
+        cells = len(self.survey.subjects) * max(map(self._cells, study.tests), default=0)
         runs = {s.label: [run.stem.removeprefix(f"sub-{s.label}_") for run in s.runs] for s in self.survey.subjects}
         self._add(
             "report",
             self.paths.top("report.html"),
             "report",
             resources.for_report(len(self.jobs), cells),
-            {"study": study.placeless(), "runs": runs, "warnings": self.survey.dataset_warnings},
+            {"study": study.placeless(), "runs": runs, "warnings": self.survey.warnings_for_report},
             {"results": list(self.jobs)},
             plugins=(
                 *study.analyses.values(),

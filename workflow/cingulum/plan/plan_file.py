@@ -16,7 +16,8 @@ from cingulum.core.errors import CingulumError, listing
 from cingulum.runtime.logs import DONE, ERROR, WARNING, bulleted
 from cingulum.store.paths import Paths
 
-STUDY_VARIABLE, PLAN_VARIABLE = "CINGULUM_STUDY", "CINGULUM_PLAN"
+STUDY_VARIABLE = "CINGULUM_STUDY"
+PLAN_VARIABLE = "CINGULUM_PLAN"
 _STATE = Path(".snakemake/cingulum")
 
 
@@ -94,9 +95,11 @@ class Plan:
     def summary(self, *, failed: bool) -> str:
         """What the jobs of this run have to say, from their logs."""
         since = Path(os.environ[PLAN_VARIABLE]).stat().st_mtime  # by the file system's clock, as the logs are
-        errors, warnings = [], []
+        errors = []
+        warnings = []
         for result, job in self.jobs.items():
-            log, title = Path(self.paths.log(result)), job.params["title"]
+            log = Path(self.paths.log(result))
+            title = job.params["title"]
             if not log.exists() or log.stat().st_mtime < since:
                 continue
             lines = log.read_text(encoding="utf-8", errors="replace").splitlines()

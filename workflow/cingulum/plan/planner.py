@@ -42,12 +42,14 @@ def make_plan(study: Study, scripts: Path) -> tuple[Plan, list[str]]:
         result: replace(job, outdated=Path(result).exists() and stored_recipe(Path(result)) != job.params["recipe"])
         for result, job in graph.jobs.items()
     }
-    ours = set(map(Path, jobs))
-    stale = sorted(
-        path for pattern in ("sub-*/*/*.nc", "group/*.nc") for path in study.folder.glob(pattern) if path not in ours
-    )
-    notes = [f"these results are not part of this study any more, and can be deleted: {listing(stale, most=3)}."]
-    return Plan(graph.paths, jobs), survey.warnings + notes * bool(stale)
+    return Plan(graph.paths, jobs), [*survey.warnings, *_leftovers(study, set(map(Path, jobs)))]
+
+
+def _leftovers(study: Study, planned: set[Path]) -> list[str]:
+    stored = {*study.folder.glob("sub-*/*/*.nc"), *study.folder.glob("group/*.nc")}
+    if stale := sorted(stored - planned):
+        return [f"these results are not part of this study any more, and can be deleted: {listing(stale, most=3)}."]
+    return []
 
 
 def _write(request: dict[str, Any]) -> None:
@@ -60,9 +62,14 @@ def _write(request: dict[str, Any]) -> None:
     if not plan.jobs[plan.paths.top("report.html")].outdated:
         refresh_resolved_study(study, Path(plan.paths.top("resolved_study.yaml")))
     write_text(Path(request["plan"]), json.dumps(asdict(plan)))
+    _renew_notice(plan, now=Path(request["plan"]).stat().st_mtime)
+
+
+def _renew_notice(plan: Plan, now: float) -> None:
+    """Make it newer than every outdated result."""
     notice = Path(plan.notice)
     outdated = [Path(result).stat().st_mtime for result, job in plan.jobs.items() if job.outdated]
-    if outdated or not notice.exists() or notice.stat().st_mtime > Path(request["plan"]).stat().st_mtime:
+    if outdated or not notice.exists() or notice.stat().st_mtime > now:
         # Snakemake passes over a newer input if its content is the same as last time.
         write_text(
             notice,

@@ -6,7 +6,7 @@ from dataclasses import replace
 from cingulum.analyses.base import Analysis
 from cingulum.bids.dataset import Difference
 from cingulum.bids.run import Run
-from cingulum.core.errors import CingulumError, collected_warnings
+from cingulum.core.errors import CingulumError, collected_warnings, warn
 from cingulum.data.channel_rules import ChannelRule
 from cingulum.data.channels import DATA_TYPES, Channel
 from cingulum.data.signals import Signal
@@ -52,15 +52,16 @@ def subject_setup(label: str, first_run: Setup, analysis: Analysis) -> Setup:
     return replace(first_run, name=f"sub-{label}", channels=channels, chosen={})
 
 
-def judged(found: Iterable[Mismatch], allowed: Sequence[Difference]) -> tuple[list[str], list[str]]:
-    """The problems and the warnings. What would give a wrong result is a problem, unless the study allows it."""
-    problems, warnings = [], []
+def require_alike(found: Iterable[Mismatch], allowed: Sequence[Difference]) -> None:
+    """Refuse what would give a wrong result, unless the study allows it. Warn of the rest."""
+    problems = []
     for mismatch in dict.fromkeys(found):
         if mismatch.difference in allowed:
-            warnings.append(f"{mismatch.found} They are pooled, as dataset.pool_despite asks.")
+            warn(f"{mismatch.found} They are pooled, as dataset.pool_despite asks.")
         elif mismatch.is_wrong:
             on_purpose = f"To pool them on purpose, write pool_despite: [{mismatch.difference}] under dataset."
             problems.append(f"{mismatch.found} {mismatch.remedy} {on_purpose}")
         else:
-            warnings.append(f"{mismatch.found} {mismatch.remedy}")
-    return problems, warnings
+            warn(f"{mismatch.found} {mismatch.remedy}")
+    if problems:
+        raise CingulumError(*problems)

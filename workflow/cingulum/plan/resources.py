@@ -10,13 +10,19 @@ from cingulum.core.arrays import BLOCK_BYTES, CACHE_BYTES
 from cingulum.core.errors import collected_warnings
 from cingulum.data.epochs import EpochsInfo
 from cingulum.data.signals import Signal
+from cingulum.inference.base import Test
+from cingulum.inference.calibration import Calibration
 from cingulum.inference.subject.first_level import DRAWS_PER_BLOCK, FirstLevel
+from cingulum.plan.plan_file import PlannedJob
 from cingulum.preprocess.chain import Step, applied
 
 MAX_MEMORY_MB = 128_000
 """A job that is expected to need more is refused before the run."""
 SHORT_SECONDS = 120
-_START_MB, _START_SECONDS = 400, 10
+_START_MB = 400
+_START_SECONDS = 10
+_SLOWDOWN = 5
+_SPARE_MINUTES = 2
 _OPERATIONS_PER_SECOND = 4e9
 
 
@@ -33,7 +39,7 @@ class Needs:
     @property
     def minutes(self) -> int:
         """With room for a slow node."""
-        return math.ceil(5 * (_START_SECONDS + self.seconds / self.threads) / 60) + 2
+        return math.ceil(_SLOWDOWN * (_START_SECONDS + self.seconds / self.threads) / 60) + _SPARE_MINUTES
 
 
 def for_signal(signal: Signal, duration: float, steps: Sequence[Step]) -> Needs:
@@ -42,7 +48,8 @@ def for_signal(signal: Signal, duration: float, steps: Sequence[Step]) -> Needs:
     def values() -> float:
         return duration * signal.rate * len(signal.channels)
 
-    peak, seconds = 4 * 8 * values(), 1e-7 * values()
+    peak = 4 * 8 * values()
+    seconds = 1e-7 * values()
     for step in steps:
         seconds += step.seconds(signal, values())
         peak = max(peak, step.peak_bytes(signal, values()))
@@ -61,18 +68,20 @@ def for_epochs(epochs_info: EpochsInfo, run_values: list[float]) -> Needs:
 
 
 def for_sources(epochs_info: EpochsInfo, points: int, runs: int, layers: int) -> Needs:
-    matrix = 24.0 * points * len(epochs_info.channels)
-    return Needs(
-        2 * _epoch_bytes(epochs_info) + (20 + 6 * runs) * matrix + 2e9 * (layers > 1),
-        runs * (10 + 1e-6 * matrix) + 100 * (layers > 1),
-    )
+    leadfield = 8.0 * 3 * points * len(epochs_info.channels)
+    held = 2 * _epoch_bytes(epochs_info) + (20 + 6 * runs) * leadfield
+    seconds = runs * (10 + 1e-6 * leadfield)
+    if layers > 1:  # a boundary-element model of skull and skin too
+        return Needs(held + 2e9, seconds + 100)
+    return Needs(held, seconds)
 
 
 def _held(analysis: Analysis, epochs_info: EpochsInfo, layout: ResultLayout) -> float:
+    """The bytes that an analysis holds beside its results."""
     info = layout.info
-    trials = 8.0 * info.trials * len(info.nodes) * info.axis.count * analysis.TAKES_SERIES
+    series = 8.0 * info.trials * len(info.nodes) * info.axis.count if analysis.TAKES_SERIES else 0
     cache = min(CACHE_BYTES, analysis.work(info)[0])
-    return 2 * _epoch_bytes(epochs_info) + 4 * trials + cache + 4 * BLOCK_BYTES + analysis.working_bytes(info)
+    return 2 * _epoch_bytes(epochs_info) + 4 * series + cache + 4 * BLOCK_BYTES + analysis.working_bytes(info)
 
 
 def result_bytes(analysis: Analysis, layout: ResultLayout) -> float:
@@ -88,20 +97,37 @@ def for_analysis(analysis: Analysis, epochs_info: EpochsInfo, layout: ResultLayo
 def for_first_level(
     first_level: FirstLevel, analysis: Analysis, epochs_info: EpochsInfo, layout: ResultLayout, selected: int
 ) -> Needs:
-    (once, per_draw), (draws, holds) = analysis.work(layout.info), first_level.draws(layout.info.trials)
-    draw = 8.0 * max(layout.cells(analysis.offered()[first_level.measure].dims), 1)
-    block = max(min(draw * min(draws, 2 * DRAWS_PER_BLOCK), 4 * BLOCK_BYTES), 2 * draw)
+    """``selected`` is the number of cells that the test covers."""
+    once, per_draw = analysis.work(layout.info)
+    draws, holds_all = first_level.draws(layout.info.trials)
+    draw_bytes = 8.0 * max(layout.cells(analysis.offered()[first_level.measure].dims), 1)
+    block_bytes = min(draw_bytes * min(draws, 2 * DRAWS_PER_BLOCK), 4 * BLOCK_BYTES)
+    block_bytes = max(block_bytes, 2 * draw_bytes)
     # Sums that outgrow the cache are computed again for each block.
-    seconds = (once * math.ceil(draws * draw / block) + draws * per_draw) / _OPERATIONS_PER_SECOND
+    blocks = math.ceil(draws * draw_bytes / block_bytes)
+    seconds = (once * blocks + draws * per_draw) / _OPERATIONS_PER_SECOND
     threads = min(4, 1 + int(seconds / 300)) if first_level.SUFFIX == "null" else 1
-    return Needs(
-        _held(analysis, epochs_info, layout) + 4 * block * threads + 16 * holds * draws * selected, seconds, threads
-    )
+    kept = 16 * draws * selected if holds_all else 0
+    return Needs(_held(analysis, epochs_info, layout) + 4 * block_bytes * threads + kept, seconds, threads)
 
 
-def for_group(subjects: int, cells: int, draws: int, holds: bool, result: float) -> Needs:
-    held = 8.0 * cells * (20 * subjects + 4 * draws * holds)
-    return Needs(held + 2 * result + 4 * BLOCK_BYTES, cells * draws * (1e-7 + 3e-8 * holds * subjects) + 0.2 * subjects)
+def for_group(subjects: int, cells: int, draws: int, holds_all: bool, result: float) -> Needs:
+    """``result`` is the size of the largest subject's result, in bytes."""
+    maps = 20 * subjects
+    seconds_per_cell = 1e-7
+    if holds_all:
+        maps += 4 * draws
+        seconds_per_cell += 3e-8 * subjects
+    return Needs(8.0 * cells * maps + 2 * result + 4 * BLOCK_BYTES, cells * draws * seconds_per_cell + 0.2 * subjects)
+
+
+def for_calibration(settings: Calibration, test: Test, repeated: Sequence[PlannedJob], cells: int) -> Needs:
+    """It does the work of the ``repeated`` jobs for each relabelling. ``cells`` are those of all subjects."""
+    draws, holds_all = test.group_draws()
+    maps = 20 + 3 * min(draws, settings.permutations) if holds_all else 20
+    held = 8.0 * settings.relabellings * cells * maps
+    seconds = sum(60 * (job.minutes - _SPARE_MINUTES) / _SLOWDOWN for job in repeated)
+    return Needs(1e6 * max(job.mem_mb for job in repeated) + held, settings.relabellings * seconds)
 
 
 def for_report(files: int, cells: float) -> Needs:

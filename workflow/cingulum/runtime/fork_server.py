@@ -25,7 +25,8 @@ from importlib.util import module_from_spec
 from pathlib import Path
 from typing import Any, NoReturn
 
-PYTHON_VARIABLE, COLD_VARIABLE = "CINGULUM_SERVER", "CINGULUM_COLD"
+PYTHON_VARIABLE = "CINGULUM_SERVER"
+COLD_VARIABLE = "CINGULUM_COLD"
 LEAST_JOBS = 6
 """For fewer, the imports of the server would cost more than they save."""
 _LIBRARIES = (
@@ -60,7 +61,8 @@ def start(jobs: int) -> None:
 
 def at_start(hook: str) -> None:
     """``hook`` is our sitecustomize, beside the socket. This returns only if the process must go on by itself."""
-    folder, script = Path(hook).parent, Path(sys.orig_argv[-1])
+    folder = Path(hook).parent
+    script = Path(sys.orig_argv[-1])
     hidden = PathFinder.find_spec("sitecustomize", [each for each in sys.path if Path(each) != folder])
     if hidden and hidden.loader:  # the machine's own, or the user's
         hidden.loader.exec_module(module_from_spec(hidden))

@@ -70,7 +70,9 @@ def running(params: Mapping[str, Any], log: str) -> Iterator[Job]:
             collected_warnings() as warnings,
         ):
             print(params["title"])
-            LOGGER.handlers, LOGGER.level, LOGGER.propagate = [logging.StreamHandler(file)], logging.INFO, False
+            LOGGER.handlers = [logging.StreamHandler(file)]
+            LOGGER.level = logging.INFO
+            LOGGER.propagate = False
             try:
                 job = Job(params, warnings)
                 job.require_planned_inputs()
@@ -80,16 +82,18 @@ def running(params: Mapping[str, Any], log: str) -> Iterator[Job]:
                 problems = _problems(error, log)
                 traceback.print_exc()
             print(*(f"{WARNING}{' '.join(str(warning).split())}" for warning in warnings), sep="\n")
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-                1e6 if sys.platform == "darwin" else 1e6 / 1024
-            )
-            print(f"{time.monotonic() - start:.1f} s, peak memory {peak:.0f} MB")
+            print(f"{time.monotonic() - start:.1f} s, peak memory {_peak_megabytes():.0f} MB")
             print(*[f"{ERROR}{problem}" for problem in problems] or [DONE], sep="\n")
     except OSError as error:
         problems = problems or (f"{log} could not be written: {error.strerror}. Free some space, then run again.",)
     LOGGER.handlers = []
     if problems:
         sys.exit("\n".join(f"{params['title']}: {problem}" for problem in problems))
+
+
+def _peak_megabytes() -> float:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
 def _problems(error: Exception, log: str) -> tuple[str, ...]:

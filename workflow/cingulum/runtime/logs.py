@@ -5,7 +5,9 @@ from collections.abc import Iterable
 
 from cingulum.core.errors import listing
 
-ERROR, WARNING, DONE = "ERROR: ", "WARNING: ", "Done."
+ERROR = "ERROR: "
+WARNING = "WARNING: "
+DONE = "Done."
 _PARTS = re.compile(r"(?:(sub-[A-Za-z0-9+]+), )?(?:([\w.-]+): )?(.*)", re.DOTALL)
 
 
@@ -14,11 +16,19 @@ def grouped(messages: Iterable[str]) -> list[str]:
     subjects: dict[tuple[str, str], list[str]] = {}
     for message in dict.fromkeys(messages):
         subject, place, text = _PARTS.fullmatch(message).groups()  # type: ignore[union-attr]
-        subjects.setdefault((place or "", text), []).extend([subject] if subject else [])
+        names = subjects.setdefault((place or "", text), [])
+        if subject:
+            names.append(subject)
     places: dict[tuple[str, str], list[str]] = {}
     for (place, text), names in subjects.items():
-        places.setdefault((text, f" [{listing(names, most=6)}]" if names else ""), []).extend([place] if place else [])
-    return [f"{listing(where, most=4)}: " * bool(where) + text + who for (text, who), where in places.items()]
+        who = f" [{listing(names, most=6)}]" if names else ""
+        where = places.setdefault((text, who), [])
+        if place:
+            where.append(place)
+    lines = []
+    for (text, who), where in places.items():
+        lines.append(f"{listing(where, most=4)}: {text}{who}" if where else f"{text}{who}")
+    return lines
 
 
 def bulleted(messages: Iterable[str], most: int | None = None) -> str:

@@ -150,7 +150,8 @@ def write_result(path: Path, dataset: "xr.Dataset", attrs: Mapping[str, str], st
 
 def read_result(path: Path, variables: Iterable[str] | None = None, *, without: Iterable[str] = ()) -> "xr.Dataset":
     """Load a result, or only some of its variables."""
-    chosen, unwanted = None if variables is None else set(variables), set(without)
+    chosen = None if variables is None else set(variables)
+    unwanted = set(without)
 
     def wanted(name: str, coordinate: bool) -> bool:
         return name not in unwanted and (coordinate or chosen is None or name in chosen)
