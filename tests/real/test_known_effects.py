@@ -76,5 +76,8 @@ def test_breath_drives_the_heart(shared):
     (path,) = shared.glob("breath/*/beh/*_physio.tsv.gz")
     columns = json.loads(path.with_name(path.name.replace(".tsv.gz", ".json")).read_text())["Columns"]
     data = pd.read_csv(path, sep="\t", names=columns)[["respiratory", "heart_rate"]].to_numpy().T
-    gc = mvar.gc(mvar.fit(mvar.lagged_products((data - data.mean(axis=1, keepdims=True))[None], order=5), nodes=2))
-    assert_allclose([gc[0, 1], gc[1, 0]], [0.037, 0.002], atol=0.001)
+    (stretch,) = pd.read_csv(next(path.parent.glob("*_events.tsv")), sep="\t").itertuples()  # Schreiber's, 2000
+    data = data[:, round(2 * stretch.onset) : round(2 * (stretch.onset + stretch.duration))]
+    products = mvar.lagged_products((data - data.mean(axis=1, keepdims=True))[None], order=5)
+    for gc in (mvar.gc_dual(products, nodes=2), mvar.gc(mvar.fit(products, nodes=2))):
+        assert_allclose([gc[0, 1], gc[1, 0]], [0.037, 0.002], atol=0.001)
