@@ -44,17 +44,12 @@ class Behaviour(Analysis):
         return {"measures": sorted(settings["values"])} | settings
 
     def offered(self) -> Mapping[str, Measure]:
-        return {
-            name: Measure(
-                (),
-                value.units.translate({123: "(", 125: ")"}),
-                name.replace("_", " "),
-                signed=True,
-                biased=False,
-                per_trial=True,
-            )
-            for name, value in self.values.items()
-        } | {"trial_count": Measure((), "1", "number of trials", plain_mean=True, biased=False)}
+        measures = {}
+        for name, value in self.values.items():
+            units = value.units.replace("{", "(").replace("}", ")")  # in a measure's units, {} is a placeholder
+            measures[name] = Measure((), units, name.replace("_", " "), signed=True, biased=False, per_trial=True)
+        measures["trial_count"] = Measure((), "1", "number of trials", plain_mean=True, biased=False)
+        return measures
 
     def axes(self, axis: TimeAxis) -> dict[str, Floats]:
         return {}
@@ -69,23 +64,24 @@ class Behaviour(Analysis):
         return _Means({name: quantities(self.values[name].of, trials.info.table) for name in names}, self)
 
     def describe(self) -> str:
-        return "Means over trials: " + "; ".join(f"{name} is {value.of}" for name, value in self.values.items()) + "."
+        definitions = "; ".join(f"{name} is {value.of}" for name, value in self.values.items())
+        return f"Means over trials: {definitions}."
 
 
 class _Means(Estimator):
     def __init__(self, values: dict[str, Floats], settings: Behaviour) -> None:
-        self.values, self.settings = values, settings
+        self.values = values
+        self.settings = settings
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
-        counts = {"trial_count": 1.0 * (weights > 0).sum(axis=1)} if "trial_count" in self.settings.measures else {}
-        return {name: weights @ values for name, values in self.values.items()} | counts
+        means: dict[str, Floats] = {name: weights @ values for name, values in self.values.items()}
+        if "trial_count" in self.settings.measures:
+            means["trial_count"] = (weights > 0).sum(axis=1).astype(float)
+        return means
 
     def checks(self) -> Mapping[str, Any]:
-        return {
-            f"{name}.trials": (
-                "trial",
-                values,
-                {"units": self.settings.values[name].units, "long_name": name, "role": "trials"},
-            )
-            for name, values in self.values.items()
-        }
+        variables = {}
+        for name, values in self.values.items():
+            attrs = {"units": self.settings.values[name].units, "long_name": name, "role": "trials"}
+            variables[f"{name}.trials"] = ("trial", values, attrs)
+        return variables

@@ -1,6 +1,7 @@
 """Power and lagged coupling at every grid point of the sources, for one frequency and one window."""
 
 from functools import cached_property
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -51,11 +52,13 @@ class Cortex(Analysis):
             raise ValueError("this method needs `sources`.")
         if "evoked_ratio" in self.measures and not self.noise:
             raise ValueError("evoked_ratio needs `noise`, its baseline window.")
-        if (seeded := set(_SEEDED) & set(self.measures)) and not self.seed:
+        seeded = set(_SEEDED) & set(self.measures)
+        if seeded and not self.seed:
             raise ValueError(f"{listing(sorted(seeded))} needs `seed`.")
         return self
 
     def samples(self, window: Span, axis: TimeAxis) -> slice:
+        """Those of a window in seconds. Refuses one that does not fit."""
         start, stop = (to_sample(edge, axis.rate) - axis.first for edge in window)
         if start < 0 or stop > axis.count or (stop - start) * self.freq < axis.rate:
             raise CingulumError(f"[{window[0]:g}, {window[1]:g}] s must lie in the epoch, and hold a whole cycle.")
@@ -68,9 +71,12 @@ class Cortex(Analysis):
         return {}
 
     def seed_points(self, info: TrialsInfo) -> list[int]:
+        """The rows of the seed's grid points, if there is a seed."""
+        if not self.seed:
+            return []
         with concerning("seed"):
-            rows = self.seed.rows(info.channels, range(len(info.channels))) if self.seed else []
-            if self.seed and not rows:
+            rows = self.seed.rows(info.channels, range(len(info.channels)))
+            if not rows:
                 raise CingulumError("no grid point lies in this region. Check its coordinates, or enlarge it.")
         return rows
 
@@ -84,7 +90,7 @@ class Cortex(Analysis):
         return _Points(self, trials)
 
     def work(self, info: TrialsInfo) -> tuple[float, float]:
-        points = len({row for rows in info.rows for row in rows})
+        points = len(set(chain.from_iterable(info.rows)))
         return 1e4 * info.trials * points, points * (1e4 + 8.0 * info.trials * len(self.seed_points(info)))
 
     def describe(self) -> str:
@@ -94,32 +100,38 @@ class Cortex(Analysis):
         )
 
 
-def _largest(matrices: Floats) -> Floats:
+def _largest_eigenvalue(matrices: Floats) -> Floats:
     return np.linalg.eigvalsh(matrices)[..., -1]
 
 
 def _outer(z: Complexes) -> Floats:
+    """Re(z z*): from (..., 3) to the real cross-spectra, (..., 3, 3)."""
     return z.real[..., :, None] * z.real[..., None, :] + z.imag[..., :, None] * z.imag[..., None, :]
 
 
 class _Points(Estimator):
     def __init__(self, settings: Cortex, trials: Trials) -> None:
-        self.settings, self.trials, self.seeds = settings, trials, settings.seed_points(trials.info)
+        self.settings = settings
+        self.trials = trials
+        self.seeds = settings.seed_points(trials.info)
         self.members = [rows for rows, needed in zip(trials.info.rows, trials.needed, strict=True) if needed]
-        self.points = np.unique([*self.seeds, *(row for rows in self.members for row in rows)])
+        self.points = np.unique([*self.seeds, *chain.from_iterable(self.members)])
         assert trials.sensors.projection
         self.projection = trials.sensors.projection
 
     def _dipoles(self, window: Span, filters: Floats) -> Complexes:
         """(trial, point, ...). The filters are linear, so they apply to the sensors' coefficients."""
-        epochs, rate = self.trials.sensors, self.trials.info.axis.rate
-        rows, part = epochs.info.stacked(), self.settings.samples(window, self.trials.info.axis)
-        taper, freqs = hann_taper(part.stop - part.start), np.array([self.settings.freq])
-        z = windowed_fourier(epochs.data, rate, freqs, [part], taper)[rows, :, 0, 0, 0]
+        epochs = self.trials.sensors
+        axis = self.trials.info.axis
+        rows = epochs.info.stacked()
+        samples = self.settings.samples(window, axis)
+        taper = hann_taper(samples.stop - samples.start)
+        freqs = np.array([self.settings.freq])
+        z = windowed_fourier(epochs.data, axis.rate, freqs, [samples], taper)[rows, :, 0, 0, 0]
         result = np.empty((len(rows), len(self.points), *filters.shape[2:-1]), dtype=complex)
-        for position, each in enumerate(filters):
-            own = self.projection.position[rows] == position
-            result[own] = np.tensordot(z[own], each[self.points], axes=(1, -1))
+        for position, own_filters in enumerate(filters):
+            at_position = self.projection.position[rows] == position
+            result[at_position] = np.tensordot(z[at_position], own_filters[self.points], axes=(1, -1))
         return result
 
     @cached_property
@@ -139,36 +151,42 @@ class _Points(Estimator):
         return _outer(self._dipoles(self.settings.noise or self.settings.window, self.projection.filters))
 
     def _lagged(self, name: str, weights: Floats) -> Floats:
-        z = self._oriented
-        z, seeds = phases(z) if name == "lagged_phase" else z, np.searchsorted(self.points, self.seeds)
-        partners, result = len(seeds) - np.isin(self.points, self.seeds), []
+        """(draw, point): the mean over the seed's points, other than the point itself."""
+        z = phases(self._oriented) if name == "lagged_phase" else self._oriented
+        seeds = np.searchsorted(self.points, self.seeds)
+        partners = len(seeds) - np.isin(self.points, self.seeds)
+        result = []
         for block in blocks(len(weights), z.nbytes, 2**23):
             scaled = np.sqrt(weights[block])[:, :, None] * z
             scaled /= np.sqrt(weights[block] @ (z.real**2 + z.imag**2))[:, None]
-            result.append(lagged_coherence(scaled[..., seeds].mT @ scaled.conj()).sum(axis=1) / partners)
+            coherency = scaled[..., seeds].mT @ scaled.conj()
+            result.append(lagged_coherence(coherency).sum(axis=1) / partners)
         return np.concatenate(result)
 
     def _at_points(self, name: str, weights: Floats) -> Floats:
+        """A measure, as (draw, point)."""
         if name in _SEEDED:
             return self._lagged(name, weights)
         if name == "power":
-            return _largest(np.tensordot(weights, self._squares, axes=1))
+            return _largest_eigenvalue(np.tensordot(weights, self._squares, axes=1))
         evoked = _outer(np.tensordot(weights, self._active, axes=1))
         if name == "evoked_power":
-            return _largest(evoked)
+            return _largest_eigenvalue(evoked)
         # Traces, since the largest eigenvalue of one mean is biased upwards, and that of many trials is not.
         return np.linalg.trace(evoked) / np.linalg.trace(np.tensordot(weights**2, self._noise, axes=1))
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
         result: dict[str, Floats] = {}
         for name in self.settings.measures:
-            values, result[name] = self._at_points(name, weights), np.zeros((len(weights), len(self.trials.needed)))
+            values = self._at_points(name, weights)
             means = [values[:, np.searchsorted(self.points, rows)].mean(axis=1) for rows in self.members]
+            result[name] = np.zeros((len(weights), len(self.trials.needed)))
             result[name][:, self.trials.needed] = np.transpose(means)
         return result
 
     def confounds(self) -> dict[str, tuple[Measure, Floats]]:
         if not set(_SEEDED) & set(self.settings.measures):
             return {}
-        power = _Points(self.settings.model_copy(update={"measures": ("power",)}), self.trials)
-        return {"node_power": (Cortex.MEASURES["power"], power.estimate(self.trials.true_weights())["power"])}
+        of_power = _Points(self.settings.model_copy(update={"measures": ("power",)}), self.trials)
+        power = of_power.estimate(self.trials.true_weights())["power"]
+        return {"node_power": (Cortex.MEASURES["power"], power)}

@@ -55,17 +55,20 @@ class Coupling(Analysis):
 
     @property
     def slow(self) -> Wavelets:
+        """The wavelet that gives the phase, at the same times as the power."""
         return self.power.model_copy(update={"freqs": (self.phase.freq,), "cycles": self.phase.cycles})
 
     def windows(self, axis: TimeAxis) -> list[slice]:
         """Into the times of the wavelets."""
-        return self.window.over(TimeAxis(axis.rate / self.power.decimate, 0, len(self.power.axes(axis)["time"])))
+        times = self.power.axes(axis)["time"]
+        return self.window.over(TimeAxis(axis.rate / self.power.decimate, 0, len(times)))
 
     def axes(self, axis: TimeAxis) -> dict[str, Floats]:
         with concerning("phase"):
             self.slow.axes(axis)
         with concerning("power"):
-            fast, rate = self.power.axes(axis), axis.rate / self.power.decimate
+            fast = self.power.axes(axis)
+        rate = axis.rate / self.power.decimate
         if rate < 4 * self.phase.freq or self.window.length * self.phase.freq < 2:
             raise CingulumError(
                 f"a phase at {self.phase.freq:g} Hz needs four samples a cycle after `decimate`, "
@@ -79,18 +82,23 @@ class Coupling(Analysis):
         return np.stack([near[:, each].any(axis=1) for each in self.windows(axis)], axis=1)
 
     def seed_series(self, info: TrialsInfo) -> list[int]:
+        """The time series whose mean gives the phase. Without a seed, there are none."""
         seed = set(map(name_key, self.phase.seed or ()))
         return [index for index, name in enumerate(info.owners) if name_key(name) in seed]
 
     def left_out(self, info: TrialsInfo, absent: list[str]) -> str:
+        seed = self.phase.seed or ()
         known = set(map(name_key, info.owners))
-        for name in (name for name in self.phase.seed or () if name_key(name) not in known):
-            warn(AbsenceWarning(f"node '{name}' for the seed", suggestion(name, info.owners)))
-        lacks_seed = self.phase.seed and not self.seed_series(info)
-        return f"no {listing(self.phase.seed or ())}" if lacks_seed else super().left_out(info, absent)
+        for name in seed:
+            if name_key(name) not in known:
+                warn(AbsenceWarning(f"node '{name}' for the seed", suggestion(name, info.owners)))
+        if seed and not self.seed_series(info):
+            return f"no {listing(seed)}"
+        return super().left_out(info, absent)
 
     def check(self, info: TrialsInfo) -> None:
-        freqs, rate = self.power.axes(info.axis)["freq"], info.axis.rate
+        freqs = self.power.axes(info.axis)["freq"]
+        rate = info.axis.rate
         overlapping = freqs - 2 * self.power.bandwidths(rate) < self.phase.freq + self.slow.bandwidths(rate)
         if overlapping.any():
             warn(
@@ -119,16 +127,24 @@ class Coupling(Analysis):
 
 class _Coupling(Estimator):
     def __init__(self, settings: Coupling, trials: Trials) -> None:
-        self.settings, self.trials, self.axis, self.cache = settings, trials, trials.info.axis, Cache()
+        self.settings = settings
+        self.trials = trials
+        self.axis = trials.info.axis
+        self.cache = Cache()
         windows = settings.windows(self.axis)
         samples = np.array([np.arange(windows[index].start, windows[index].stop) for index in trials.times])
-        self.span: Integers = np.arange(samples.min(), samples.max() + 1)
-        self.samples = samples - samples.min()
+        self.span: Integers = np.arange(samples.min(), samples.max() + 1)  # the wavelets' times that are needed
+        self.samples = samples - samples.min()  # (window, sample), as indices into the span
 
     def _phase(self, data: Floats) -> Complexes:
         """(trial, window, 1, sample)."""
         z = self.settings.slow.coefficients(data, self.axis, np.array([0]), self.span)
         return phases(z[:, 0, 0]).take(self.samples, axis=-1)[:, :, None]
+
+    def _power(self, data: Floats) -> Floats:
+        """From (trial, sample) to (trial, freq, time), over the span."""
+        z = self.settings.power.coefficients(data, self.axis, self.trials.freqs, self.span)[:, 0]
+        return z.real**2 + z.imag**2
 
     @cached_property
     def _seed_phase(self) -> Complexes:
@@ -136,13 +152,13 @@ class _Coupling(Estimator):
 
     def _scores(self, node: int) -> Floats:
         """(trial, freq, window)."""
-        data, freqs, parts = self.trials.data[:, node], self.trials.freqs, []
+        data = self.trials.data[:, node]
         phase = self._seed_phase if self.settings.phase.seed else self._phase(data)
-        for block in blocks(len(data), 64 * len(freqs) * self.samples.size, 2**23):
-            z = self.settings.power.coefficients(data[block], self.axis, freqs, self.span)[:, 0]
-            power = (z.real**2 + z.imag**2).take(self.samples, axis=-1).swapaxes(1, 2)
-            parts.append(coupling_z(phase[block], power).mT)
-        return np.concatenate(parts)
+        scores = []
+        for block in blocks(len(data), 64 * len(self.trials.freqs) * self.samples.size, 2**23):
+            power = self._power(data[block]).take(self.samples, axis=-1).swapaxes(1, 2)
+            scores.append(coupling_z(phase[block], power).mT)
+        return np.concatenate(scores)
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
         result = np.zeros((len(weights), len(self.trials.needed), len(self.trials.freqs), len(self.samples)))
@@ -152,10 +168,10 @@ class _Coupling(Estimator):
         return {"pac": result}
 
     def confounds(self) -> dict[str, tuple[Measure, Floats]]:
-        weights, freqs = self.trials.true_weights(), self.trials.freqs
+        weights = self.trials.true_weights()
+        freqs = self.trials.freqs
         power = np.zeros((len(weights), len(self.trials.needed), len(freqs), len(self.span)))
         for node in np.flatnonzero(self.trials.needed):
             for block in blocks(weights.shape[1], 64 * len(freqs) * self.axis.count, 2**23):
-                z = self.settings.power.coefficients(self.trials.data[block, node], self.axis, freqs, self.span)[:, 0]
-                power[:, node] += np.tensordot(weights[:, block], z.real**2 + z.imag**2, axes=1)
+                power[:, node] += np.tensordot(weights[:, block], self._power(self.trials.data[block, node]), axes=1)
         return {"node_power": (NODE_POWER, power.take(self.samples, axis=-1).mean(axis=-1))}

@@ -40,7 +40,8 @@ class Erp(Analysis):
 
 class _Mean(Estimator):
     def __init__(self, trials: Trials, sort_by: str | None) -> None:
-        self.trials, self.sort_by = trials, sort_by
+        self.trials = trials
+        self.sort_by = sort_by
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
         return {"erp": np.tensordot(weights, self.trials.data, axes=1)[..., self.trials.times]}
@@ -48,7 +49,8 @@ class _Mean(Estimator):
     def checks(self) -> Mapping[str, Any]:
         if self.sort_by is None:
             return {}
-        info, values = self.trials.info, quantities(self.sort_by, self.trials.info.table)
+        info = self.trials.info
+        values = quantities(self.sort_by, info.table)
         order = np.lexsort((values, self.trials.condition))
         attrs = {"units": " or ".join(sorted(set(info.units))), "long_name": self.sort_by, "role": "trials"}
         return {

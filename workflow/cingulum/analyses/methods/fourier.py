@@ -20,4 +20,5 @@ class Fourier(Tapers, Analysis):
         return terms * (30 + self.window.length * info.axis.rate), 4.0 * terms
 
     def describe(self) -> str:
-        return f"Spectra came from {self.describe_transform()}{' (Thomson 1982)' * bool(self.tapers)}."
+        citation = " (Thomson 1982)" if self.tapers else ""
+        return f"Spectra came from {self.describe_transform()}{citation}."

@@ -48,6 +48,7 @@ class Nonparametric(Pairwise):
     """At most, for Wilson's factorisation."""
 
     def windows(self, axis: TimeAxis) -> list[slice]:
+        """The samples of each window."""
         return self.window.over(axis) if self.window else [slice(0, axis.count)]
 
     def axes(self, axis: TimeAxis) -> dict[str, Floats]:
@@ -57,9 +58,13 @@ class Nonparametric(Pairwise):
 
     def check(self, info: TrialsInfo) -> None:
         window = self.windows(info.axis)[0]
-        if window.stop - window.start < 4 * (self.tapers + 1):
-            raise CingulumError(f"{window.stop - window.start} samples are too few for {self.tapers} tapers.")
-        if (min(info.counts.values()) - ("ensemble_mean" in self.normalize)) * self.tapers < LEAST_TAPERS:
+        samples = window.stop - window.start
+        if samples < 4 * (self.tapers + 1):
+            raise CingulumError(f"{samples} samples are too few for {self.tapers} tapers.")
+        independent_trials = min(info.counts.values())
+        if "ensemble_mean" in self.normalize:
+            independent_trials -= 1
+        if independent_trials * self.tapers < LEAST_TAPERS:
             raise CingulumError(f"trials times tapers must reach {LEAST_TAPERS}. Use more tapers, or set min_trials.")
         require_independent_pairs(info)
 
@@ -81,15 +86,18 @@ class Nonparametric(Pairwise):
 
 class _Factorised(Estimator):
     def __init__(self, settings: Nonparametric, trials: Trials) -> None:
-        self.settings, self.trials, self.cache = settings, trials, Cache()
+        self.settings = settings
+        self.trials = trials
+        self.cache = Cache()
         axis = trials.info.axis
         self.windows = [settings.windows(axis)[index] for index in trials.times]
-        self.freqs, self.samples = (
-            settings.axes(axis)["freq"][trials.freqs],
-            self.windows[0].stop - self.windows[0].start,
-        )
+        self.freqs = settings.axes(axis)["freq"][trials.freqs]
+        self.samples = self.windows[0].stop - self.windows[0].start
         self.tapers = slepian_tapers(self.samples, settings.tapers)
         self.links = [link for link in trials.info.links if trials.needed[list(link)].all()]
+
+    def _label(self, link: tuple[int, int]) -> str:
+        return listing(self.trials.info.nodes[node] for node in link)
 
     def _terms(self, window: int, link: tuple[int, int]) -> tuple[Complexes, Complexes]:
         """Each trial's coefficients and cross-spectra. Padding to twice the length keeps lags from wrapping round."""
@@ -100,26 +108,32 @@ class _Factorised(Estimator):
         return z, _cross(z)
 
     def _factor(self, window: int, link: tuple[int, int], weights: Floats) -> Factor:
+        """Wilson's factorisation of each draw's 2 × 2 spectral matrix."""
         size = 32 * weights.shape[1] * (self.settings.tapers + 2) * self.samples
         z, cross = self.cache.get((window, link), size, partial(self._terms, window, link))
         spectrum = np.tensordot(weights, cross, axes=1)
         if "ensemble_mean" in self.settings.normalize:
             spectrum -= _cross(np.tensordot(weights, z, axes=1))
         powers = spectrum[:, 0, 0].real * spectrum[:, 1, 1].real
-        if not (powers - np.abs(spectrum[:, 0, 1]) ** 2 > 1e-12 * powers).all():
-            names = listing(self.trials.info.nodes[node] for node in link)
-            raise CingulumError(f"the nodes {names} are flat or collinear at some frequency. Leave one out.")
+        determinant = powers - np.abs(spectrum[:, 0, 1]) ** 2
+        if not (determinant > 1e-12 * powers).all():
+            raise CingulumError(
+                f"the nodes {self._label(link)} are flat or collinear at some frequency. Leave one out."
+            )
         return factorise(spectrum, self.settings.iterations)
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
-        nodes, rate = len(self.trials.needed), self.trials.info.axis.rate
+        nodes = len(self.trials.needed)
+        rate = self.trials.info.axis.rate
         result = np.zeros((len(weights), nodes, nodes, len(self.freqs), len(self.windows)))
         for window in progress(range(len(self.windows)), "windows"):
             for link in self.links:
+                first, second = link
                 for draws in blocks(len(weights), 64 * self.samples, 2**19):
                     factor = self._factor(window, link, weights[draws])
-                    found, (first, second) = nonparametric_gc(factor, self.freqs, rate), link
-                    result[draws, [first, second], [second, first], :, window] = found[:, [0, 1], [1, 0]].swapaxes(0, 1)
+                    causality = nonparametric_gc(factor, self.freqs, rate)
+                    result[draws, first, second, :, window] = causality[:, 0, 1]
+                    result[draws, second, first, :, window] = causality[:, 1, 0]
                     if not factor.converged.all():
                         warn(
                             "Wilson's factorisation did not converge everywhere, so some values are unreliable. "
@@ -131,12 +145,14 @@ class _Factorised(Estimator):
         return {"node_power": power_in_windows(self.trials, self.windows, self.freqs)}
 
     def checks(self) -> Mapping[str, Any]:
-        weights, names = self.trials.true_weights(), self.trials.info.nodes
-        flags = [[self._factor(w, link, weights).converged for link in self.links] for w in range(len(self.windows))]
+        weights = self.trials.true_weights()
+        converged = []
+        for window in range(len(self.windows)):
+            converged.append([self._factor(window, link, weights).converged for link in self.links])
         attrs = {"units": "1", "long_name": "factorisation converged", "role": "check"}
         return {
-            "model": np.array([listing(names[node] for node in link) for link in self.links], dtype=str),
-            "converged": (("condition", "model", "time"), 1.0 * np.transpose(flags), attrs),
+            "model": np.array([self._label(link) for link in self.links], dtype=str),
+            "converged": (("condition", "model", "time"), np.transpose(converged).astype(float), attrs),
         }
 
 

@@ -63,35 +63,48 @@ class Slope(Transformed):
 
 class _Slope(Estimator):
     def __init__(self, settings: Slope, trials: Trials) -> None:
-        self.measures, self.trials = settings.measures, trials
+        self.measures = settings.measures
+        self.trials = trials
         self.spectra = CrossSpectra(settings.transform, trials, trials.needed)
-        terms = [
-            (self.spectra.terms(f, "cross", slice(None)), self.spectra.powers(f)) for f in range(len(trials.freqs))
-        ]
-        self.cross, self.power = (np.stack(each, axis=-1) for each in zip(*terms, strict=True))
+        cross = []
+        power = []
+        for freq in range(len(trials.freqs)):
+            cross.append(self.spectra.terms(freq, "cross", slice(None)))
+            power.append(self.spectra.powers(freq))
+        self.cross = np.stack(cross, axis=-1)  # (trial, link, time, freq)
+        self.power = np.stack(power, axis=-1)  # (trial, series, time, freq)
 
     def _index(self, cross: Complexes, power: Floats) -> Floats:
         with np.errstate(invalid="ignore", divide="ignore"):  # the caller refuses what is not finite
             return phase_slope(cross / self.spectra.amplitudes(power))
 
-    def _deviation(self, row: Floats, cross: Complexes, power: Floats) -> Floats:
-        """From the index without each trial in turn. Coherency needs no new scale for the trial that is missing."""
-        used, parts = np.flatnonzero(row), []
+    def _deviation(self, weights: Floats, cross: Complexes, power: Floats) -> Floats:
+        """One draw's jackknife deviation, from the index without each trial in turn.
+
+        Coherency needs no new scale for the trial that is missing.
+        """
+        used = np.flatnonzero(weights)
+        without_each = []
         for block in blocks(len(used), 4 * cross.nbytes):
-            own, share = used[block], row[used[block], None, None, None]
-            parts.append(self._index(cross - share * self.cross[own], power - share * self.power[own]))
-        return np.sqrt(len(used) - 1) * np.concatenate(parts).std(axis=0)
+            omitted = used[block]
+            share = weights[omitted, None, None, None]
+            without_each.append(self._index(cross - share * self.cross[omitted], power - share * self.power[omitted]))
+        return np.sqrt(len(used) - 1) * np.concatenate(without_each).std(axis=0)
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
-        cross, power = np.tensordot(weights, self.cross, axes=1), np.tensordot(weights, self.power, axes=1)
-        found = {"psi": self._index(cross, power)}
+        cross = np.tensordot(weights, self.cross, axes=1)
+        power = np.tensordot(weights, self.power, axes=1)
+        by_link = {"psi": self._index(cross, power)}
         if "psi_z" in self.measures:
             deviation = np.array(list(map(self._deviation, weights, cross, power)))
-            found["psi_z"] = found["psi"] / np.maximum(deviation, 1e-12)
-        (first, second), nodes, result = self.spectra.links.T, len(self.trials.needed), dict[str, Floats]()
+            by_link["psi_z"] = by_link["psi"] / np.maximum(deviation, 1e-12)
+        first, second = self.spectra.links.T
+        nodes = len(self.trials.needed)
+        result: dict[str, Floats] = {}
         for name in self.measures:
-            result[name] = values = np.zeros((len(weights), nodes, nodes, len(self.trials.times)))
-            values[:, first, second], values[:, second, first] = found[name], -found[name]
+            result[name] = np.zeros((len(weights), nodes, nodes, len(self.trials.times)))
+            result[name][:, first, second] = by_link[name]
+            result[name][:, second, first] = -by_link[name]
         return result
 
     def confounds(self) -> Mapping[str, tuple[Measure, Floats]]:

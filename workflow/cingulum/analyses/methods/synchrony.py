@@ -21,6 +21,8 @@ from cingulum.spectral.synchrony import lagged_coherence, pairwise_phase_consist
 
 _MAP = ("source", "target", "freq", "time")
 _Means = Mapping[str, np.ndarray]
+"""What `CrossSpectra.means` gives at one frequency, with each draw's ``trials`` and the ``threshold`` of degree."""
+# Each measure, the products that it needs, and its formula.
 _MEASURES: dict[str, tuple[Measure, tuple[Product, ...], Callable[[_Means], Floats]]] = {
     "coherence": (Measure(_MAP, "1", "coherence", mirror="equal"), ("cross",), lambda m: np.abs(m["coherency"])),
     "imcoh": (
@@ -58,7 +60,7 @@ _MEASURES: dict[str, tuple[Measure, tuple[Product, ...], Callable[[_Means], Floa
             ("node", "freq", "time"), "1", "synchronisation degree", of_links=True, cites="Cohen and van Gaal 2013"
         ),
         ("phase",),
-        lambda m: 1.0 * (np.abs(m["phase"]) > m["threshold"]),
+        lambda m: (np.abs(m["phase"]) > m["threshold"]).astype(float),
     ),
 }
 
@@ -90,7 +92,9 @@ class Synchrony(Transformed):
         return self.transform.near_edge(axis)
 
     def left_out(self, info: TrialsInfo, absent: list[str]) -> str:
-        return super().left_out(info, absent) or ("" if info.links else "no pair of nodes")
+        if reason := super().left_out(info, absent):
+            return reason
+        return "" if info.links else "no pair of nodes"
 
     def check(self, info: TrialsInfo) -> None:
         if not self.hilbert and min(info.counts.values()) < 2:
@@ -108,9 +112,15 @@ class Synchrony(Transformed):
 
 class _Synchrony(Estimator):
     def __init__(self, settings: Synchrony, trials: Trials) -> None:
-        self.settings, self.trials = settings, trials
-        self.spectra = CrossSpectra(settings.transform, trials, trials.needed | ("degree" in settings.measures))
-        self.products = dict.fromkeys(each for name in settings.measures for each in _MEASURES[name][1])
+        self.settings = settings
+        self.trials = trials
+        # A node's degree counts its links to all others.
+        needed = np.ones_like(trials.needed) if "degree" in settings.measures else trials.needed
+        self.spectra = CrossSpectra(settings.transform, trials, needed)
+        self.products: list[Product] = []
+        for name in settings.measures:
+            _, products, _ = _MEASURES[name]
+            self.products += [product for product in products if product not in self.products]
         self.thresholds: dict[int, float] = {}
 
     @cached_property
@@ -118,22 +128,27 @@ class _Synchrony(Estimator):
         every = np.arange(len(self.settings.axes(self.trials.info.axis)["time"]))
         if len(every) == len(self.trials.times):
             return self.spectra
-        return CrossSpectra(self.settings.transform, replace(self.trials, times=every), self.trials.needed | True)
+        all_series = np.ones_like(self.trials.needed)
+        return CrossSpectra(self.settings.transform, replace(self.trials, times=every), all_series)
 
     def _threshold(self, freq: int) -> float:
+        """The phase clustering above which a link counts towards ``degree``."""
         if freq not in self.thresholds:
             values = np.abs(self._at_all_times.mean(freq, "phase", self.trials.true_weights()))
             self.thresholds[freq] = float(np.median(values) + self.settings.threshold * values.std())
         return self.thresholds[freq]
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
-        (first, second), nodes = self.spectra.links.T, len(self.trials.needed)
-        cells = (len(self.trials.freqs), len(self.trials.times))
-        result: dict[str, Floats] = {
-            name: np.zeros((len(weights), *[nodes] * (1 if name == "degree" else 2), *cells))
-            for name in self.settings.measures
-        }
-        for freq in progress(range(cells[0] if len(first) else 0), "frequencies"):
+        first, second = self.spectra.links.T
+        nodes = len(self.trials.needed)
+        freqs = len(self.trials.freqs)
+        result: dict[str, Floats] = {}
+        for name in self.settings.measures:
+            sites = (nodes,) if name == "degree" else (nodes, nodes)
+            result[name] = np.zeros((len(weights), *sites, freqs, len(self.trials.times)))
+        if not len(self.spectra.links):
+            return result
+        for freq in progress(range(freqs), "frequencies"):
             means = self.spectra.means(freq, self.products, weights)
             means["trials"] = 1 / (weights**2).sum(axis=1)[:, None, None]
             means["threshold"] = np.array(self._threshold(freq) if "degree" in result else 0)
@@ -142,18 +157,22 @@ class _Synchrony(Estimator):
                 found = formula(means)
                 if name == "degree":
                     ends = np.arange(nodes)[:, None]
-                    values[:, :, freq] = (1.0 * (first == ends) + (second == ends)) @ found
+                    incidence = ((first == ends) | (second == ends)).astype(float)  # (node, link)
+                    values[:, :, freq] = incidence @ found
                 else:
                     values[:, first, second, freq] = found
                     values[:, second, first, freq] = -found if measure.mirror == "opposite" else found
         return result
 
     def confounds(self) -> Mapping[str, tuple[Measure, Floats]]:
-        weights, freqs = self.trials.true_weights(), range(len(self.trials.freqs))
+        weights = self.trials.true_weights()
+        freqs = range(len(self.trials.freqs))
         power = [np.tensordot(weights, self.spectra.powers(freq), axes=1) for freq in freqs]
         units = "{}²/Hz" if self.settings.fourier else "{}²"
         return {"node_power": (replace(NODE_POWER, units=units), np.stack(power, axis=2))}
 
     def checks(self) -> Mapping[str, Any]:
-        found = {"degree_threshold": ("freq", list(self.thresholds.values()))} if self.thresholds else {}
-        return edge_check(self.settings.transform, self.trials.info.axis) | found
+        variables = edge_check(self.settings.transform, self.trials.info.axis)
+        if self.thresholds:
+            variables["degree_threshold"] = ("freq", list(self.thresholds.values()))
+        return variables

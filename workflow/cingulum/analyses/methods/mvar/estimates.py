@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from cingulum.analyses.time_frequency.node_power import power_in_windows
 from cingulum.core.arrays import Floats, Integers, blocks
 from cingulum.mvar.draws import Fits, Fitted
 
-_Source = Callable[[int, Group, Fits, Floats, slice], Mapping[str, Floats]]
+_DrawMeasures = Callable[[int, Group, Fits, Floats, slice], Mapping[str, Floats]]
+"""Gives the measures of some draws, for one model as `WindowedModels.each` yields it."""
 
 
 class ModelEstimates(Estimator):
@@ -31,62 +33,87 @@ class ModelEstimates(Estimator):
         per_trial: bool,
         rescale: bool,
     ) -> None:
-        self.models, self.order, self.measures, self.freqs = models, order, measures, freqs
-        self.stored, self.per_trial, self.trials, self.cache = stored, per_trial, models.trials, Cache()
-        self.of_models, self.rescale = [name for name in measures if name in OF_MODELS], rescale
+        self.models = models
+        self.trials = models.trials
+        self.order = order
+        self.measures = measures
+        self.of_models = [name for name in measures if name in OF_MODELS]
+        self.freqs = freqs
+        self.stored = stored
+        self.per_trial = per_trial
+        self.rescale = rescale
+        self.cache = Cache()
 
     def _measures(self, names: Sequence[str], fitted: Fitted, scales: Floats) -> dict[str, Floats]:
         batch = Batch(fitted, scales, self.freqs, self.trials.freqs, self.trials.info.axis.rate, self.rescale)
-        return {name: OF_MODELS[name][1](batch) for name in names}
+        values = {}
+        for name in names:
+            _, formula = OF_MODELS[name]
+            values[name] = formula(batch)
+        return values
 
-    def _filled(self, names: Sequence[str], count: int, step: int, source: _Source) -> dict[str, Floats]:
-        """These measures for ``count`` draws, which ``source`` gives in multiples of ``step``."""
-        nodes, freqs = len(self.trials.needed), len(self.trials.freqs)
-        # Time comes first while the windows are filled in, so that each write is contiguous.
-        result = {
-            name: np.zeros((len(self.trials.times), count, *(freqs if d == "freq" else nodes for d in dims[:-1])))
-            for name in names
-            for dims in [OF_MODELS[name][0].dims]
-        }
-        for slot, group, fits, scales in self.models.each(self.order) if names else ():
+    def _filled(self, names: Sequence[str], count: int, step: int, of_draws: _DrawMeasures) -> dict[str, Floats]:
+        """These measures as (draw, *dims), for ``count`` draws, which ``of_draws`` gives in multiples of ``step``."""
+        if not names:
+            return {}
+        nodes = len(self.trials.needed)
+        freqs = len(self.trials.freqs)
+        result = {}
+        for name in names:
+            measure, _ = OF_MODELS[name]
+            shape = [freqs if dim == "freq" else nodes for dim in measure.dims[:-1]]
+            # Time comes first while the windows are filled in, so that each write is contiguous.
+            result[name] = np.zeros((len(self.trials.times), count, *shape))
+        for slot, group, fits, scales in self.models.each(self.order):
             cells = (slice(None),) if len(group) == nodes else np.ix_(group, group)
-            each = 8 * max((len(group) * (self.order + 1)) ** 2, 2 * len(group) ** 2 * freqs)
-            for steps in blocks(-(-count // step), step * each, budget=2**22):  # near the processor's cache
+            draw_bytes = 8 * max((len(group) * (self.order + 1)) ** 2, 2 * len(group) ** 2 * freqs)
+            for steps in blocks(ceil(count / step), step * draw_bytes, budget=2**22):  # near the processor's cache
                 draws = slice(step * steps.start, step * steps.stop)
-                for name, values in source(slot, group, fits, scales, draws).items():
+                for name, values in of_draws(slot, group, fits, scales, draws).items():
                     result[name][slot, draws][:, *cells] = values
         return {name: np.moveaxis(values, 0, -1) for name, values in result.items()}
 
     def _of_weights(self, names: Sequence[str], weights: Floats) -> dict[str, Floats]:
-        def source(slot: int, group: Group, fits: Fits, scales: Floats, draws: slice) -> dict[str, Floats]:
-            if not self.per_trial:
-                return self._measures(names, fits.fitted(weights[draws]), scales)
+        def one_fit_each(slot: int, group: Group, fits: Fits, scales: Floats, draws: slice) -> dict[str, Floats]:
+            return self._measures(names, fits.fitted(weights[draws]), scales)
+
+        def mean_of_trials(slot: int, group: Group, fits: Fits, scales: Floats, draws: slice) -> dict[str, Floats]:
             size = 8 * weights.shape[1] * len(group) ** 2 * max(len(self.trials.freqs), 1) * len(names)
             single = self.cache.get((slot, group, *names), size, lambda: self._measures(names, fits.each_trial, scales))
             return {name: np.tensordot(weights[draws], values, axes=1) for name, values in single.items()}
 
+        if self.per_trial:
+            return self._filled(names, len(weights), len(weights), mean_of_trials)
         # Steps of two keep the sides of a shuffle together.
-        return self._filled(names, len(weights), len(weights) if self.per_trial else 2, source)
+        return self._filled(names, len(weights), 2, one_fit_each)
 
-    def _verdicts(self, name: str) -> Floats:
-        return np.stack([OF_TRIALS[name][1](self.models.window(index)[0]) for index in self.trials.times], axis=-1)
+    def _non_stationary(self, name: str) -> Floats:
+        """(trial, node, time): 1 where this test does not find the trial stationary, and otherwise 0."""
+        _, test = OF_TRIALS[name]
+        flags = []
+        for index in self.trials.times:
+            data, _ = self.models.window(index)
+            flags.append(test(data))
+        return np.stack(flags, axis=-1)
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
-        rates = {
-            name: np.tensordot(weights, self.cache.get(name, 0, partial(self._verdicts, name)), axes=1)
-            for name in self.measures
-            if name in OF_TRIALS
-        }
+        rates = {}
+        for name in self.measures:
+            if name in OF_TRIALS:
+                flags = self.cache.get(name, 0, partial(self._non_stationary, name))
+                rates[name] = np.tensordot(weights, flags, axes=1)
         return self._of_weights(self.of_models, weights) | rates
 
     def mismatched(self, orders: Integers) -> dict[str, Floats] | None:
-        step = len(self.trials.info.counts)
+        if self.per_trial:
+            return None
+        conditions = len(self.trials.info.counts)
 
-        def source(_: int, group: Group, fits: Fits, scales: Floats, draws: slice) -> dict[str, Floats]:
-            chosen = orders[draws.start // step : draws.stop // step, list(group)]
+        def of_draws(_: int, group: Group, fits: Fits, scales: Floats, draws: slice) -> dict[str, Floats]:
+            chosen = orders[draws.start // conditions : draws.stop // conditions, list(group)]
             return self._measures(self.of_models, fits.mismatched(self.trials.condition, chosen), scales)
 
-        return None if self.per_trial else self._filled(self.of_models, len(orders) * step, step, source)
+        return self._filled(self.of_models, len(orders) * conditions, conditions, of_draws)
 
     def chosen(self) -> Mapping[str, Any]:
         return {"order": self.order}
@@ -94,10 +121,12 @@ class ModelEstimates(Estimator):
     def confounds(self) -> Mapping[str, tuple[Measure, Floats]]:
         windows = [self.models.windows[index] for index in self.trials.times]
         found = {"node_power": power_in_windows(self.trials, windows, self.freqs[self.trials.freqs])}
-        mixed = self.trials.info.datatype != "ieeg"
-        if mixed and "gc_reversed" not in self.measures and any(name.startswith("gc") for name in self.measures):
+        sources_mix = self.trials.info.datatype != "ieeg"
+        has_granger = any(name.startswith("gc") for name in self.measures)
+        if sources_mix and has_granger and "gc_reversed" not in self.measures:
+            measure, _ = OF_MODELS["gc_reversed"]
             values = self._of_weights(["gc_reversed"], self.trials.true_weights())["gc_reversed"]
-            found["gc_reversed"] = replace(OF_MODELS["gc_reversed"][0], takes_baseline=False), values
+            found["gc_reversed"] = replace(measure, takes_baseline=False), values
         return found
 
     def checks(self) -> Mapping[str, Any]:
@@ -107,24 +136,29 @@ class ModelEstimates(Estimator):
 class MeanOfModels(Estimator):
     """The measures of several settings, averaged. The checks of the second are ``order_2``, and so on."""
 
-    def __init__(self, parts: Sequence[ModelEstimates]) -> None:
-        self.parts = parts
+    def __init__(self, variants: Sequence[ModelEstimates]) -> None:
+        self.variants = variants
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
-        each = [part.estimate(weights) for part in self.parts]
-        return {name: np.mean([one[name] for one in each], axis=0) for name in each[0]}
+        estimates = [variant.estimate(weights) for variant in self.variants]
+        means = {}
+        for name in estimates[0]:
+            means[name] = np.mean([each[name] for each in estimates], axis=0)
+        return means
 
     def chosen(self) -> Mapping[str, Any]:
-        return self.parts[0].chosen()
+        return self.variants[0].chosen()
 
     def confounds(self) -> Mapping[str, tuple[Measure, Floats]]:
-        return self.parts[0].confounds()
+        return self.variants[0].confounds()
 
     def checks(self) -> Mapping[str, Any]:
-        found = dict(self.parts[0].checks())
-        for number, part in enumerate(self.parts[1:], start=2):
-            for name, (dims, values, attrs) in (
-                (n, each) for n, each in part.checks().items() if isinstance(each, tuple)
-            ):
-                found[f"{name}_{number}"] = dims, values, attrs | {"long_name": f"{attrs['long_name']}, model {number}"}
+        found = dict(self.variants[0].checks())
+        for number, variant in enumerate(self.variants[1:], start=2):
+            for name, variable in variant.checks().items():
+                if not isinstance(variable, tuple):  # a coordinate, which all variants share
+                    continue
+                dims, values, attrs = variable
+                title = f"{attrs['long_name']}, model {number}"
+                found[f"{name}_{number}"] = dims, values, attrs | {"long_name": title}
         return found

@@ -12,9 +12,12 @@ from cingulum.mvar import granger, spectrum, stationarity
 from cingulum.mvar.draws import Fitted
 from cingulum.mvar.spectrum import Spectrum
 
-_BY_TIME, _BY_FREQ = ("source", "target", "time"), ("source", "target", "freq", "time")
-_STATE_SPACE, _DIRECT = "Barnett and Seth 2015", "Korzeniewska et al. 2008"
-_DTF, _PDC = "Kamiński and Blinowska 1991", "Baccalá and Sameshima 2001"
+_BY_TIME = ("source", "target", "time")
+_BY_FREQ = ("source", "target", "freq", "time")
+_STATE_SPACE = "Barnett and Seth 2015"
+_DIRECT = "Korzeniewska et al. 2008"
+_DTF = "Kamiński and Blinowska 1991"
+_PDC = "Baccalá and Sameshima 2001"
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,9 @@ class Batch:
     @cached_property
     def in_data_units(self) -> Spectrum:
         """For the measures that depend on the nodes' relative sizes."""
-        scales = self.scales / self.scales.max() / (self.fitted.deviations() if self.rescale else 1)
+        scales = self.scales / self.scales.max()
+        if self.rescale:
+            scales = scales / self.fitted.deviations()
         return Spectrum(self.fitted.model.rescaled(scales), self.freqs[self.wanted], self.rate)
 
     @cached_property
@@ -86,17 +91,20 @@ OF_MODELS: dict[str, tuple[Measure, Callable[[Batch], Floats]]] = {
     "gpdc": (Measure(_BY_FREQ, "1", "generalised PDC", cites=_PDC), lambda b: spectrum.gpdc(b.spectrum)),
     "coherence": (Measure(_BY_FREQ, "1", "model coherence", mirror="equal"), lambda b: spectrum.coherence(b.spectrum)),
 }
+"""Each measure, and what gives its (draw, *dims) in one window."""
 JOINT_ONLY = {"sddtf", "inflow", "outflow"}
 UNIT_DEPENDENT = {"dtf", "dtf_raw", "pdc", *JOINT_ONLY}
 
 
 def _drifts(data: Floats) -> Floats:
-    return 1.0 * (stationarity.kpss(data, int(np.sqrt(data.shape[-1]))) > stationarity.KPSS_CRITICAL)
+    lags = int(np.sqrt(data.shape[-1]))
+    return (stationarity.kpss(data, lags) > stationarity.KPSS_CRITICAL).astype(float)
 
 
 def _may_have_a_unit_root(data: Floats) -> Floats:
     lags = int(np.cbrt(data.shape[-1] - 1))
-    return 1.0 * (stationarity.adf(data, lags) > stationarity.adf_critical(data.shape[-1] - 1 - lags))
+    critical = stationarity.adf_critical(data.shape[-1] - 1 - lags)
+    return (stationarity.adf(data, lags) > critical).astype(float)
 
 
 def _rate(title: str, cites: str) -> Measure:

@@ -52,7 +52,7 @@ class OrderSearch(Settings):
 
 
 class Mvar(Pairwise):
-    MEASURES = {name: each[0] for table in (OF_MODELS, OF_TRIALS) for name, each in table.items()}
+    MEASURES = {name: measure for name, (measure, _) in (OF_MODELS | OF_TRIALS).items()}
 
     measures: Some[str] = ("gc",)
     model: Literal["joint", "pairwise"] = "joint"
@@ -84,13 +84,16 @@ class Mvar(Pairwise):
             raise ValueError(f"{listing(spectral)} needs `freqs`.")
         if self.pairs and self.model == "joint":
             raise ValueError("`pairs` needs model: pairwise. A test can select pairs of a joint model.")
-        if self.fit == "mean_model" and (names := {"gc_dual", "gc_reversed"} & set(self.measures)):
-            raise ValueError(f"{listing(sorted(names))} needs fit: pooled or per_trial.")
-        if self.model != "joint" and (names := JOINT_ONLY & set(self.measures)):
-            raise ValueError(f"{listing(sorted(names))} needs model: joint.")
+        from_products = {"gc_dual", "gc_reversed"} & set(self.measures)
+        if self.fit == "mean_model" and from_products:
+            raise ValueError(f"{listing(sorted(from_products))} needs fit: pooled or per_trial.")
+        joint_only = JOINT_ONLY & set(self.measures)
+        if self.model != "joint" and joint_only:
+            raise ValueError(f"{listing(sorted(joint_only))} needs model: joint.")
         if any(not self.window or each.length > self.window.length for each in self.averaged_with):
             raise ValueError("`window` must be at least as long as those in averaged_with.")
-        if early := [step for step in split_steps(self.normalize)[0] if step in PER_WINDOW]:
+        whole_trial_steps, _ = split_steps(self.normalize)
+        if early := [step for step in whole_trial_steps if step in PER_WINDOW]:
             raise ValueError(f"trial_zscore sees the whole trial, so it must come before {listing(early)}.")
         return self
 
@@ -99,6 +102,7 @@ class Mvar(Pairwise):
         return self.order if isinstance(self.order, int) else self.order.max
 
     def windows(self, axis: TimeAxis) -> list[slice]:
+        """The samples of each window."""
         return self.window.over(axis) if self.window else [slice(0, axis.count)]
 
     def variants(self, axis: TimeAxis) -> list[tuple[list[slice], int]]:
@@ -120,12 +124,15 @@ class Mvar(Pairwise):
         return super().tuned_to_counts(measure) if isinstance(self.order, int) else "the order search"
 
     def cautions(self, measure: str) -> list[str]:
-        return [_SINGLE_FITS] * (self.fit == "per_trial" and "freq" in self.MEASURES[measure].dims)
+        if self.fit == "per_trial" and "freq" in self.MEASURES[measure].dims:
+            return [_SINGLE_FITS]
+        return []
 
     def needs_full_rank(self) -> bool:
         return self.model == "joint"
 
     def model_size(self, info: TrialsInfo) -> int:
+        """The number of nodes in one model."""
         return len(info.nodes) if self.model == "joint" else 2
 
     def axes(self, axis: TimeAxis) -> dict[str, Floats]:
@@ -150,14 +157,17 @@ class Mvar(Pairwise):
     def _require_enough_data(self, info: TrialsInfo, window: slice, order: int) -> None:
         nodes = self.model_size(info)
         condition = min(info.counts, key=info.counts.__getitem__)
-        trials, samples = info.counts[condition], window.stop - window.start
+        trials = info.counts[condition]
+        samples = window.stop - window.start
         per_trial = predicted_samples(samples, order, self.normalize)
-        rows = max(per_trial, 0) * (trials - ("ensemble_mean" in self.normalize))
-        rows = min(rows, per_trial) if self.fit != "pooled" else rows
-        if per_trial < 2 or rows <= nodes * (order + 1):
+        independent_trials = trials - 1 if "ensemble_mean" in self.normalize else trials
+        equations = max(per_trial, 0) * independent_trials
+        if self.fit != "pooled":
+            equations = min(equations, per_trial)
+        if per_trial < 2 or equations <= nodes * (order + 1):
             raise CingulumError(
                 f"too little data for order {order}: {trials} '{condition}' trials of {samples} samples give "
-                f"{rows} equations for {nodes * order} coefficients a node. "
+                f"{equations} equations for {nodes * order} coefficients a node. "
                 "Lower the order, lengthen the window, or use fewer nodes."
             )
         points = per_trial * (1 if self.fit == "per_trial" else trials)
@@ -173,57 +183,80 @@ class Mvar(Pairwise):
             require_independent_nodes(info)
         else:
             require_independent_pairs(info)
+        self._warn_of_narrow_band(info)
+        self._check_normalization(info)
+
+    def _warn_of_narrow_band(self, info: TrialsInfo) -> None:
         nyquist = info.axis.rate / 2
-        low, high = info.passband[0], min(info.passband[1], nyquist)
+        low = info.passband[0]
+        high = min(info.passband[1], nyquist)
         if high - low < nyquist / 4 or high < 2.5 * low:
             warn(
                 f"the signal is narrow-band ({low:g} to {high:g} Hz, of {nyquist:g} Hz), which distorts an MVAR "
                 "fit. Filter less, or resample, and choose the band with `freqs`."
             )
-        standardised = {"zscore", "trial_zscore", "ensemble_std", "pooled_std"} & set(self.normalize)
-        if len(set(info.units)) > 1 and not standardised and (names := UNIT_DEPENDENT & set(self.measures)):
-            raise CingulumError(f"the nodes differ in unit, so {listing(sorted(names))} needs zscore in normalize.")
-        if not {"demean", "detrend", "zscore", "trial_zscore"} & set(self.normalize) and not low:
+
+    def _check_normalization(self, info: TrialsInfo) -> None:
+        steps = set(self.normalize)
+        standardised = steps & {"zscore", "trial_zscore", "ensemble_std", "pooled_std"}
+        unit_dependent = sorted(UNIT_DEPENDENT & set(self.measures))
+        if len(set(info.units)) > 1 and unit_dependent and not standardised:
+            raise CingulumError(f"the nodes differ in unit, so {listing(unit_dependent)} needs zscore in normalize.")
+        centred = steps & {"demean", "detrend", "zscore", "trial_zscore"}
+        high_passed = bool(info.passband[0])
+        if not centred and not high_passed:
             warn("nothing removes each trial's offset, and the model has no intercept. Add demean to normalize.")
 
     def estimator(self, trials: Trials) -> Estimator:
-        info, parts = trials.info, list[ModelEstimates]()
+        info = trials.info
         groups = [tuple(range(len(info.nodes)))] if self.model == "joint" else info.links
-        freqs, per_trial = self.axes(info.axis)["freq"], self.fit == "per_trial"
-        for windows, order in self.variants(info.axis):
-            models = WindowedModels(
-                trials, groups, windows, self.normalize, self.check_every, pooled=self.fit == "pooled"
-            )
+        freqs = self.axes(info.axis)["freq"]
+        pooled = self.fit == "pooled"
+        per_trial = self.fit == "per_trial"
+        variants = []
+        for index, (windows, order) in enumerate(self.variants(info.axis)):
+            models = WindowedModels(trials, groups, windows, self.normalize, self.check_every, pooled=pooled)
             stored: dict[str, Any] = {}
-            if not parts and isinstance(self.order, OrderSearch):
+            if index == 0 and isinstance(self.order, OrderSearch):
                 order, stored = models.choose_order(self.order.criterion, self.order.max, self.order.average)
-            parts.append(
+            variants.append(
                 ModelEstimates(models, order, self.measures, freqs, stored, per_trial=per_trial, rescale=self._rescale)
             )
-        return MeanOfModels(parts) if self.averaged_with else parts[0]
+        return MeanOfModels(variants) if self.averaged_with else variants[0]
 
     def work(self, info: TrialsInfo) -> tuple[float, float]:
-        nodes, windows, axes = self.model_size(info), self.windows(info.axis), self.axes(info.axis)
+        nodes = self.model_size(info)
+        windows = self.windows(info.axis)
+        freqs = self.axes(info.axis)["freq"]
+        samples = windows[0].stop - windows[0].start
         fits = len(windows) * (1 if self.model == "joint" else len(info.links))
-        size, samples = nodes * (self.largest_order + 1), windows[0].stop - windows[0].start
-        spectra = 100 * nodes * len(axes["freq"]) * (nodes**2 + (nodes > 2) * self.largest_order**3 / 10)
-        per_draw = fits * (2 * info.trials * nodes * size * samples / (1 if size > 200 else 10) + size**3 + spectra)
+        size = nodes * (self.largest_order + 1)  # of the matrix of lagged products
+
+        conditioning = self.largest_order**3 / 10 if nodes > 2 else 0.0
+        spectra = 100 * nodes * len(freqs) * (nodes**2 + conditioning)
+        products = 2 * info.trials * nodes * size * samples / (1 if size > 200 else 10)
+        per_draw = fits * (products + size**3 + spectra)
         if self.fit == "per_trial":
             return info.trials * fits * (20 * size**3 + size * nodes * samples + spectra), per_draw / 10
         return fits * len(info.counts) * (2e7 + 100 * size**3) + 10 * per_draw, per_draw
 
     def working_bytes(self, info: TrialsInfo) -> float:
-        return 8 * 12 * len(info.counts) * (self.model_size(info) * (self.largest_order + 1)) ** 2
+        size = self.model_size(info) * (self.largest_order + 1)
+        return 8 * 12 * len(info.counts) * size**2
 
     def describe(self) -> str:
-        order = (
-            self.order if isinstance(self.order, int) else f"by {self.order.criterion.upper()}, up to {self.order.max}"
-        )
+        if isinstance(self.order, int):
+            order = str(self.order)
+        else:
+            order = f"by {self.order.criterion.upper()}, up to {self.order.max}"
         span = self.window.describe() if self.window else "whole epochs"
-        others = listing(f"order {each.order} in {each.length:g} s" for each in self.averaged_with)
-        return (
+        text = (
             f"{self.model.capitalize()} MVAR models (order {order}) were fitted to {span}, by least squares "
             f"{_FITS[self.fit]}. Normalisation: {listing(self.normalize)}."
-            + f" The measures were averaged with those of {others}." * bool(self.averaged_with)
-            + _IN_TESTS * ("ensemble_std" in self.normalize)
         )
+        if self.averaged_with:
+            others = listing(f"order {each.order} in {each.length:g} s" for each in self.averaged_with)
+            text += f" The measures were averaged with those of {others}."
+        if "ensemble_std" in self.normalize:
+            text += _IN_TESTS
+        return text

@@ -18,10 +18,12 @@ from cingulum.mvar.normalize import FlatError, Normalization, normalize, split_s
 from cingulum.mvar.sliding import SlidingProducts
 
 PARAMETERS_PER_POINT = 0.1
-POORLY_CONDITIONED, SINGULAR = 1e-9, 1e-13
+POORLY_CONDITIONED = 1e-9
+SINGULAR = 1e-13
 """Smallest over largest eigenvalue of the lagged products. Rounding errors are about 1e-16 over this ratio."""
 
 Group = tuple[int, ...]
+"""The time series in one model."""
 _CHECKS = {
     "spectral_radius": ("1", "largest pole; stable below 1"),
     "whiteness_p": ("1", "portmanteau test of the residuals"),
@@ -32,7 +34,9 @@ _CHECKS = {
 
 
 def predicted_samples(window: int, order: int, steps: Sequence[Normalization]) -> int:
-    return window - order - ("difference" in steps)
+    """The number of equations that one trial gives in a window of so many samples."""
+    samples = window - 1 if "difference" in steps else window
+    return samples - order
 
 
 class WindowedModels:
@@ -48,12 +52,18 @@ class WindowedModels:
         *,
         pooled: bool,
     ) -> None:
-        self.trials, self.info, self.groups, self.windows = trials, trials.info, groups, windows
-        self.steps, self.check_every, self.pooled = steps, check_every, pooled
+        self.trials = trials
+        self.info = trials.info
+        self.groups = groups
+        self.windows = windows
+        self.steps = steps
+        self.check_every = check_every
+        self.pooled = pooled
         self.centre = "ensemble_mean" in steps
-        whole, self._per_window = split_steps(steps)
-        self._data = self._normalized(trials.data, whole)
-        self._cache, self._searching = Cache(), False
+        whole_trial_steps, self._per_window = split_steps(steps)
+        self._data = self._normalized(trials.data, whole_trial_steps)
+        self._cache = Cache()
+        self._searching = False
         self._sliding: list[SlidingProducts] = []
 
     def _normalized(self, data: Floats, steps: Sequence[Normalization]) -> Floats:
@@ -70,7 +80,8 @@ class WindowedModels:
 
         def build() -> tuple[Floats, Floats]:
             data = self._normalized(self._data[..., self.windows[index]], self._per_window)
-            scales = np.maximum(np.sqrt(np.vecdot(data, data).mean(axis=0) / data.shape[-1]), np.finfo(float).tiny)
+            mean_squares = np.vecdot(data, data).mean(axis=0) / data.shape[-1]
+            scales = np.maximum(np.sqrt(mean_squares), np.finfo(float).tiny)
             data /= scales[:, None]
             return data, scales
 
@@ -78,18 +89,22 @@ class WindowedModels:
 
     def _shares_sums(self, group: Group) -> bool:
         """Whether windows overlap much, and differ from the whole trial by no more than their means."""
-        length, span = self.windows[0].stop - self.windows[0].start, self.windows[-1].stop - self.windows[0].start
+        length = self.windows[0].stop - self.windows[0].start
+        span = self.windows[-1].stop - self.windows[0].start
         linear = set(self._per_window) <= {"demean", "ensemble_mean"}
         return linear and len(group) > 3 and len(self.windows) * length > 3 * span
 
     def _shared_products(self, window: int, order: int, data: Floats, scales: Floats) -> Floats:
-        """Each true condition's."""
-        rows = [slice(*ends) for ends in pairwise(np.cumsum([0, *self.info.counts.values()]).tolist())]
+        """Each true condition's lagged products, from sums that overlapping windows share."""
+        edges = np.cumsum([0, *self.info.counts.values()]).tolist()
+        conditions = [slice(start, stop) for start, stop in pairwise(edges)]
         if not self._sliding or self._sliding[0].order != order:
             whole = self._normalized(self._data, self._per_window)
-            self._sliding = [SlidingProducts(whole[own], self.windows, order) for own in rows]
-        each = zip(self._sliding, rows, strict=True)
-        return np.array([sliding(self.windows[window], data[own], scales) for sliding, own in each])
+            self._sliding = [SlidingProducts(whole[rows], self.windows, order) for rows in conditions]
+        products = []
+        for sliding, rows in zip(self._sliding, conditions, strict=True):
+            products.append(sliding(self.windows[window], data[rows], scales))
+        return np.array(products)
 
     def _fits(self, window: int, data: Floats, scales: Floats, group: Group, order: int) -> Fits:
         data = data if len(group) == data.shape[1] else data[:, list(group)]
@@ -100,39 +115,52 @@ class WindowedModels:
         return fits
 
     def each(self, order: int, only: Sequence[int] | None = None) -> Iterator[tuple[int, Group, Fits, Floats]]:
-        """The models that the trials ask for, or all of ``only`` these windows. Each comes with its window's slot."""
-        needed, windows = self.trials.needed, only or self.trials.times.tolist()
-        groups = [g for g in self.groups if only or len(g) == len(needed) or needed[list(g)].all()]
+        """The models that the trials ask for, or all those of ``only`` these windows.
+
+        Yields the window's position among those gone through, the model's group, its fits, and its nodes' scales.
+        """
+        windows = only or self.trials.times.tolist()
+        groups = self.groups if only else self._needed_groups()
         for slot, window in enumerate(progress(windows, "windows")):
             data, scales = self.window(window)
             for group in groups:
                 size = len(group) * (order + 1)
-                held = data[:, : len(group)].nbytes + 8 * size * (min(size, SMALL) * len(data) + 2 * size)
+                held_bytes = data[:, : len(group)].nbytes + 8 * size * (min(size, SMALL) * len(data) + 2 * size)
                 build = partial(self._fits, window, data, scales, group, order)
-                fits = self._cache.get((window, group, order), held, build)
+                fits = self._cache.get((window, group, order), held_bytes, build)
                 yield slot, group, fits, scales[list(group)]
+
+    def _needed_groups(self) -> list[Group]:
+        """A model of all time series is always needed, and a pair's if both of its own are."""
+        needed = self.trials.needed
+        return [group for group in self.groups if len(group) == len(needed) or needed[list(group)].all()]
 
     def _constant(self, window: int, group: Group) -> Booleans:
         """The (condition, node) that never change within a trial."""
         whole = self.trials.data[..., self.windows[window]]
-        for part in (whole[..., :2], whole):  # two samples nearly always settle it
-            part = part[:, list(group)]
-            constant = self.trials.true_weights() @ (np.ptp(part, axis=-1) > 1e-12 * np.abs(part[..., 0])) == 0
+        for samples in (whole[..., :2], whole):  # two samples nearly always settle it
+            samples = samples[:, list(group)]
+            changes = np.ptp(samples, axis=-1) > 1e-12 * np.abs(samples[..., 0])
+            constant = self.trials.true_weights() @ changes == 0
             if not constant.any():
                 break
         return constant
 
     def _screen(self, window: int, group: Group, fits: Fits) -> None:
         """Refuse flat, collinear and exactly predictable nodes."""
-        names, time = np.array(self.info.nodes)[list(group)], self.info.axis.centres([self.windows[window]])[0]
+        names = np.array(self.info.nodes)[list(group)]
+        time = self.info.axis.centres([self.windows[window]])[0]
         each = zip(self.info.counts, fits.true_products, fits.true_fits, self._constant(window, group), strict=True)
-        for condition, matrix, (ratio, _), constant in each:
-            if (flat := constant | (np.diag(matrix)[: len(group)] < 1e-12)).any():
+        for condition, products, (ratio, _), constant in each:
+            at_lag_zero = products[: len(group), : len(group)]
+            flat = constant | (np.diag(at_lag_zero) < 1e-12)
+            if flat.any():
                 raise CingulumError(
                     f"the node '{names[flat][0]}' is flat, or the same in every trial, in '{condition}' at "
                     f"{time:g} s. Mark its channel as bad, or reject those trials."
                 )
-            if len(dependent := collinear_nodes(matrix[: len(group), : len(group)])):
+            dependent = collinear_nodes(at_lag_zero)
+            if len(dependent):
                 raise CingulumError(
                     f"the nodes {listing(names[dependent])} are collinear: one is a sum of the others. Average "
                     "reference, CSD, ICA and interpolation each cost rank. Leave one node out."
@@ -146,22 +174,21 @@ class WindowedModels:
             if ratio < POORLY_CONDITIONED and not self._searching:
                 warn("the lagged data are poorly conditioned, as is usual after a low-pass filter. Try resampling.")
 
-    def _rows(self, order: int) -> list[int]:
+    def _equations(self, order: int) -> list[int]:
+        """The number in each true condition's regression."""
         samples = predicted_samples(self.windows[0].stop - self.windows[0].start, order, self.steps)
         return [count * samples for count in self.info.counts.values()]
 
     def choose_order(self, criterion: str, largest: int, average: str) -> tuple[int, dict[str, Any]]:
         """The best order, and every criterion's curve to store."""
-        self._searching = True
-        found = [
-            information_criteria(matrix, fits.nodes, rows)
-            for _, _, fits, _ in self.each(largest, range(len(self.windows)))
-            for matrix, rows in zip(fits.true_products, self._rows(largest), strict=True)
-        ]
-        self._searching = False
-        curves = {name: np.mean([each[name] for each in found], axis=0) for name in found[0]}
-        averaged = found if average == "orders" else [curves]
-        best = {name: round(float(np.mean([each[name].argmin() + 1 for each in averaged]))) for name in curves}
+        criteria = self._criteria(largest)
+        curves = {}
+        best = {}
+        for name in criteria[0]:
+            of_each_model = [each[name] for each in criteria]
+            curves[name] = np.mean(of_each_model, axis=0)
+            searched = of_each_model if average == "orders" else [curves[name]]
+            best[name] = round(float(np.mean([curve.argmin() + 1 for curve in searched])))
         order = best[criterion]
         if best["aic"] > max(1.5 * order, order + 2):
             warn(
@@ -170,54 +197,81 @@ class WindowedModels:
             )
         if order == largest:
             warn(f"{criterion.upper()} was still falling at the largest order tried, {largest}.")
-        if len(self.groups[0]) * order / min(self._rows(order)) > PARAMETERS_PER_POINT:
+        if len(self.groups[0]) * order / min(self._equations(order)) > PARAMETERS_PER_POINT:
             warn(f"there are over {PARAMETERS_PER_POINT} parameters per data point, so the model may overfit.")
         self._cache = Cache()
         stored = {name: ("order_tried", curve - curve.min()) for name, curve in curves.items()}
         return order, {"order_tried": np.arange(1, largest + 1), **stored}
 
+    def _criteria(self, largest: int) -> list[dict[str, Floats]]:
+        """For each window, model and condition, every criterion at the orders from 1 to ``largest``."""
+        equations = self._equations(largest)
+        criteria = []
+        self._searching = True
+        for _, _, fits, _ in self.each(largest, range(len(self.windows))):
+            for products, count in zip(fits.true_products, equations, strict=True):
+                criteria.append(information_criteria(products, fits.nodes, count))
+        self._searching = False
+        return criteria
+
     def checks(self, order: int, *, per_trial: bool) -> dict[str, Any]:
-        weights, rows = self.trials.true_weights(), self._rows(order)
-        checked, dim = (
-            range(0, len(self.windows), self.check_every),
-            "time" if self.check_every == 1 else "checked_time",
-        )
+        """The checks of the true conditions' models, as xarray takes them. Warns of unstable models."""
+        values, unstable_shares = self._check_values(order, per_trial=per_trial)
+        _warn_of_instability(values["spectral_radius"], unstable_shares)
+        if per_trial:
+            values["unstable_trials"] = unstable_shares
+
+        variables: dict[str, Any] = {"order": ((), order, _check_attributes("samples", "order"))}
+        time_dim = "time"
+        if self.check_every > 1:
+            time_dim = "checked_time"
+            variables[time_dim] = self.info.axis.centres(self.windows[:: self.check_every])
+        variables["model"] = np.array([self._label(group) for group in self.groups], dtype=str)
+        described = _CHECKS | {"unstable_trials": ("1", "share of unstable single trials")}
+        for name, value in values.items():
+            variables[name] = (("condition", "model", time_dim), value, _check_attributes(*described[name]))
+        return variables
+
+    def _label(self, group: Group) -> str:
+        return listing((self.info.nodes[node] for node in group), most=4)
+
+    def _check_values(self, order: int, *, per_trial: bool) -> tuple[dict[str, Floats], Floats]:
+        """Each of `_CHECKS`, and the share of unstable single trials. All are (condition, model, checked window)."""
+        weights = self.trials.true_weights()
+        equations = self._equations(order)
+        checked = range(0, len(self.windows), self.check_every)
         values = np.empty((len(_CHECKS), len(weights), len(self.groups), len(checked)))
-        shares = np.zeros(values.shape[1:])
+        unstable_shares = np.zeros(values.shape[1:])
         position = {group: index for index, group in enumerate(self.groups)}
-        for window, group, fits, _ in self.each(order, checked):
+        for slot, group, fits, _ in self.each(order, checked):
             models = fits.fitted(weights).model
             if per_trial:
-                shares[:, position[group], window] = weights @ unstable(fits.each_trial.model)
+                unstable_shares[:, position[group], slot] = weights @ unstable(fits.each_trial.model)
             for condition, model in enumerate(map(Model, models.coefficients, models.covariance)):
                 data = fits.data[self.trials.condition == condition]
-                data = data - self.centre * data.mean(axis=0)
-                values[:, condition, position[group], window] = (
+                if self.centre:
+                    data = data - data.mean(axis=0)
+                parameters_per_point = len(group) * order / equations[condition]
+                if per_trial:
+                    parameters_per_point *= len(data)
+                values[:, condition, position[group], slot] = (
                     spectral_radius(model),
                     *whiteness(model, data, centred=self.centre),
                     consistency(model, data),
-                    len(group) * order / rows[condition] * (len(data) if per_trial else 1),
+                    parameters_per_point,
                 )
-        if count := int((values[0] >= 1).sum()):
-            warn(
-                f"{count} of {values[0].size} models are unstable, so their measures have no meaning. "
-                "Add detrend to normalize, or a high-pass filter."
-            )
-        if shares.mean() > 0.05:
-            warn("over 5% of the single trials' models are unstable. Lengthen the window, or lower the order.")
-        found = dict(zip(_CHECKS.items(), values, strict=True))
-        found |= {("unstable_trials", ("1", "share of unstable single trials")): shares} if per_trial else {}
-        labels = [listing((self.info.nodes[node] for node in group), most=4) for group in self.groups]
-        return {
-            "order": ((), order, {"units": "samples", "long_name": "order", "role": "check"}),
-            **({} if dim == "time" else {dim: self.info.axis.centres(self.windows[:: self.check_every])}),
-            "model": np.array(labels, dtype=str),
-            **{
-                name: (
-                    ("condition", "model", dim),
-                    value,
-                    {"units": units, "long_name": title, "role": "check"},
-                )
-                for (name, (units, title)), value in found.items()
-            },
-        }
+        return dict(zip(_CHECKS, values, strict=True)), unstable_shares
+
+
+def _check_attributes(units: str, title: str) -> dict[str, str]:
+    return {"units": units, "long_name": title, "role": "check"}
+
+
+def _warn_of_instability(spectral_radii: Floats, unstable_shares: Floats) -> None:
+    if count := int((spectral_radii >= 1).sum()):
+        warn(
+            f"{count} of {spectral_radii.size} models are unstable, so their measures have no meaning. "
+            "Add detrend to normalize, or a high-pass filter."
+        )
+    if unstable_shares.mean() > 0.05:
+        warn("over 5% of the single trials' models are unstable. Lengthen the window, or lower the order.")
