@@ -24,6 +24,8 @@ _METHODS = "cingulum.analyses.methods"
 
 @dataclass(frozen=True)
 class Measure:
+    """What a result file, a test and a figure need to know of one measure."""
+
     dims: tuple[str, ...]
     """``node``, or ``source`` and ``target``; then ``freq`` and ``time``, where it has them."""
     units: str
@@ -76,6 +78,8 @@ class TrialsInfo:
 
 @dataclass(frozen=True)
 class Trials:
+    """One subject's time series, and which part of the result to estimate from them."""
+
     info: TrialsInfo
     data: Floats
     """(trial, node, sample), one condition after another. A trial in two conditions is here twice."""
@@ -91,7 +95,7 @@ class Trials:
     """What the time series were made from, with each trial once."""
 
     def true_weights(self) -> Floats:
-        """(condition, trial)."""
+        """(condition, trial): the weights that average each true condition's trials."""
         members = self.condition == np.arange(len(self.info.counts))[:, None]
         return members / members.sum(axis=1, keepdims=True)
 
@@ -131,11 +135,13 @@ class Cache:
         self._room = CACHE_BYTES
 
     def get(self, key: Hashable, size: int, build: Callable[[], T]) -> T:
+        """The item under ``key``, or else what ``build`` gives, which takes ``size`` bytes."""
         if key in self._items:
             return self._items[key]
         item = build()
         if size <= self._room:
-            self._items[key], self._room = item, self._room - size
+            self._items[key] = item
+            self._room -= size
         return item
 
 
@@ -167,12 +173,16 @@ class Analysis(Settings):
         return self
 
     def offered(self) -> Mapping[str, Measure]:
+        """Every measure that ``measures`` may name."""
         return self.MEASURES
 
     def choosing_tests(self) -> list[str]:
         """The tests whose significant channels make up nodes here."""
         rules = self.nodes.values() if isinstance(self.nodes, dict) else ()
-        return sorted({name for rule in rules for name in rule.significant_in})
+        tests: set[str] = set()
+        for rule in rules:
+            tests.update(rule.significant_in)
+        return sorted(tests)
 
     def exchangeable(self) -> Self:
         """These settings, less any that would treat the true conditions differently from shuffled ones."""
@@ -208,7 +218,8 @@ class Analysis(Settings):
         """The result's ``freq`` and ``time``. Refuses settings that do not fit these epochs."""
 
     @abstractmethod
-    def estimator(self, trials: Trials) -> Estimator: ...
+    def estimator(self, trials: Trials) -> Estimator:
+        """What computes the measures from one subject's trials."""
 
     @abstractmethod
     def describe(self) -> str:
@@ -219,9 +230,18 @@ class Analysis(Settings):
 
     def left_out(self, info: TrialsInfo, absent: list[str]) -> str:
         """Why a subject that lacks some nodes cannot be analysed at all, or nothing."""
-        dims = {dim for name in self.measures for dim in self.offered()[name].dims}
-        possible = info.links if "source" in dims else info.nodes if "node" in dims else True
-        return "" if possible else f"no {listing(absent) if absent else 'such channels'}"
+        dims: set[str] = set()
+        for name in self.measures:
+            dims.update(self.offered()[name].dims)
+        if "source" in dims:
+            possible = bool(info.links)
+        elif "node" in dims:
+            possible = bool(info.nodes)
+        else:
+            possible = True
+        if possible:
+            return ""
+        return f"no {listing(absent)}" if absent else "no such channels"
 
     def work(self, info: TrialsInfo) -> tuple[float, float]:
         """Rough counts of arithmetic operations: once, and for each draw. They size cluster jobs."""
@@ -241,6 +261,7 @@ class Pairwise(Analysis):
 
 
 def parse_analysis(value: Any) -> Analysis:
+    """An entry of the study file's ``analyses``, as the settings of the method that it names."""
     if isinstance(value, Analysis):
         return value
     if not isinstance(value, dict) or "method" not in value:

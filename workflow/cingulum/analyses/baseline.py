@@ -56,10 +56,13 @@ class Baseline(Settings):
                     return (values - mean) * np.sqrt(share) / reference.std(axis=-1, keepdims=True)
 
     def units(self, own: str) -> str:
+        """Those of a measure in the units ``own``, after the baseline."""
         return {"subtract": own, "ratio": "1", "percent": "%", "db": "dB", "zscore": "z"}[self.mode]
 
     def describe(self) -> str:
-        source = {"own": "each condition's own trials", "all": "all trials", "matched": "a draw of all trials"}[
-            self.trials
-        ] + (f" of the epochs '{self.epochs}'" if self.epochs else "")
+        """A sentence for the report."""
+        sources = {"own": "each condition's own trials", "all": "all trials", "matched": "a draw of all trials"}
+        source = sources[self.trials]
+        if self.epochs:
+            source += f" of the epochs '{self.epochs}'"
         return f"The baseline ({self.mode}) was {self.window[0]:g} to {self.window[1]:g} s of {source}."

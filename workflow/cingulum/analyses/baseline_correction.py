@@ -16,7 +16,9 @@ Estimates = dict[str, Floats]
 
 
 class BaselineCorrection:
-    """Parameters
+    """Makes estimates relative to their own baseline, or to one that all conditions and draws share.
+
+    Parameters
     ----------
     times
         Which of the estimated times are the baseline.

@@ -32,12 +32,14 @@ class RegionOfInterest:
     """Along ``freq`` and ``time``. The others are left out."""
 
     def holds(self, nodes: tuple[str, ...]) -> Booleans:
+        """Which of these nodes lie in the region."""
         if self.nodes is None:
             return np.ones(len(nodes), dtype=bool)
         keys = set(map(name_key, self.nodes))
         return np.array([name_key(name) in keys for name in nodes], dtype=bool)
 
     def along(self, dim: str, axes: Mapping[str, Floats]) -> Booleans:
+        """Which values of ``freq`` or ``time`` lie in the region."""
         return self.cells.get(dim, np.ones(len(axes.get(dim, ())), dtype=bool))
 
 
@@ -48,16 +50,17 @@ class Estimation:
         self.analysis = analysis
         self.subject_data = subject_data
         region = region or RegionOfInterest()
-        epochs, other = subject_data.epochs, subject_data.baseline
+        epochs = subject_data.epochs
+        baseline_epochs = subject_data.baseline
         layout = layout_of(analysis, epochs.info, subject_data.significant, epochs.data)
-        if other and other.info.excluded and not layout.left_out:
-            layout = replace(layout, left_out=f"for its baseline {other.info.excluded}")
+        if baseline_epochs and baseline_epochs.info.excluded and not layout.left_out:
+            layout = replace(layout, left_out=f"for its baseline {baseline_epochs.info.excluded}")
 
         cells = {dim: region.along(dim, layout.axes) for dim in ("freq", "time")}
         self._baseline: BaselineCorrection | None = None
         if analysis.baseline:
-            self._in_baseline = baseline_times(analysis, (other or epochs).info)
-            if not other:
+            self._in_baseline = baseline_times(analysis, (baseline_epochs or epochs).info)
+            if not baseline_epochs:  # then its times are estimated along with the region's
                 cells["time"] = cells["time"] | self._in_baseline
                 self._in_baseline = self._in_baseline[cells["time"]]
             self._baseline = BaselineCorrection(
@@ -95,13 +98,12 @@ class Estimation:
         """
         trials = self.trials
         weights = trials.true_weights()
+        # Adding the condition's number keeps each trial within its condition when the keys are sorted.
         keys = rng.random((count, len(self.layout.nodes), len(trials.data))) + trials.condition
         orders = np.argsort(keys, axis=-1)[:, self.layout.owners]
         estimates = self.estimator.mismatched(orders)
         if estimates is None:
-            copies = (replace(trials, data=trials.data[order.T, np.arange(len(order))]) for order in orders)
-            each = [self._settled.estimator(copy).estimate(weights) for copy in copies]
-            estimates = {name: np.concatenate([one[name] for one in each]) for name in each[0]}
+            estimates = self._estimate_reordered(orders, weights)
         return self._labelled(self._relative(estimates, np.tile(weights, (count, 1))))
 
     def present(self, name: str) -> "xr.DataArray":
@@ -120,9 +122,20 @@ class Estimation:
         with_samples = self.analysis.TAKES_SERIES
         return node_trials(epochs, self.layout.info, self._needed, self._freqs, times, with_samples=with_samples)
 
+    def _estimate_reordered(self, orders: Integers, weights: Floats) -> Estimates:
+        """Estimates each surrogate afresh. ``orders`` is (surrogate, series, trial)."""
+        surrogates = []
+        for order in orders:
+            reordered = replace(self.trials, data=self.trials.data[order.T, np.arange(len(order))])
+            surrogates.append(self._settled.estimator(reordered).estimate(weights))
+        joined = {}
+        for name in surrogates[0]:
+            joined[name] = np.concatenate([surrogate[name] for surrogate in surrogates])
+        return joined
+
     def _estimate_baseline(self, weights: Floats) -> Estimates:
-        if other := self.subject_data.baseline:
-            trials = self._trials_of(other, np.flatnonzero(self._in_baseline))
+        if baseline_epochs := self.subject_data.baseline:
+            trials = self._trials_of(baseline_epochs, np.flatnonzero(self._in_baseline))
             return self._settled.over_whole_epoch().estimator(trials).estimate(weights)
         return {name: values[..., self._in_baseline] for name, values in self.estimator.estimate(weights).items()}
 

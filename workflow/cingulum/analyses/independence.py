@@ -23,6 +23,7 @@ def _live(info: TrialsInfo) -> list[tuple[str, np.ndarray, Floats]]:
 
 
 def require_independent_nodes(info: TrialsInfo) -> None:
+    """Refuse time series of which one is a combination of the others, in any condition."""
     for condition, rows, covariance in _live(info):
         lost = lost_directions(covariance) if len(rows) > 1 else ()
         if len(lost):
@@ -36,8 +37,10 @@ def require_independent_nodes(info: TrialsInfo) -> None:
 
 
 def require_independent_pairs(info: TrialsInfo) -> None:
-    linked = np.zeros((len(info.nodes),) * 2, dtype=bool)
-    linked[*np.reshape(info.links, (-1, 2)).astype(int).T] = True
+    """Refuse linked time series of which one is a multiple of the other, in any condition."""
+    links = np.array(info.links, dtype=int).reshape(-1, 2)
+    linked = np.zeros((len(info.nodes), len(info.nodes)), dtype=bool)
+    linked[links[:, 0], links[:, 1]] = True
     for condition, rows, covariance in _live(info):
         pairs = rows[np.argwhere(are_proportional(covariance) & linked[np.ix_(rows, rows)])]
         if len(pairs):

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Labeller:
-    """``needed`` says which time series were estimated. The others' nodes become NaN."""
+    """Labels one subject's estimates. Nodes whose time series are not ``needed`` were not estimated, and become NaN."""
 
     def __init__(self, analysis: Analysis, layout: ResultLayout, needed: Booleans) -> None:
         self._analysis = analysis
@@ -36,7 +36,8 @@ class Labeller:
         """As `labelled`, without the labels."""
         computed = self._computed(measure.dims)
         self._require_finite(name, values, computed)
-        if self._layout.owners != list(range(len(self._layout.nodes))):
+        one_series_each = self._layout.owners == list(range(len(self._layout.nodes)))
+        if not one_series_each:
             return self._mean_within_nodes(values, computed)
         values[:, ~computed] = np.nan
         return values
@@ -58,11 +59,11 @@ class Labeller:
 
     def _computed(self, dims: tuple[str, ...]) -> Booleans:
         """Which time series, or pairs of them, have a value."""
-        if "source" not in dims:
-            return self._needed if "node" in dims else np.array(True)
-        linked = np.zeros((len(self._needed), len(self._needed)), dtype=bool)
-        linked[*np.transpose(self._layout.info.links)] = True
-        return (linked | linked.T) & np.outer(self._needed, self._needed)
+        if "source" in dims:
+            linked = np.zeros((len(self._needed), len(self._needed)), dtype=bool)
+            linked[*np.transpose(self._layout.info.links)] = True
+            return (linked | linked.T) & np.outer(self._needed, self._needed)
+        return self._needed if "node" in dims else np.array(True)
 
     def _require_finite(self, name: str, values: Floats, computed: Booleans) -> None:
         if np.isfinite(values.sum()):
@@ -78,14 +79,16 @@ class Labeller:
     def _mean_within_nodes(self, values: Floats, computed: Booleans) -> Floats:
         """Over each node's time series, or over the pairs of them. Without any, it is NaN."""
         owners = np.array(self._layout.owners)
-        sites = (len(self._layout.nodes),) * computed.ndim
-        totals = np.zeros((len(values), *sites, *values.shape[1 + len(sites) :]))
-        counts = np.zeros(sites)
-        for cell in np.argwhere(computed):
-            totals[:, *owners[cell]] += values[:, *cell]
-            counts[*owners[cell]] += 1
-        later_axes = tuple(range(len(sites), totals.ndim - 1))
-        return totals / np.expand_dims(np.where(counts, counts, np.nan), later_axes)
+        site_shape = (len(self._layout.nodes),) * computed.ndim
+        cell_shape = values.shape[1 + computed.ndim :]
+        totals = np.zeros((len(values), *site_shape, *cell_shape))
+        counts = np.zeros(site_shape)
+        for series in np.argwhere(computed):
+            totals[:, *owners[series]] += values[:, *series]
+            counts[*owners[series]] += 1
+        counts[counts == 0] = np.nan
+        cell_axes = tuple(range(computed.ndim, totals.ndim - 1))
+        return totals / np.expand_dims(counts, cell_axes)
 
 
 def _filled(template: str, unit: str) -> str:

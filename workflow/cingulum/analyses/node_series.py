@@ -1,6 +1,7 @@
 """From a subject's epochs to the time series of its nodes."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def node_trials(
     info = replace(info, axis=epochs.info.axis, counts=epochs.info.counts, table=epochs.info.table.take(order))
     data = np.empty((len(order), len(info.nodes), info.axis.count if with_samples else 0))
     if with_samples:
-        used = sorted({row for rows in info.rows for row in rows})
+        used = sorted(set(chain.from_iterable(info.rows)))
         found = require(epochs.info.channels, [info.channels[row].name for row in used])
         row_in_epochs = dict(zip(used, found, strict=True))
         for index, (name, rows) in enumerate(zip(info.nodes, info.rows, strict=True)):

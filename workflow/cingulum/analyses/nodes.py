@@ -1,7 +1,7 @@
 """Which channels make up each node."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
@@ -14,7 +14,7 @@ from cingulum.core.settings import Count, Label, Name, Named, Settings, Several,
 from cingulum.core.table import column_key
 from cingulum.core.timing import require_below_nyquist
 from cingulum.data.channel_rules import ChannelRule
-from cingulum.data.channels import DATA_TYPES, find, index_by_key, name_key
+from cingulum.data.channels import DATA_TYPES, Channel, find, index_by_key, name_key
 from cingulum.data.epochs import EpochsInfo
 from cingulum.data.scalp import points_beneath
 
@@ -33,18 +33,16 @@ class ByPower(Settings):
     """A column, such as ``hemisphere``, within each of whose values the channels are ranked."""
 
     def rows(self, rows: list[int], info: EpochsInfo, data: Floats | None) -> list[int]:
-        """Before any sample is read, the first channel stands in for the strongest."""
+        """Those of ``rows`` to keep. ``data`` are (trial, channel, sample).
+
+        Before any sample is read, the first channel stands in for the strongest.
+        """
         require_below_nyquist(self.band[1], info.axis.rate)
         freqs = np.fft.rfftfreq(info.axis.count, 1 / info.axis.rate)
         inside = (freqs >= self.band[0]) & (freqs <= self.band[1])
         if not inside.any():
             raise CingulumError("the epochs are too short to resolve this band.")
-        groups = defaultdict(list)
-        for row in rows:
-            cells = dict(info.channels[row].columns)
-            if self.per and column_key(self.per) not in cells:
-                raise CingulumError(f"the channel {info.channels[row].name} has no '{self.per}'.")
-            groups[cells[column_key(self.per)] if self.per else ""].append(row)
+        groups = self._groups(rows, info)
 
         def power(row: int) -> float:
             if data is None:
@@ -52,8 +50,21 @@ class ByPower(Settings):
             trials = (data[:, row] - data[:, row].mean(axis=-1, keepdims=True)) * np.hanning(info.axis.count)
             return float(np.sum(np.abs(np.fft.rfft(trials)[:, inside]) ** 2))
 
-        strongest = {max(group, key=power) for group in groups.values()}
-        return [row for row in rows if (row in strongest) == (self.keep == "strongest")]
+        strongest = {max(group, key=power) for group in groups}
+        if self.keep == "strongest":
+            return [row for row in rows if row in strongest]
+        return [row for row in rows if row not in strongest]
+
+    def _groups(self, rows: list[int], info: EpochsInfo) -> list[list[int]]:
+        """The channels that are ranked against each other."""
+        groups = defaultdict(list)
+        for row in rows:
+            cells = dict(info.channels[row].columns)
+            if self.per and column_key(self.per) not in cells:
+                raise CingulumError(f"the channel {info.channels[row].name} has no '{self.per}'.")
+            value = cells[column_key(self.per)] if self.per else ""
+            groups[value].append(row)
+        return list(groups.values())
 
 
 class NodeRule(ChannelRule):
@@ -91,86 +102,117 @@ class Node:
     rows: tuple[int, ...]
     """Its channels. None, if this subject lacks the node."""
     apart: bool = False
+    """Whether each channel is analysed on its own, and the results are averaged."""
 
     @property
     def series(self) -> list[tuple[int, ...]]:
         """The channels behind each time series that a method gets."""
-        return [(row,) for row in self.rows] if self.apart or not self.rows else [self.rows]
+        if not self.rows:
+            return []
+        return [(row,) for row in self.rows] if self.apart else [self.rows]
 
 
 def resolve_nodes(
     nodes: Nodes | None, info: EpochsInfo, significant: Significant | None = None, data: Floats | None = None
 ) -> list[Node]:
-    """Without ``significant`` and ``data``, it gives the nodes that the subject may turn out to have."""
-    channels = info.channels
-    data_rows = [row for row, channel in enumerate(channels) if channel.type in DATA_TYPES[info.datatype]]
+    """One subject's nodes, absent ones too. ``data`` are its (trial, channel, sample).
+
+    Without ``significant`` and ``data``, it gives the nodes that the subject may turn out to have.
+    """
     if not isinstance(nodes, dict):
-        sites = defaultdict(list)
-        for row, channel in enumerate(channels):
-            sites[channel.site].append(row)
-        wholes = [replace(channels[rows[0]], name=site) for site, rows in sites.items()]
-        every = [index for index, whole in enumerate(wholes) if whole.type in DATA_TYPES[info.datatype]]
-        rows = every if nodes is None else find(wholes, nodes)
-        if nodes is None and not rows:
-            kinds = listing(sorted({channel.type for channel in channels}))
-            raise CingulumError(
-                f"no channel has a type of {info.datatype} data. The types are: {kinds}. Name channels in `nodes`."
-            )
-        keys = {whole.key for whole in wholes}
-        absent = [Node(name, ()) for name in nodes or () if name_key(name) not in keys]
-        members = {wholes[row].name: () if wholes[row].bad else tuple(sites[wholes[row].name]) for row in rows}
-        return [Node(name, own, len(own) > 1) for name, own in members.items()] + absent
+        return _listed_nodes(nodes, info)
+    channels = info.channels
     found = []
     for name, rule in nodes.items():
+        apart = rule.combine == "results"
         with concerning(f"nodes.{name}"):
-            rows = _members(name, rule, info, data_rows, significant, data)
+            rows = _members(name, rule, info, significant, data)
             if rule.beneath:
                 patches = points_beneath(rule.beneath, rule.points, channels, rows)
-                found += [Node(electrode, own, rule.combine == "results") for electrode, own in patches.items()]
-                continue
-        if rule.combine == "none":
-            found += [Node(channels[row].name, (row,)) for row in rows]
-        else:
-            found.append(Node(name, tuple(rows), rule.combine == "results"))
+                found += [Node(electrode, points, apart) for electrode, points in patches.items()]
+            elif rule.combine == "none":
+                found += [Node(channels[row].name, (row,)) for row in rows]
+            else:
+                found.append(Node(name, tuple(rows), apart))
     found = list(dict.fromkeys(found))
-    index_by_key(node.name for node in found)
+    index_by_key(node.name for node in found)  # refuses two nodes of one name
     return found
 
 
+def _data_rows(channels: Sequence[Channel], datatype: str) -> list[int]:
+    return [row for row, channel in enumerate(channels) if channel.type in DATA_TYPES[datatype]]
+
+
+def _listed_nodes(names: Sequence[str] | None, info: EpochsInfo) -> list[Node]:
+    """One node for each named sensor, or for every data sensor. A sensor's two planar gradients make one node."""
+    rows_at_site = defaultdict(list)
+    for row, channel in enumerate(info.channels):
+        rows_at_site[channel.site].append(row)
+    sensors = [replace(info.channels[rows[0]], name=site) for site, rows in rows_at_site.items()]
+
+    chosen = _data_rows(sensors, info.datatype) if names is None else find(sensors, names)
+    if names is None and not chosen:
+        kinds = listing(sorted({channel.type for channel in info.channels}))
+        raise CingulumError(
+            f"no channel has a type of {info.datatype} data. The types are: {kinds}. Name channels in `nodes`."
+        )
+    present = {}
+    for index in chosen:
+        sensor = sensors[index]
+        rows = () if sensor.bad else tuple(rows_at_site[sensor.name])
+        present[sensor.name] = Node(sensor.name, rows, apart=len(rows) > 1)
+    keys = {sensor.key for sensor in sensors}
+    absent = [Node(name, ()) for name in names or () if name_key(name) not in keys]
+    return [*present.values(), *absent]
+
+
 def _members(
-    name: str,
-    rule: NodeRule,
-    info: EpochsInfo,
-    data_rows: list[int],
-    significant: Significant | None,
-    data: Floats | None,
+    name: str, rule: NodeRule, info: EpochsInfo, significant: Significant | None, data: Floats | None
 ) -> list[int]:
+    """The rows of the good channels that meet a node's rule."""
     channels = info.channels
-    rows = rule.rows(channels, data_rows)
+    rows = rule.rows(channels, _data_rows(channels, info.datatype))
     if bad := [channels[row].name for row in rows if channels[row].bad]:
         warn(f"{listing(bad)}: bad, and so not part of the node '{name}'.")
     rows = [row for row in rows if not channels[row].bad]
     if significant is not None and rule.significant_in:
         tests = [significant[test] for test in rule.significant_in]
-        rows = [row for row in rows if set.intersection(*(each.get(channels[row].key, set()) for each in tests))]
-    on_grid = any(channel.type == "source" for channel in channels[:1])
-    if on_grid and (rule.power or rule.significant_in):
+        rows = [row for row in rows if _common_signs(channels[row], tests)]
+    if channels and channels[0].type == "source":
+        _check_grid_region(rule, rows)
+    if rule.power:
+        rows = rule.power.rows(rows, info, data)
+    _check_averaging(name, rule, [channels[row] for row in rows])
+    if not rows:
+        warn(AbsenceWarning(f"good channel for the node '{name}'", ""))
+    return rows
+
+
+def _common_signs(channel: Channel, tests: Sequence[Mapping[str, set[int]]]) -> set[int]:
+    """The directions in which the channel is significant in every test."""
+    signs = [test.get(channel.key, set()) for test in tests]
+    return set.intersection(*signs)
+
+
+def _check_grid_region(rule: NodeRule, rows: list[int]) -> None:
+    if rule.power or rule.significant_in:
         raise CingulumError("`power` and `significant_in` choose among channels, not grid points.")
-    if on_grid and not rows:
+    if not rows:
         raise CingulumError(
             "no grid point lies in this region. The grid covers the cortex, in MNI millimetres: "
             "check the coordinates, enlarge the region, or use more points."
         )
-    if rule.power:
-        rows = rule.power.rows(rows, info, data)
-    if rule.combine != "none" and len(units := sorted({channels[row].unit for row in rows})) > 1:
+
+
+def _check_averaging(name: str, rule: NodeRule, members: list[Channel]) -> None:
+    units = sorted({channel.unit for channel in members})
+    if rule.combine != "none" and len(units) > 1:
         raise CingulumError(f"channels in {' and '.join(units)} cannot be averaged.")
-    cells = [dict(channels[row].columns) for row in rows if channels[row].unit != "%"]
-    if rule.combine == "signals" and {each.get("anode", 0) for each in cells} & {each.get("cathode") for each in cells}:
+    columns = [dict(channel.columns) for channel in members if channel.unit != "%"]
+    anodes = {cells["anode"] for cells in columns if "anode" in cells}
+    cathodes = {cells["cathode"] for cells in columns if "cathode" in cells}
+    if rule.combine == "signals" and anodes & cathodes:
         warn(
             f"the node '{name}' averages bipolar channels that share a contact, whose signal then cancels. "
             "Consider combine: results."
         )
-    if not rows:
-        warn(AbsenceWarning(f"good channel for the node '{name}'", ""))
-    return rows

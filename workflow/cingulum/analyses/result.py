@@ -46,7 +46,8 @@ def blank_result(estimation: Estimation) -> "xr.Dataset":
 def _dataset(estimation: Estimation, estimates: Mapping[str, Floats]) -> "xr.Dataset":
     import xarray as xr
 
-    layout, labeller = estimation.layout, estimation.labeller
+    layout = estimation.layout
+    labeller = estimation.labeller
     info = layout.info
     coords = {"condition": list(info.counts), "n_trials": ("condition", list(info.counts.values()))}
     if sites := _sites(estimation):
@@ -57,19 +58,24 @@ def _dataset(estimation: Estimation, estimates: Mapping[str, Floats]) -> "xr.Dat
         dims = ("condition", *measure.dims)
         variables[name] = (dims, labeller.by_node(name, measure, values), labeller.attributes(name, measure))
         coords |= layout.coords(measure.dims)
-    members = {node.name: [info.channels[row].name for row in node.rows] for node in layout.nodes}
+    members = {}
+    for node in layout.nodes:
+        members[node.name] = [info.channels[row].name for row in node.rows]
     attrs = {"rate": info.axis.rate, "excluded": layout.left_out, "nodes": json.dumps(members)}
     return xr.Dataset(variables, coords, attrs)
 
 
 def _sites(estimation: Estimation) -> list[Channel]:
     """Where the nodes lie: every sensor or grid point if they are single ones, or else each region of sources."""
-    info, nodes = estimation.layout.info, estimation.layout.nodes
+    info = estimation.layout.info
+    nodes = estimation.layout.nodes
     if nodes and are_channels(estimation.analysis.nodes):
         sensors = (channel for channel in info.channels if channel.type in DATA_TYPES[info.datatype])
         return list({channel.site: replace(channel, name=channel.site) for channel in sensors}.values())
+    if not estimation.analysis.sources:
+        return []
     regions = []
-    for node in nodes if estimation.analysis.sources else ():
+    for node in nodes:
         middle = np.mean([info.channels[row].position or () for row in node.rows], axis=0)
         regions.append(Channel(node.name, "region", position=tuple(middle.tolist()), space=info.channels[0].space))
     return regions

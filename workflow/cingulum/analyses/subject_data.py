@@ -32,7 +32,8 @@ def read_subject_data(analysis: Analysis, inputs: Any, stream: Sequence[int | st
     for name, path in zip(analysis.choosing_tests(), inputs.choosing, strict=True):
         significant[name] = significant_signs(Path(path))
     seed, *names = stream or [0]
-    return SubjectData(epochs[0], epochs[1] if len(epochs) > 1 else None, significant, (int(seed), *map(str, names)))
+    baseline = epochs[1] if len(epochs) > 1 else None
+    return SubjectData(epochs[0], baseline, significant, (int(seed), *map(str, names)))
 
 
 def significant_signs(path: Path) -> dict[str, set[int]]:
@@ -40,6 +41,10 @@ def significant_signs(path: Path) -> dict[str, set[int]]:
     stats = read_result(path, ["finding", "statistic"])
     if stats.attrs["excluded"]:
         return {}
-    found = stats["statistic"].where(stats["finding"] > 0, 0).transpose("node", ...).to_numpy()
-    signs = ({sign for sign in (1, -1) if (sign * cells > 0).any()} for cells in found)
-    return {name_key(name): own for name, own in zip(stats["node"].to_numpy().tolist(), signs, strict=True) if own}
+    significant = stats["statistic"].where(stats["finding"] > 0, 0).transpose("node", ...).to_numpy()
+    signs_by_node = {}
+    for name, cells in zip(stats["node"].to_numpy().tolist(), significant, strict=True):
+        signs = {sign for sign in (1, -1) if (sign * cells > 0).any()}
+        if signs:
+            signs_by_node[name_key(name)] = signs
+    return signs_by_node

@@ -31,6 +31,7 @@ class Transformed(Pairwise):
 
     @property
     def transform(self) -> Transform:
+        """The one that was given."""
         return next(each for each in (self.morlet, self.fourier, self.hilbert) if each)
 
     def over_whole_epoch(self) -> Self:
@@ -51,29 +52,42 @@ class CrossSpectra:
     """Holds a few frequencies at a time. Frequencies are indices into those that the trials ask for."""
 
     def __init__(self, transform: Transform, trials: Trials, needed: Booleans) -> None:
-        self.transform, self.trials, self.axis = transform, trials, trials.info.axis
-        self.series, links = np.flatnonzero(needed), np.array(trials.info.links).reshape(-1, 2)
+        self.transform = transform
+        self.trials = trials
+        self.axis = trials.info.axis
+        self.series = np.flatnonzero(needed)
+        links = np.array(trials.info.links).reshape(-1, 2)
         self.links: Integers = links[needed[links].all(axis=1)]
+        # Each link's two ends, as positions in `series`.
         self._first, self._second = np.searchsorted(self.series, self.links).T
         per_cell = transform.per_cell(self.axis)
         self._dense = per_cell == 1 and len(self.links) > 4 * len(self.series)
-        self._bytes = 16 * len(trials.data) * min(len(trials.times) * per_cell, self.axis.count * per_cell)
+        # Of the coefficients of one series at one frequency.
+        self._bytes = 16 * len(trials.data) * min(len(trials.times), self.axis.count) * per_cell
         self._bands = list(blocks(len(trials.freqs), self._bytes * len(self.series), CACHE_BYTES // 2))
-        self._held: tuple[slice, Complexes] | None = None
+        self._held_band: slice | None = None
+        self._held: Complexes = np.empty(0, dtype=complex)
         self._cache = Cache()
 
     def _coefficients(self, freq: int) -> Complexes:
         """(series, trial, taper, time)."""
-        band, held = next(each for each in self._bands if freq < each.stop), self._held
-        if held is None or held[0] != band:
-            wanted = (self.axis, self.trials.freqs[band], self.trials.times)
-            self._held, values = None, np.empty(0, dtype=complex)
-            for index, node in enumerate(self.series):
-                z = np.moveaxis(self.transform.coefficients(self.trials.data[:, node], *wanted), 2, 0)
-                values = values if index else np.empty((len(z), len(self.series), *z.shape[1:]), dtype=complex)
-                values[:, index] = z
-            held = self._held = band, values
-        return held[1][freq - band.start]
+        band = next(each for each in self._bands if freq < each.stop)
+        if band != self._held_band:
+            self._hold(band)
+        return self._held[freq - band.start]
+
+    def _hold(self, band: slice) -> None:
+        """Replace the held coefficients by this band's, as (freq, series, trial, taper, time)."""
+        self._held_band = None
+        self._held = np.empty(0, dtype=complex)  # frees the last band first
+        freqs = self.trials.freqs[band]
+        for index, node in enumerate(self.series):
+            z = self.transform.coefficients(self.trials.data[:, node], self.axis, freqs, self.trials.times)
+            z = np.moveaxis(z, 2, 0)
+            if index == 0:
+                self._held = np.empty((len(z), len(self.series), *z.shape[1:]), dtype=complex)
+            self._held[:, index] = z
+        self._held_band = band
 
     def _over_time(self, terms: Complexes | Floats) -> np.ndarray:
         """From (series or pair, trial, taper, time) to (trial, series or pair, time)."""
@@ -94,18 +108,21 @@ class CrossSpectra:
         z = self._coefficients(freq)
         # Tapers are parts of one estimate, so they are averaged before its phase is taken.
         cross = (z[self._first[links]] * z[self._second[links]].conj()).mean(axis=2, keepdims=True)
-        return self._over_time(
-            cross if product == "cross" else phases(cross) if product == "phase" else abs(cross.imag)
-        )
+        if product == "phase":
+            return self._over_time(phases(cross))
+        if product == "spread":
+            return self._over_time(abs(cross.imag))
+        return self._over_time(cross)
 
     def mean(self, freq: int, product: Product, weights: Floats) -> np.ndarray:
-        """(draw, link, time)."""
+        """The product's mean for (draw, trial) weights, as (draw, link, time)."""
         if self._dense and product != "spread":
             return self._of_all_pairs(freq, product, weights)
         parts = []
         for links in blocks(len(self.links), 2 * self._bytes):
             size = 16 * len(self.trials.data) * len(self.trials.times) * (links.stop - links.start)
             terms = self._cache.get((product, freq, links.start), size, partial(self.terms, freq, product, links))
+            # The weights are real, so complex terms can be averaged as pairs of real numbers.
             parts.append(np.tensordot(weights, terms.view(float), axes=1).view(terms.dtype))
         return np.concatenate(parts, axis=1)
 
@@ -113,21 +130,22 @@ class CrossSpectra:
         """One matrix product gives every pair, and no pair's terms are ever formed."""
 
         def build() -> Complexes:
+            """(time, trial, series)."""
             own = self._coefficients(freq)[:, :, 0]
             z = np.empty(own.shape[::-1], dtype=complex)
-            for part in blocks(len(z), z[0].nbytes, 2**19):  # within the processor's cache
-                z[part] = phases(own[..., part].T) if product == "phase" else own[..., part].T
+            for times in blocks(len(z), z[0].nbytes, 2**19):  # within the processor's cache
+                z[times] = phases(own[..., times].T) if product == "phase" else own[..., times].T
             return z
 
-        many = len(weights) > 2 * len(self.trials.info.counts)  # only shuffles come back for more
-        z = self._cache.get((product, freq), self._bytes * len(self.series), build) if many else build()
+        shuffling = len(weights) > 2 * len(self.trials.info.counts)  # only shuffles come back for more
+        z = self._cache.get((product, freq), self._bytes * len(self.series), build) if shuffling else build()
         result = np.empty((len(weights), len(z), len(self.links)), dtype=complex)
-        cells = self._first * len(self.series) + self._second
-        for index, row in enumerate(weights):
-            for part in blocks(len(z), z[0].nbytes, 2**19):
-                used = z[part][:, row > 0]
+        link_cells = self._first * len(self.series) + self._second  # in the flattened (series, series) matrix
+        for draw, row in enumerate(weights):
+            for times in blocks(len(z), z[0].nbytes, 2**19):
+                used = z[times][:, row > 0]
                 sums = used.mT @ (used.conj() * row[row > 0, None])
-                result[index, part] = sums.reshape(len(used), -1).take(cells, axis=1)
+                result[draw, times] = sums.reshape(len(used), -1).take(link_cells, axis=1)
         return result.mT
 
     def amplitudes(self, power: Floats) -> Floats:
@@ -136,9 +154,10 @@ class CrossSpectra:
         return roots[:, self._first] * roots[:, self._second]
 
     def means(self, freq: int, products: Collection[Product], weights: Floats) -> dict[str, np.ndarray]:
-        """With ``cross`` comes ``coherency``."""
+        """Each product's `mean`. With ``cross`` comes ``coherency``."""
         found: dict[str, np.ndarray] = {product: self.mean(freq, product, weights) for product in products}
         if "cross" in found:
+            power = np.tensordot(weights, self.powers(freq), axes=1)
             with np.errstate(invalid="ignore", divide="ignore"):  # the caller refuses what is not finite
-                found["coherency"] = found["cross"] / self.amplitudes(np.tensordot(weights, self.powers(freq), axes=1))
+                found["coherency"] = found["cross"] / self.amplitudes(power)
         return found

@@ -43,13 +43,20 @@ class FrequencyRange(Settings):
     def _steps(self) -> float:
         if self.step:
             return (self.to - self.start) / self.step
-        return self.count or np.log2(self.to / self.start) * (self.per_octave or 0)
+        if self.per_octave:
+            return np.log2(self.to / self.start) * self.per_octave
+        return self.count or 0
 
     def values(self) -> Floats:
+        """In Hz, rising."""
         if self.count:
-            return (np.geomspace if self.spacing == "log" else np.linspace)(self.start, self.to, self.count)
+            spaced = np.geomspace if self.spacing == "log" else np.linspace
+            return spaced(self.start, self.to, self.count)
         steps = np.arange(int(self._steps() + 1e-9) + 1)
-        return self.start + self.step * steps if self.step else self.start * 2 ** (steps / (self.per_octave or 1))
+        if self.step:
+            return self.start + self.step * steps
+        assert self.per_octave
+        return self.start * 2 ** (steps / self.per_octave)
 
 
 def _rising(values: tuple[float, ...]) -> tuple[float, ...]:
@@ -69,6 +76,8 @@ Frequencies = Annotated[
 
 
 def frequency_values(freqs: Frequencies, rate: float, *, to_nyquist: bool = False) -> Floats:
-    values = np.round(freqs.values() if isinstance(freqs, FrequencyRange) else np.array(freqs, dtype=float), 10)
+    """In Hz. Refuses any above half the sampling rate, and that frequency itself unless ``to_nyquist``."""
+    exact = freqs.values() if isinstance(freqs, FrequencyRange) else np.array(freqs, dtype=float)
+    values = np.round(exact, 10)
     require_below_nyquist(float(values[-1]), rate, inclusive=to_nyquist)
     return values

@@ -14,9 +14,11 @@ from cingulum.core.timing import TimeAxis
 from cingulum.spectral.synchrony import phases
 
 _MAP = ("node", "freq", "time")
+_TERMS_PER_COEFFICIENT = {"power": 1, "evoked_power": 2, "induced_power": 3, "itc": 2}
 
 
 def power_measures(units: str) -> dict[str, Measure]:
+    """The measures that `Power` estimates, for a transform whose power has these units."""
     return {
         "power": Measure(_MAP, units, "total power", per_trial=True, biased=False),
         "evoked_power": Measure(_MAP, units, "evoked power"),
@@ -26,6 +28,7 @@ def power_measures(units: str) -> dict[str, Measure]:
 
 
 def edge_check(transform: Transform, axis: TimeAxis) -> dict[str, Any]:
+    """The variable that marks the cells which reach past the epoch, if the transform has any such."""
     near = transform.near_edge(axis)
     return {} if near is None else {"near_edge": (("freq", "time"), near, {"long_name": "reaches past the epoch"})}
 
@@ -34,7 +37,10 @@ class Power(Estimator):
     """Works through one node and a few frequencies at a time, so that it never holds the whole transform."""
 
     def __init__(self, transform: Transform, measures: Sequence[str], trials: Trials) -> None:
-        self.transform, self.measures, self.trials, self.axis = transform, measures, trials, trials.info.axis
+        self.transform = transform
+        self.measures = measures
+        self.trials = trials
+        self.axis = trials.info.axis
         self.cache = Cache()
 
     def _coefficients(self, data: Floats, band: slice) -> Complexes:
@@ -47,7 +53,9 @@ class Power(Estimator):
         if "power" in self.measures:
             squares = _squared(z).reshape(*z.shape[:2], -1)
             terms["power"] = [squares.mean(axis=1, keepdims=True) if z.shape[1] > 1 else squares]
-        for name in (name for name in self.measures if name != "power"):
+        for name in self.measures:
+            if name == "power":
+                continue
             z = np.ascontiguousarray(z).reshape(*z.shape[:2], -1)
             if name == "evoked_power":
                 terms[name] = [z.view(float)]
@@ -55,27 +63,42 @@ class Power(Estimator):
                 terms[name] = [phases(z).view(float)]
             else:
                 # The evoked response goes with the true labels. A shuffle is then only centred again.
-                rest = z - np.tensordot(self.trials.true_weights(), z, axes=1)[self.trials.condition]
-                terms[name] = [_squared(rest), rest.view(float)]
+                evoked = np.tensordot(self.trials.true_weights(), z, axes=1)
+                induced = z - evoked[self.trials.condition]
+                terms[name] = [_squared(induced), induced.view(float)]
         return terms
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
-        (trials, nodes, _), freqs, times = self.trials.data.shape, len(self.trials.freqs), len(self.trials.times)
-        result: dict[str, Floats] = {m: np.zeros((len(weights), nodes, freqs, times)) for m in self.measures}
+        trials, nodes, _ = self.trials.data.shape
+        if list(self.measures) == ["evoked_power"] and len(weights) < trials:
+            return {"evoked_power": self._power_of_means(weights)}
+        freqs = len(self.trials.freqs)
+        times = len(self.trials.times)
         tapers = self.transform.per_cell(self.axis)
-        if list(result) == ["evoked_power"] and len(weights) < trials:  # the transform is linear
-            means = np.tensordot(weights, self.trials.data, axes=1)
-            for part in blocks(nodes, 64 * len(weights) * tapers * freqs * max(times, self.axis.count // 8)):
-                result["evoked_power"][:, part] = (np.abs(self._coefficients(means[:, part], slice(None))) ** 2).mean(2)
-            return result
-        terms = tapers * sum({"power": 1, "induced_power": 3}.get(name, 2) for name in result)
+        result: dict[str, Floats] = {name: np.zeros((len(weights), nodes, freqs, times)) for name in self.measures}
+        terms_per_cell = tapers * sum(_TERMS_PER_COEFFICIENT[name] for name in result)
+        bytes_per_freq = 64 * max(trials * times * tapers, self.axis.count)
         for node in progress(np.flatnonzero(self.trials.needed).tolist(), "nodes"):
-            for band in blocks(freqs, max(64 * trials * times * tapers, 64 * self.axis.count)):
-                size = 8 * terms * trials * (band.stop - band.start) * times
-                for name, parts in self.cache.get((node, band.start), size, partial(self._terms, node, band)).items():
-                    values = _finished(name, [np.tensordot(weights, part, axes=1) for part in parts])
-                    result[name][:, node, band] = values.mean(axis=1).reshape(len(weights), -1, times)
+            for band in blocks(freqs, bytes_per_freq):
+                size = 8 * terms_per_cell * trials * (band.stop - band.start) * times
+                for name, terms in self.cache.get((node, band.start), size, partial(self._terms, node, band)).items():
+                    means = [np.tensordot(weights, term, axes=1) for term in terms]
+                    by_taper = _finished(name, means)
+                    result[name][:, node, band] = by_taper.mean(axis=1).reshape(len(weights), -1, times)
         return result
+
+    def _power_of_means(self, weights: Floats) -> Floats:
+        """Evoked power, as (draw, node, freq, time). The transform is linear, so the trials can be averaged first."""
+        nodes = self.trials.data.shape[1]
+        freqs = len(self.trials.freqs)
+        times = len(self.trials.times)
+        tapers = self.transform.per_cell(self.axis)
+        power = np.zeros((len(weights), nodes, freqs, times))
+        means = np.tensordot(weights, self.trials.data, axes=1)
+        bytes_per_node = 64 * len(weights) * tapers * freqs * max(times, self.axis.count // 8)
+        for block in blocks(nodes, bytes_per_node):
+            power[:, block] = (np.abs(self._coefficients(means[:, block], slice(None))) ** 2).mean(axis=2)
+        return power
 
     def checks(self) -> Mapping[str, Any]:
         return edge_check(self.transform, self.axis)
@@ -87,9 +110,11 @@ def _squared(z: Complexes) -> Floats:
 
 
 def _finished(name: str, means: Sequence[Floats]) -> Floats:
+    """A measure, from the means over trials of its terms."""
     if name == "power":
         return means[0]
-    locked = means[-1][..., ::2] ** 2 + means[-1][..., 1::2] ** 2
+    real, imaginary = means[-1][..., ::2], means[-1][..., 1::2]
+    locked = real**2 + imaginary**2
     if name == "induced_power":
         return means[0] - locked
     return np.sqrt(locked) if name == "itc" else locked

@@ -31,7 +31,8 @@ class Transform(Settings):
         """(..., sample) gives (..., taper, freq, time), at these indices into `axes`."""
 
     @abstractmethod
-    def describe_transform(self) -> str: ...
+    def describe_transform(self) -> str:
+        """A phrase for the report."""
 
     def integrated(self, terms: Floats, axis: TimeAxis, times: Integers) -> Floats:
         """Products of coefficients, from the times that they have to the times of the result."""
@@ -46,12 +47,14 @@ class Transform(Settings):
         return None
 
     def over_whole_epoch(self) -> Self:
+        """These settings, without cropping."""
         return self.model_copy(update={"crop": None}) if "crop" in type(self).model_fields else self
 
 
 def _warn_of_offsets(data: Floats) -> None:
     """Beyond the epoch the data count as zero, so an offset is a step, which reaches further than `near_edge` says."""
-    if np.mean(np.abs(data.mean(axis=-1)) > LARGEST_OFFSET * data.std(axis=-1)) > 0.1:
+    has_offset = np.abs(data.mean(axis=-1)) > LARGEST_OFFSET * data.std(axis=-1)
+    if np.mean(has_offset) > 0.1:
         warn("large offsets leak into the wavelets from the ends of the epoch. Add a high-pass filter to the signal.")
 
 
@@ -66,6 +69,7 @@ class Wavelets(Transform):
     """Keep only these times, to cut off the edges of a longer epoch."""
 
     def _wavelets(self, rate: float) -> tuple[Floats, Floats, Floats]:
+        """Each wavelet's frequency in Hz, its cycles, and its standard deviation in seconds."""
         with concerning("freqs"):
             freqs = frequency_values(self.freqs, rate)
         ends = np.log(np.broadcast_to(self.cycles, 2))
@@ -94,19 +98,25 @@ class Wavelets(Transform):
     def coefficients(self, data: Floats, axis: TimeAxis, freqs: Integers, times: Integers) -> Complexes:
         centres, cycles, widths = (each[freqs] for each in self._wavelets(axis.rate))
         # Samples that no wanted wavelet reaches are left out of the transform.
-        kept, reach = self._kept(axis)[times], int(5 * widths.max() * axis.rate / self.decimate) + 1
-        start, stop = max(kept[0] - reach, 0), kept[-1] + reach + 1
-        part = data[..., start * self.decimate : stop * self.decimate]
+        kept = self._kept(axis)[times]
+        reach = int(5 * widths.max() * axis.rate / self.decimate) + 1
+        start = max(kept[0] - reach, 0)
+        stop = kept[-1] + reach + 1
+        reached = data[..., start * self.decimate : stop * self.decimate]
         _warn_of_offsets(data[..., :: max(axis.count // 50, 1)])
-        steps = slice(kept[0] - start, kept[-1] - start + 1) if np.ptp(kept) + 1 == len(kept) else kept - start
-        return morlet_transform(part, axis.rate, centres, cycles, self.decimate)[..., None, :, steps]
+        contiguous = np.ptp(kept) + 1 == len(kept)  # then a slice saves a copy
+        steps = slice(kept[0] - start, kept[-1] - start + 1) if contiguous else kept - start
+        return morlet_transform(reached, axis.rate, centres, cycles, self.decimate)[..., None, :, steps]
 
     def near_edge(self, axis: TimeAxis) -> Booleans:
-        reach, times = 3 * self._wavelets(axis.rate)[2][:, None], self.axes(axis)["time"]
+        _, _, widths = self._wavelets(axis.rate)
+        reach = 3 * widths[:, None]
+        times = self.axes(axis)["time"]
         return (times < axis.times[0] + reach) | (times > axis.times[-1] - reach)
 
     def describe_transform(self) -> str:
-        return f"Morlet wavelets of {' to '.join(f'{count:g}' for count in np.atleast_1d(self.cycles))} cycles"
+        cycles = " to ".join(f"{count:g}" for count in np.atleast_1d(self.cycles))
+        return f"Morlet wavelets of {cycles} cycles"
 
 
 class Tapers(Transform):
@@ -136,8 +146,10 @@ class Tapers(Transform):
         return {"freq": freqs, "time": axis.centres(self._windows(axis))}
 
     def coefficients(self, data: Floats, axis: TimeAxis, freqs: Integers, times: Integers) -> Complexes:
-        windows, centres = self._windows(axis), tuple(frequency_values(self.freqs, axis.rate))
-        kernel = _kernel(axis.rate, centres, to_sample(self.window.length, axis.rate), self.cycles, self.tapers)
+        windows = self._windows(axis)
+        centres = tuple(frequency_values(self.freqs, axis.rate))
+        samples = to_sample(self.window.length, axis.rate)
+        kernel = _kernel(axis.rate, centres, samples, self.cycles, self.tapers)
         return in_windows(data, [windows[index] for index in times], kernel[..., freqs])
 
     def per_cell(self, axis: TimeAxis) -> int:
@@ -151,14 +163,17 @@ class Tapers(Transform):
 
 @lru_cache(maxsize=4)
 def _kernel(rate: float, freqs: tuple[float, ...], samples: int, cycles: float | None, tapers: int | None) -> Complexes:
+    """(sample, taper, freq): what a window is multiplied by. It is zero outside a frequency's shortened window."""
     kernel = np.zeros((samples, tapers or 1, len(freqs)), dtype=complex)
     lengths = np.array([to_sample(cycles / freq, rate) if cycles else samples for freq in freqs])
     for length in np.unique(lengths).tolist():
-        own, start = lengths == length, (samples - length) // 2
+        own = lengths == length
+        own_freqs = np.array(freqs)[own]
+        start = (samples - length) // 2
         shapes = slepian_tapers(length, tapers) if tapers else hann_taper(length)
         # Every frequency's phase refers to the start of the whole window.
-        turn = np.exp(-2j * np.pi * np.array(freqs)[own] * start / rate)
-        kernel[start : start + length, :, own] = fourier_kernel(rate, np.array(freqs)[own], shapes) * turn
+        turn = np.exp(-2j * np.pi * own_freqs * start / rate)
+        kernel[start : start + length, :, own] = fourier_kernel(rate, own_freqs, shapes) * turn
     return kernel
 
 

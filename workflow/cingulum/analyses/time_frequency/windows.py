@@ -15,10 +15,12 @@ class Window(Settings):
     """In seconds."""
 
     def over(self, axis: TimeAxis) -> list[slice]:
+        """The samples of each window that fits these epochs."""
         with concerning("window"):
             return axis.sliding(self.length, self.step)
 
     def describe(self) -> str:
+        """A phrase for the report."""
         return f"windows of {self.length:g} s every {self.step:g} s"
 
 
