@@ -1,10 +1,6 @@
-import json
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import xarray as xr
-from mne.time_frequency import tfr_array_morlet
 from numpy.testing import assert_allclose
 from scipy import signal
 
@@ -15,7 +11,7 @@ from cingulum.analyses.result import analyse, observed_result
 from cingulum.data.channels import Channel
 from cingulum.mvar.normalize import normalize
 from cingulum.simulate.sources import band_noise, band_passed
-from systems import BACCALA, DING_DIRECT, DING_INDIRECT, draw, plain_fit, system
+from systems import DING_1, DING_DIRECT, DING_INDIRECT, draw, plain_fit, system
 from trials import analysis_of, epochs_of
 
 EVERY_MEASURE = {
@@ -24,7 +20,6 @@ EVERY_MEASURE = {
     "measures": [name for name, each in Mvar.MEASURES.items() if "source" in each.dims and name != "sddtf"],
     "window": {"length": 0.6, "step": 0.4},
 }
-WAVELETS = {"freqs": [10, 20], "cycles": [3, 5], "decimate": 3}
 
 
 @pytest.fixture
@@ -34,51 +29,6 @@ def data(rng):
 
 def run(method, epochs, **settings):
     return analyse(analysis_of(method, **settings), epochs)
-
-
-def test_a_node_is_the_mean_of_its_channels(data):
-    result = run("erp", epochs_of(data, 9, start=-20), nodes={"ab": ["A", "b"]}, baseline=[-0.2, 0])
-    mean = data[9:, :2].mean(axis=(0, 1))
-    assert_allclose(result.erp.sel(condition="y", node="ab"), mean - mean[:20].mean())
-    assert list(result.n_trials) == [9, 15]
-    assert result.erp.units == "V"
-
-
-def test_morlet_measures_agree_with_mne(data):
-    result = run("morlet", epochs_of(data, 9), crop=[0.3, 0.7], **WAVELETS).sel(condition="x")
-
-    def theirs(trials, output="avg_power"):
-        return tfr_array_morlet(trials, 100, [10, 20], [3, 5], decim=3, output=output)[..., 10:24]
-
-    evoked = data[:9].mean(axis=0, keepdims=True)
-    assert_allclose(result.time, np.arange(30, 70, 3) / 100)
-    assert_allclose(result.power, theirs(data[:9]))
-    assert_allclose(result.evoked_power, theirs(evoked))
-    assert_allclose(result.induced_power, theirs(data[:9] - evoked))
-    assert_allclose(result.induced_power, result.power - result.evoked_power)
-    assert_allclose(result.itc, theirs(data[:9], "itc"))
-
-
-@pytest.mark.filterwarnings("ignore:evoked_power depends")
-@pytest.mark.parametrize(
-    ("mode", "formula"),
-    [
-        ("subtract", lambda x, b: x - b.mean("time")),
-        ("ratio", lambda x, b: x / b.mean("time")),
-        ("percent", lambda x, b: 100 * (x - b.mean("time")) / b.mean("time")),
-        ("db", lambda x, b: 10 * np.log10(x / b.mean("time"))),
-        ("zscore", lambda x, b: (x - b.mean("time")) / b.std("time")),
-    ],
-)
-def test_baselines(data, mode, formula):
-    epochs = epochs_of(data, 9)
-    plain = run("morlet", epochs, **WAVELETS)
-    own = plain.power.sel(time=slice(0.2, 0.41))
-    for trials, reference in (("own", own), ("all", own.weighted(plain.n_trials).mean("condition"))):
-        result = run("morlet", epochs, baseline={"window": [0.2, 0.42], "mode": mode, "trials": trials}, **WAVELETS)
-        share = plain.n_trials / plain.n_trials.sum() if (mode, trials) == ("zscore", "all") else 1
-        xr.testing.assert_allclose(result.power, formula(plain.power, reference) * np.sqrt(share))
-        xr.testing.assert_allclose(result.itc, plain.itc)
 
 
 @pytest.mark.parametrize("model", ["joint", "pairwise"])
@@ -103,14 +53,6 @@ def test_a_batched_draw_equals_a_plain_refit_of_the_same_normalised_trials(data,
             expected = getattr(mvar, name)(*arguments)
             assert_allclose(values.sel(source="c", target="a", time=0.7)[index], expected[-1, 0], rtol=1e-7)
             assert_allclose(values.sel(source="a", target="c", time=0.7)[index], expected[0, -1], rtol=1e-7)
-
-
-def test_induced_power_is_centred_again_in_each_draw(data):
-    analysis, epochs = analysis_of("morlet", measures=["induced_power"], **WAVELETS), epochs_of(data, 9)
-    drawn = Estimation(analysis, epochs)(np.eye(24)[None, 5:15].mean(axis=1))
-    rest = np.concatenate([part - part.mean(axis=0) for part in (data[:9], data[9:])])[5:15]
-    expected = tfr_array_morlet(rest - rest.mean(axis=0), 100, [10, 20], [3, 5], decim=3, output="avg_power")
-    assert_allclose(drawn["induced_power"][0], expected)
 
 
 def test_results_do_not_depend_on_scale_or_on_the_cache(data, monkeypatch):
@@ -188,75 +130,9 @@ def test_an_absent_node_is_nan_and_leaves_a_subject_out_of_a_joint_model(data):
     assert joint.attrs["excluded"] == "no b, and a joint model needs every node"
 
 
-def test_nodes_by_pattern_column_sphere_and_box(data):
-    places = {"A1": (0, 20, 40), "A2": (0, 30, 40), "B1": (40, 20, 0)}
-    channels = [
-        Channel(name, "eeg", False, tuple(np.divide(at, 1000)), "MNI152NLin2009aSym", (("region", name[0]),))
-        for name, at in places.items()
-    ]
-    nodes = {
-        "pattern": {"pattern": "?1"},
-        "column": {"where": "region == 'A'"},
-        "sphere": {"sphere": {"centre": [0, 10, 40], "radius": 10}},
-        "box": {"box": {"x": [-5, 50], "y": [15, 25], "z": [-5, 45]}, "pattern": "b*"},
-    }
-    found = json.loads(run("erp", epochs_of(data, 9, channels=channels), nodes=nodes).attrs["nodes"])
-    assert found == {"pattern": ["A1", "B1"], "column": ["A1", "A2"], "sphere": ["A1"], "box": ["B1"]}
-    with pytest.raises(CingulumError, match=r"needs electrodes.tsv in an MNI space. Spaces found: ACPC"):
-        run("erp", epochs_of(data, 9, channels=[replace(c, space="ACPC") for c in channels]), nodes=nodes)
-
-
 @pytest.mark.filterwarnings("ignore::cingulum.CingulumWarning")
 def test_a_listed_channel_that_is_missing_also_leaves_a_subject_out_of_a_joint_model(data):
     assert run("mvar", epochs_of(data[:, :2], 9), order=2, nodes=["a", "b", "c"]).attrs["excluded"].startswith("no c")
-
-
-def test_a_baseline_must_be_whole_and_warns_at_the_edge(data):
-    with pytest.raises(CingulumError, match="outside `crop`"):
-        run("morlet", epochs_of(data, 9), crop=[0.3, 0.7], baseline=[0.2, 0.4], **WAVELETS)
-    with pytest.raises(CingulumError, match="outside the epoch"):
-        run("erp", epochs_of(data, 9), baseline=[-0.2, 0.1])
-    with pytest.warns(CingulumWarning, match="up to 20 Hz, the baseline's wavelets reach past the epoch"):
-        run("morlet", epochs_of(data, 9), baseline=[0, 0.2], **WAVELETS)
-
-
-def test_a_baseline_can_come_from_other_epochs(data):
-    before = epochs_of(3 * data[::2, :, :80], 5, start=-80)
-    baseline = {"epochs": "before", "window": [-0.5, -0.3], "mode": "ratio", "trials": "all"}
-    settings = WAVELETS | {"measures": ["power"], "crop": [0.3, 0.7], "decimate": 1}
-    result = run("morlet", replace(epochs_of(data, 9), baseline=before.epochs), baseline=baseline, **settings)
-    reference = tfr_array_morlet(before.epochs.data, 100, [10, 20], [3, 5], output="avg_power")[..., 30:50]
-    assert_allclose(
-        result.power, run("morlet", epochs_of(data, 9), **settings).power / reference.mean(-1, keepdims=True)
-    )
-
-
-def test_a_size_matched_baseline_shares_the_bias_of_the_smaller_condition(rng):
-    def level(trials):
-        baseline = {"window": [0, 10], "mode": "ratio", "trials": trials}
-        settings = {"fourier": {"freqs": {"from": 10, "to": 40, "step": 10}, "window": {"length": 0.2, "step": 0.2}}}
-        result = run("synchrony", epochs_of(rng.standard_normal((100, 3, 1000)), 10), baseline=baseline, **settings)
-        return float(result.coherence.sel(condition="x").mean())
-
-    assert level("matched") == pytest.approx(1, abs=0.1)
-    with pytest.warns(CingulumWarning, match="depends on the trial count"):
-        assert level("all") == pytest.approx(np.sqrt(10), rel=0.15)
-
-
-def test_results_are_averaged_over_a_nodes_contacts_and_only_listed_pairs_are_fitted(rng):
-    epochs = epochs_of(draw(BACCALA, 20, 100, rng), 9)
-    settings = {"model": "pairwise", "order": 3, "freqs": [10], "measures": ["dtf"]}
-    nodes = {"scalp": ["a"], "lead": {"channels": ["b", "c", "d"], "combine": "results"}, "other": ["e"]}
-    result = run("mvar", epochs, nodes=nodes, pairs=[["scalp", "lead"]], **settings)
-    single = run("mvar", epochs, **settings).dtf
-    assert_allclose(
-        result.dtf.sel(source="scalp", target="lead"), single.sel(source="a", target=list("bcd")).mean("target")
-    )
-    assert_allclose(
-        result.dtf.sel(source="lead", target="scalp"), single.sel(source=list("bcd"), target="a").mean("source")
-    )
-    assert result.dtf.sel(source="other").isnull().all()
-    assert result.sizes["model"] == 3
 
 
 def test_per_trial_fits_are_averaged(data):
@@ -272,36 +148,6 @@ def test_best_orders_can_be_averaged(rng):
     settings = {"window": {"length": 2, "step": 2}}
     assert run("mvar", epochs, order={"max": 8, "average": "orders"}, **settings).order == 3
     assert run("mvar", epochs, order={"max": 8}, **settings).order == 5
-
-
-@pytest.mark.parametrize("fit", ["pooled", "mean_model"])
-def test_mismatched_trials_equal_a_plain_refit(data, fit, monkeypatch):
-    settings = {"order": 3, "fit": fit, "measures": ["gc_net"], "normalize": ["detrend", "ensemble_mean", "difference"]}
-    estimation = Estimation(analysis_of("mvar", **settings), epochs_of(data, 9))
-    quick = estimation.mismatched(3, np.random.default_rng(1))["gc_net"]
-    monkeypatch.setattr(estimation.estimator, "mismatched", lambda orders: None)
-    xr.testing.assert_allclose(quick, estimation.mismatched(3, np.random.default_rng(1))["gc_net"])
-    assert abs(quick).max() < 0.2 * abs(estimation(estimation.trials.true_weights())["gc_net"]).max()
-
-
-def test_the_contact_with_most_power_is_chosen_in_each_hemisphere(rng):
-    names = ["L1", "L2", "L3", "R1", "R2"]
-    channels = [Channel(name, "eeg", columns=(("side", name[0]),)) for name in names]
-    beta, alpha = (np.sin(2 * np.pi * freq * np.arange(100) / 100) for freq in (20, 8))
-    trials = rng.standard_normal((10, 5, 100)) + np.outer([1, 3, 2, 0.5, 1], beta) + np.outer([9, 0, 0, 9, 0], alpha)
-    nodes = {keep: {"power": {"band": [16, 32], "per": "side", "keep": keep}} for keep in ("strongest", "others")}
-    found = json.loads(run("erp", epochs_of(trials, 5, channels=channels), nodes=nodes).attrs["nodes"])
-    assert found == {"strongest": ["L2", "R2"], "others": ["L1", "L3", "R1"]}
-
-
-def test_behaviour_and_sorted_trials(data):
-    times = np.arange(24)[::-1] / 10
-    epochs = epochs_of(data, 9, rt=times, outcome=["error", "correct", "correct"] * 8)
-    result = run("behaviour", epochs, values={"rt": {"of": "1000 * rt", "units": "ms"}, "errors": "outcome == 'error'"})
-    assert_allclose(result.rt, [1900, 700])
-    assert_allclose(result.errors, 1 / 3)
-    assert result.rt.units == "ms"
-    assert_allclose(run("erp", epochs, sort_by="rt").sorted_trials, np.concatenate([data[8::-1], data[:8:-1]]))
 
 
 def test_zavalas_figure_2(rng):
@@ -345,8 +191,55 @@ def test_overlapping_windows_share_their_sums_and_equal_plain_fits(steps, drift,
         assert_allclose(found[..., index].fillna(0), expected, atol=1e-11 if drift < 10 else 1e-7)
 
 
-@pytest.mark.parametrize("trials", ["own", "all", "matched"])
-def test_z_scores_of_noise_have_one_scale_for_any_trial_count(rng, trials):
-    epochs = epochs_of(rng.standard_normal((200, 8, 600)), 20)
-    z = run("erp", replace(epochs, stream=[0]), baseline={"window": [0, 3], "mode": "zscore", "trials": trials}).erp
-    assert_allclose(z.sel(time=slice(3, 6)).std(["node", "time"]), [1, 1], atol=0.06)
+def test_sddtf_shows_a_direct_link_and_not_an_indirect_one(rng):
+    settings = {
+        "order": 2,
+        "freqs": {"from": 1, "to": 49, "step": 2},
+        "measures": ["sddtf", "dtf", "inflow", "outflow"],
+    }
+    direct, indirect = (
+        run("mvar", epochs_of(draw(model, 200, 200, rng), 100), **settings) for model in (DING_DIRECT, DING_INDIRECT)
+    )
+    link = {"source": "b", "target": "a"}
+    assert indirect.dtf.sel(link).max() > 0.5
+    assert indirect.sddtf.sel(link).max() < 0.1 * direct.sddtf.sel(link).max()
+    assert_allclose(direct.inflow, direct.sddtf.sum("source"))
+    assert_allclose(direct.outflow, direct.sddtf.sum("target"))
+
+
+def test_single_trial_measures_are_averaged_over_trials_and_over_two_models(rng):
+    data = draw(DING_1, 12, 100, rng)
+    settings = {"fit": "per_trial", "normalize": [], "freqs": [10], "measures": ["dtf_raw"], "order": 3}
+    with pytest.warns(CingulumWarning, match="nothing removes"):
+        result = run(
+            "mvar",
+            epochs_of(data, 5),
+            window={"length": 0.8, "step": 0.2},
+            averaged_with={"length": 0.6, "order": 2},
+            **settings,
+        )
+    fits = [
+        plain_fit(trial[None, :, part], order)
+        for trial in data[:5]
+        for part, order in ((slice(20, 100), 3), (slice(30, 90), 2))
+    ]
+    expected = np.mean([mvar.dtf_raw(mvar.Spectrum(each, np.array([10]), 100))[0, 1] for each in fits])
+    assert_allclose(result.dtf_raw.sel(condition="x", source="a", target="b", time=0.6), expected)
+    assert (result.order, result.order_2) == (3, 2)
+
+
+def test_a_model_with_too_many_parameters_is_refused(rng):
+    with pytest.raises(CingulumError, match=r"give 20 equations for 40 coefficients a node. Lower the order"):
+        run("mvar", epochs_of(rng.standard_normal((20, 4, 30)), 10), order=10, fit="per_trial")
+
+
+def test_stationarity_rates_tell_a_random_walk_from_noise(rng):
+    data = rng.standard_normal((200, 2, 400))
+    data[:, 1] = data[:, 1].cumsum(axis=-1)
+    result = run("mvar", epochs_of(data, 100), order=1, measures=["kpss", "adf"], normalize=["demean"]).mean(
+        ["condition", "time"]
+    )
+    assert_allclose(
+        [result.kpss.sel(node="a"), result.adf.sel(node="a"), result.adf.sel(node="b")], [0.05, 0, 0.95], atol=0.04
+    )
+    assert result.kpss.sel(node="b") > 0.6
