@@ -11,7 +11,7 @@ import xarray as xr
 from pydantic import PlainSerializer, PlainValidator
 
 from cingulum.analyses.base import Analysis
-from cingulum.core.arrays import Floats
+from cingulum.core.arrays import Booleans, Floats, Integers
 from cingulum.core.errors import CingulumError, listing, warn
 from cingulum.core.seeds import stream
 from cingulum.core.settings import Probability, plugin
@@ -20,6 +20,7 @@ from cingulum.inference.selection import SelectedMeasure
 from cingulum.inference.subject.first_level import FirstLevel
 
 Loader = Callable[[str], xr.Dataset]
+"""Gives a subject's file, from the subject's label."""
 
 
 class _TooFew(CingulumError):
@@ -31,26 +32,35 @@ class SubjectFiles:
     """The subjects' files, which are loaded one at a time."""
 
     name: str
+    """Of the test."""
     seed: int
     subjects: list[str]
     result_of: Loader
     first_level_of: Loader | None
+    """None if the test has no first level."""
     participants: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """Each subject's cells of participants.tsv, in the columns that the test names."""
     others: Mapping[str, Loader] = field(default_factory=dict)
     """By analysis, for the test's other results."""
     left_out: dict[str, str] = field(default_factory=dict)
+    """The reason for each subject that is left out. It grows as the files are read."""
 
     def other_of(self, selected: SelectedMeasure, subject: str) -> xr.Dataset:
+        """The subject's result of another analysis, which ``selected`` names."""
         return self.others[selected.analysis](subject)
 
     def stream(self, purpose: str, *names: str) -> np.random.Generator:
+        """Random numbers that depend only on the study's seed, the test's name and these words."""
         return stream(self.seed, purpose, self.name, *names)
 
+    def remaining(self) -> list[str]:
+        """The subjects that no rule has left out so far."""
+        return [subject for subject in self.subjects if subject not in self.left_out]
+
     def included(self, load: Loader | None) -> Iterator[tuple[str, xr.Dataset]]:
-        """The subjects that no rule has left out."""
+        """Each remaining subject with its file. One whose file says ``excluded`` is left out instead."""
         assert load
-        for subject in [each for each in self.subjects if each not in self.left_out]:
+        for subject in self.remaining():
             stored = load(subject)
             if stored.attrs["excluded"]:
                 self.left_out[subject] = stored.attrs["excluded"]
@@ -58,7 +68,8 @@ class SubjectFiles:
                 yield subject, stored
 
     def require(self, least: int) -> list[str]:
-        remaining = [subject for subject in self.subjects if subject not in self.left_out]
+        """The remaining subjects. With fewer than ``least``, the test ends with an empty result."""
+        remaining = self.remaining()
         if len(remaining) < least:
             reasons = listing((f"sub-{subject} ({reason})" for subject, reason in self.left_out.items()), most=5)
             raise _TooFew(f"{len(remaining)} subjects remain, and the test needs {least}. Left out: {reasons}.")
@@ -75,7 +86,7 @@ class Test(SelectedMeasure):
 
     @abstractmethod
     def conclude(self, subject_files: SubjectFiles) -> xr.Dataset:
-        """The stats file's content. See `wording.described` for its attributes."""
+        """The stats file's content. See `descriptions.described` for its attributes."""
 
     def first_level(self, analyses: Mapping[str, Analysis], equalized: bool) -> FirstLevel | None:
         """Each subject's own job, if the analysis's results are not enough."""
@@ -107,6 +118,7 @@ class Test(SelectedMeasure):
         return []
 
     def least_subjects(self) -> int:
+        """With fewer, the test is not run."""
         return 2
 
     def group_draws(self) -> tuple[int, bool]:
@@ -114,7 +126,7 @@ class Test(SelectedMeasure):
         return 1, False
 
     def conditions_of(self, subject_files: SubjectFiles) -> Iterator[tuple[str, xr.Dataset, xr.DataArray]]:
-        """Each subject's result, and the compared conditions' values in it."""
+        """Each subject, its result, and the selected (condition, ...) values of the compared conditions."""
         for subject, result in subject_files.included(subject_files.result_of):
             result = result.sel(condition=list(self.compared()))
             values = self.reduce(result[self.measure].reset_coords(drop=True), result.attrs["rate"])
@@ -125,6 +137,7 @@ class Test(SelectedMeasure):
 
 
 def warn_if_out_of_reach(least: float, alpha: float, what: str = "this test") -> None:
+    """``least`` is the smallest corrected p that any data could give."""
     if least > alpha:
         warn(
             f"the smallest corrected p that {what} can reach is {least:.3g}, above alpha = {alpha:g}. "
@@ -133,14 +146,24 @@ def warn_if_out_of_reach(least: float, alpha: float, what: str = "this test") ->
 
 
 def mean_and_error(values: Floats) -> tuple[Floats, Floats]:
-    """Along axis 0, over those that have each cell. A lone value has a standard error of 0."""
+    """The mean and its standard error along axis 0, without NaNs. A lone value has a standard error of 0."""
     counts = np.isfinite(values).sum(axis=0)
     mean = np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)
-    return mean, np.sqrt(np.nansum((values - mean) ** 2, axis=0) / np.maximum(counts * (counts - 1), 1)) + 0 * mean
+    squares = np.nansum((values - mean) ** 2, axis=0)
+    error = np.sqrt(squares / np.maximum(counts * (counts - 1), 1))
+    return mean, error + 0 * mean  # NaN wherever the mean is
+
+
+def finding_numbers(order: Integers, significant: Booleans) -> Integers:
+    """For a list of p-values, from the order that sorts them: each significant one's rank from 1, and otherwise 0."""
+    return np.where(significant, np.argsort(order) + 1, 0)
 
 
 def conclude(test: Test, subject_files: SubjectFiles) -> xr.Dataset:
-    """A test that its study's rules leave without subjects is a result too: an empty one, with the reason."""
+    """The content of the test's stats file.
+
+    A test that its study's rules leave without subjects is a result too: an empty one, with the reason.
+    """
     try:
         stats = test.conclude(subject_files)
     except _TooFew as reason:
@@ -152,6 +175,7 @@ def conclude(test: Test, subject_files: SubjectFiles) -> xr.Dataset:
 
 
 def parse_test(value: Any) -> Test:
+    """The test that an entry of the study file's ``tests`` describes, as the class of its ``kind``."""
     if isinstance(value, Test):
         return value
     kind = value.get("kind", "contrast") if isinstance(value, dict) else "contrast"

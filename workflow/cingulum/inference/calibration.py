@@ -16,7 +16,7 @@ from cingulum.core.progress import progress
 from cingulum.core.seeds import stream
 from cingulum.core.settings import Count, Settings
 from cingulum.inference.base import Test
-from cingulum.inference.group.second_level import GroupTest
+from cingulum.inference.group.second_level import GroupData, GroupTest
 from cingulum.inference.in_memory import Files, as_subject_files, files_of_subject
 from cingulum.inference.subject.first_level import Draws
 
@@ -33,22 +33,46 @@ class Calibration(Settings):
 
 
 def calibrates(test: Test) -> bool:
+    """Whether tests of this kind can be calibrated."""
     return test.kind == "contrast"
 
 
 def _relabelled(subject_data: SubjectData, names: Sequence[str], rng: np.random.Generator) -> SubjectData:
+    """The same trials, with the labels of the named conditions shuffled among them."""
     info = subject_data.epochs.info
-    rows, order = np.flatnonzero(np.any([info.conditions[n] for n in names], axis=0)), np.arange(len(info.table))
+    rows = np.flatnonzero(np.any([info.conditions[name] for name in names], axis=0))
+    order = np.arange(len(info.table))
     order[rows] = rng.permutation(rows)
-    conditions = {name: hit[order] if name in names else hit for name, hit in info.conditions.items()}
-    return replace(subject_data, epochs=replace(subject_data.epochs, info=replace(info, conditions=conditions)))
+    conditions = {name: members[order] if name in names else members for name, members in info.conditions.items()}
+    epochs = replace(subject_data.epochs, info=replace(info, conditions=conditions))
+    return replace(subject_data, epochs=epochs)
 
 
 def _has_values(test: Test, files: Files) -> bool:
     result = files.result
-    return not result.attrs["excluded"] and bool(
-        test.reduce(result[test.measure], result.attrs["rate"]).notnull().any()
-    )
+    if result.attrs["excluded"]:
+        return False
+    values = test.reduce(result[test.measure], result.attrs["rate"])
+    return bool(values.notnull().any())
+
+
+def _subject_of(label: str) -> str:
+    """A relabelling's label is its subject's, a space, and its number."""
+    return label.partition(" ")[0]
+
+
+def _rejections(test: GroupTest, pool: GroupData, studies: int, rng: np.random.Generator) -> list[float]:
+    """For each study drawn from the pool: 1 if any cell is significant or, without a correction, their share."""
+    owners = np.array([_subject_of(label) for label in pool.subjects.tolist()])
+    rows_by_subject = [np.flatnonzero(owners == subject) for subject in np.unique(owners)]
+    shares = []
+    for _ in progress(range(studies), "studies"):
+        chosen = np.array([rng.choice(rows) for rows in rows_by_subject])
+        with collected_warnings():  # the test itself has given them
+            statistics = test.statistical_map(pool.take(chosen), rng)
+        rejected = (test.extensive(statistics) <= test.alpha)[statistics.search_space.tested]
+        shares.append(rejected.mean() if test.correction == "none" else float(rejected.any()))
+    return shares
 
 
 def calibrate(
@@ -60,38 +84,50 @@ def calibrate(
     subjects: Sequence[str],
     names: tuple[int, str],
 ) -> xr.Dataset:
-    """``names`` are the study's seed and the test's name. Without a correction, the rate is that of single cells."""
+    """The test's rate of false positives, as the attribute ``rate``, and what each study ``rejected``.
+
+    ``names`` are the study's seed and the test's name. Without a correction, the rate is that of single cells.
+    """
     assert isinstance(test, GroupTest)
-    test, (seed, name) = test.model_copy(update={"permutations": min(test.permutations, settings.permutations)}), names
-    first_level, files = test.first_level({test.analysis: analysis}, equalized), {}
+    seed, name = names
+    test = test.model_copy(update={"permutations": min(test.permutations, settings.permutations)})
+    first_level = test.first_level({test.analysis: analysis}, equalized)
+
+    files = {}
     for subject in progress(subjects, "subjects"):
-        subject_data, rng = subject_data_of(subject), stream(seed, "calibrate", name, subject)
+        subject_data = subject_data_of(subject)
+        rng = stream(seed, "calibrate", name, subject)
         for index in range(settings.relabellings):
             shuffled = _relabelled(subject_data, test.compared(), rng)
             own = files_of_subject(test, analysis, first_level, shuffled, rng)
             files[f"{subject} {index}"] = replace(own, result=test.select.involved(own.result))  # so that all fit
-    usable = {label.partition(" ")[0] for label, each in files.items() if _has_values(test, each)}
+    usable = {_subject_of(label) for label, each in files.items() if _has_values(test, each)}
     if len(usable) < test.least_subjects():
         return xr.Dataset(attrs={"excluded": "too few subjects remain"})
-    pool, rng = test.group_data(as_subject_files(name, seed, files)), stream(seed, "calibrate", name)
-    pool = replace(pool, shuffles=pool.shuffles and cache(pool.shuffles))
-    owners = np.array([label.partition(" ")[0] for label in pool.subjects.tolist()])
-    options, shares = [np.flatnonzero(owners == subject) for subject in np.unique(owners)], []
-    for _ in progress(range(settings.studies), "studies"):
-        with collected_warnings():  # the test itself has given them
-            statistics = test.statistical_map(pool.take(np.array([rng.choice(rows) for rows in options])), rng)
-        rejected = (test.extensive(statistics) <= test.alpha)[statistics.search_space.tested]
-        shares.append(rejected.mean() if test.correction == "none" else float(rejected.any()))
-    attrs = {"excluded": "", "rate": float(np.mean(shares)), "alpha": test.alpha, "subjects": len(options)}
-    return xr.Dataset({"rejected": ("study", shares)}, attrs=attrs | {"per_cell": int(test.correction == "none")})
+
+    pool = test.group_data(as_subject_files(name, seed, files))
+    if pool.shuffles:
+        pool = replace(pool, shuffles=cache(pool.shuffles))
+    shares = _rejections(test, pool, settings.studies, stream(seed, "calibrate", name))
+    attrs = {
+        "excluded": "",
+        "rate": float(np.mean(shares)),
+        "alpha": test.alpha,
+        "subjects": len({_subject_of(label) for label in pool.subjects.tolist()}),
+        "per_cell": int(test.correction == "none"),
+    }
+    return xr.Dataset({"rejected": ("study", shares)}, attrs=attrs)
 
 
 def rate_in_words(stored: xr.Dataset) -> str:
-    """Studies share their subjects' relabellings, so the limit is three binomial errors, and not two."""
+    """One sentence on a result of `calibrate`."""
     if stored.attrs["excluded"]:
         return f"Not calibrated, since {stored.attrs['excluded']}."
-    rate, alpha, studies = stored.attrs["rate"], stored.attrs["alpha"], stored.sizes["study"]
+    rate = stored.attrs["rate"]
+    alpha = stored.attrs["alpha"]
+    studies = stored.sizes["study"]
     what = "cells" if stored.attrs["per_cell"] else "studies"
-    high = rate > alpha + 3 * np.sqrt(alpha * (1 - alpha) / studies)
-    judged = "which is too often: do not trust this test" if high else f"where {100 * alpha:g}% may"
-    return f"With shuffled labels, {100 * rate:.1f}% of {what} were significant ({studies} studies), {judged}."
+    # Studies share their subjects' relabellings, so the limit is three binomial errors, and not two.
+    limit = alpha + 3 * np.sqrt(alpha * (1 - alpha) / studies)
+    comment = "which is too often: do not trust this test" if rate > limit else f"where {100 * alpha:g}% may"
+    return f"With shuffled labels, {100 * rate:.1f}% of {what} were significant ({studies} studies), {comment}."

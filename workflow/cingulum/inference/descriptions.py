@@ -12,10 +12,30 @@ def described(
     method: str,
     cautions: Sequence[str] = (),
 ) -> dict[str, str]:
-    """``directions`` holds a positive and then a negative effect: a label for tables, and what the measure did."""
-    labels, claims = zip(*(directions.items() if isinstance(directions, Mapping) else directions), strict=True)
-    texts = {"measure": measure, "question": question, "effect": effect, "description": method}
-    return texts | {
+    """The attributes that describe a test in words.
+
+    Parameters
+    ----------
+    measure
+        Its long name.
+    question
+        What was asked of it, such as "go against stop".
+    effect
+        What the variable ``effect`` holds, such as "go − stop".
+    directions
+        For a positive and then a negative effect: a label for tables, and what the measure did.
+    method
+        The test's sentences for the methods text.
+    cautions
+        What a reader should know before trusting the result.
+    """
+    pairs = directions.items() if isinstance(directions, Mapping) else directions
+    labels, claims = zip(*pairs, strict=True)
+    return {
+        "measure": measure,
+        "question": question,
+        "effect": effect,
+        "description": method,
         "directions": json.dumps(labels),
         "claims": json.dumps(claims),
         "cautions": json.dumps(list(cautions)),
@@ -23,11 +43,13 @@ def described(
 
 
 def of_contrast(measure: str, contrast: Sequence[str], method: str, cautions: Sequence[str] = ()) -> dict[str, str]:
+    """`described`, for the first of two conditions or groups minus the second."""
     than = f"for {contrast[0]} than for {contrast[1]}"
     directions = {" > ".join(contrast): f"was higher {than}", " < ".join(contrast): f"was lower {than}"}
     return described(measure, " against ".join(contrast), " − ".join(contrast), directions, method, cautions)
 
 
 def of_correlation(measure: str, other: str, method: str, cautions: Sequence[str]) -> dict[str, str]:
+    """`described`, for a rank correlation of the measure with ``other``."""
     directions = {"positive": f"rose with {other}", "negative": f"fell with {other}"}
     return described(measure, f"correlated with {other}", "Spearman's ρ", directions, method, cautions)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -27,27 +27,31 @@ class Grid:
 
     @classmethod
     def covering(cls, arrays: Sequence[xr.DataArray]) -> "Grid":
+        """From one array for each subject. They may differ in their nodes, but not in frequencies or times."""
         coords = {}
-        for dim in [dim for dim in (*SITE_DIMS, "freq", "time") if dim in arrays[0].dims]:
-            own = [array[dim].reset_coords(drop=True) for array in arrays]
+        for dim in (*SITE_DIMS, "freq", "time"):
+            if dim not in arrays[0].dims:
+                continue
+            axes = [array[dim].reset_coords(drop=True) for array in arrays]
             if dim in SITE_DIMS:
-                names: dict[str, str] = {}
-                for name in (name for labels in own for name in labels.to_numpy().tolist()):
-                    names.setdefault(name_key(name), name)
-                coords[dim] = xr.DataArray(np.array(list(names.values()), dtype=str), dims=dim)
-            elif all(np.array_equal(each, own[0]) for each in own):
-                coords[dim] = own[0]
+                coords[dim] = xr.DataArray(np.array(_all_nodes(axes), dtype=str), dims=dim)
+            elif all(np.array_equal(axis, axes[0]) for axis in axes):
+                coords[dim] = axes[0]
             else:
                 raise CingulumError(f"the subjects differ in their {dim} axis. Add a resample step to the signal.")
         return cls(coords)
 
     @cached_property
     def sites(self) -> list[tuple[str, ...]]:
-        return list(product(*(labels.to_numpy().tolist() for dim, labels in self.coords.items() if dim in SITE_DIMS)))
+        """Each is (node,) or (source, target). A measure without nodes has one empty site."""
+        names = [labels.to_numpy().tolist() for dim, labels in self.coords.items() if dim in SITE_DIMS]
+        return list(product(*names))
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        freqs, times = (len(self.coords.get(dim, [0])) for dim in ("freq", "time"))
+        """(site, freq, time), with 1 for an axis that is not there."""
+        freqs = len(self.coords.get("freq", [0]))
+        times = len(self.coords.get("time", [0]))
         return len(self.sites), freqs, times
 
     def continuous(self, dim: str) -> bool:
@@ -56,41 +60,42 @@ class Grid:
 
     @property
     def time_step(self) -> float:
+        """In seconds. It is 0 for a single time point."""
         times = self.coords["time"].to_numpy()
         return float(np.ptp(times) / max(len(times) - 1, 1))
 
     def aligned(self, array: Labelled) -> Labelled:
         """With the grid's nodes, and NaN for those that this subject lacks."""
         for dim in set(SITE_DIMS) & set(self.coords):
-            wanted = [name_key(name) for name in self.coords[dim].to_numpy().tolist()]
-            keys = [name_key(name) for name in array[dim].to_numpy().tolist()]
-            if array[dim].to_numpy().tolist() == self.coords[dim].to_numpy().tolist():
+            own = array[dim].to_numpy().tolist()
+            wanted = self.coords[dim].to_numpy().tolist()
+            if own == wanted:
                 continue
-            array = (
-                array.assign_coords({dim: keys})
-                .reindex({dim: wanted}, copy=False)
-                .assign_coords({dim: self.coords[dim]})
-            )
+            array = array.assign_coords({dim: [name_key(name) for name in own]})
+            array = array.reindex({dim: [name_key(name) for name in wanted]}, copy=False)
+            array = array.assign_coords({dim: self.coords[dim]})
         return array
 
     def maps(self, array: xr.DataArray) -> Floats:
-        """(..., site, freq, time)."""
-        array = self.aligned(array)
-        values = array.transpose(..., *self.coords).to_numpy()
-        return values.reshape(*values.shape[: values.ndim - len(self.coords)], *self.shape)
+        """One subject's labelled values as a plain array of (..., site, freq, time)."""
+        values = self.aligned(array).transpose(..., *self.coords).to_numpy()
+        leading = values.shape[: values.ndim - len(self.coords)]
+        return values.reshape(*leading, *self.shape)
 
     def variable(self, maps: np.ndarray, *leading: str, **attrs: Any) -> xr.DataArray:
+        """The reverse of `maps`: labels (..., site, freq, time). ``leading`` names the first dimensions."""
         shape = (*maps.shape[: len(leading)], *map(len, self.coords.values()))
         return xr.DataArray(maps.reshape(shape), self.coords, (*leading, *self.coords), attrs=attrs)
 
     def repeats(self, tested: Booleans) -> Booleans:
-        """For a measure without direction, the tested cells whose mirror image comes earlier."""
+        """For a measure without direction, the cells whose mirror image is tested and comes earlier."""
         result = np.zeros(self.shape, dtype=bool)
         if "source" in self.coords and "target" in self.coords:
             index = {site: position for position, site in enumerate(self.sites)}
             for site, position in index.items():
-                if index.get(site[::-1], position) < position:
-                    result[position] = tested[index[site[::-1]]]
+                mirror = index.get(site[::-1], position)
+                if mirror < position:
+                    result[position] = tested[mirror]
         return result
 
     def neighbourhood(self, montages: Iterable[Sequence[Channel]]) -> Neighbourhood:
@@ -107,25 +112,45 @@ def montage_of(result: xr.Dataset) -> tuple[Channel, ...]:
 
 
 def scalp_sensors(montage: Sequence[Channel]) -> list[Channel]:
+    """The good EEG and MEG channels."""
     return [channel for channel in montage if channel.type in ("eeg", "csd", *MAGNETIC) and not channel.bad]
 
 
+def _all_nodes(axes: Sequence[xr.DataArray]) -> list[str]:
+    """Every node once, in the first spelling met."""
+    names: dict[str, str] = {}
+    for axis in axes:
+        for name in axis.to_numpy().tolist():
+            names.setdefault(name_key(name), name)
+    return list(names.values())
+
+
 def _sensor_pairs(keys: list[str], montages: Iterable[Sequence[Channel]]) -> Integers:
-    """Triangulate the whole montage, at its mean positions, so that a selection gains no false neighbours."""
-    places: dict[str, list[Floats]] = {}
-    montages = list(dict.fromkeys(map(tuple, montages)))
-    if points := {each.key: each.position for montage in montages for each in montage if each.type == "source"}:
-        return _among(keys, list(points), grid_pairs(np.array(list(points.values()))))
-    for sensors in filter(None, map(scalp_sensors, montages)):
+    """(pair, 2): the neighbours among ``keys``, by index.
+
+    The whole montage is triangulated, at its mean positions, so that a selection gains no false neighbours.
+    """
+    distinct = list(dict.fromkeys(map(tuple, montages)))
+    sources = {channel.key: channel.position for channel in chain(*distinct) if channel.type == "source"}
+    if sources:
+        return _among(keys, list(sources), grid_pairs(np.array(list(sources.values()))))
+
+    positions: dict[str, list[Floats]] = {}
+    for montage in distinct:
+        sensors = scalp_sensors(montage)
+        if not sensors:
+            continue
         for channel, position in zip(sensors, sensor_positions(sensors), strict=True):
-            places.setdefault(channel.key, []).append(position)
-    if not places:
+            positions.setdefault(channel.key, []).append(position)
+    if not positions:
         return np.empty((0, 2), dtype=np.int64)
-    everywhere = sorted(places)
-    return _among(keys, everywhere, neighbour_pairs(np.array([np.mean(places[key], axis=0) for key in everywhere])))
+    all_keys = sorted(positions)
+    mean_positions = np.array([np.mean(positions[key], axis=0) for key in all_keys])
+    return _among(keys, all_keys, neighbour_pairs(mean_positions))
 
 
-def _among(keys: list[str], everywhere: list[str], pairs: Integers) -> Integers:
+def _among(keys: list[str], all_keys: list[str], pairs: Integers) -> Integers:
+    """Of ``pairs``, which index ``all_keys``, those with both ends in ``keys``, as indices into ``keys``."""
     index = {key: position for position, key in enumerate(keys)}
-    chosen = np.array([index.get(key, -1) for key in everywhere])[pairs]
+    chosen = np.array([index.get(key, -1) for key in all_keys])[pairs]
     return chosen[(chosen >= 0).all(axis=1)]

@@ -16,6 +16,8 @@ from cingulum.inference.subject.first_level import FirstLevel, run_first_level
 
 @dataclass(frozen=True)
 class Files:
+    """What the rules would write for one subject and one test."""
+
     result: xr.Dataset
     first_level: xr.Dataset | None
 
@@ -23,7 +25,7 @@ class Files:
 def files_of_subject(
     test: Test, analysis: Analysis, first_level: FirstLevel | None, subject_data: SubjectData, rng: np.random.Generator
 ) -> Files:
-    """The result holds only the test's measure."""
+    """Runs the analysis, for the test's measure only, and then the first level if there is one."""
     analysis = analysis.model_copy(update={"measures": (test.measure,)})
     result = observed_result(Estimation(analysis, subject_data))
     if first_level is None:
@@ -35,6 +37,7 @@ def files_of_subject(
 
 
 def as_subject_files(name: str, seed: int, files: Mapping[str, Files]) -> SubjectFiles:
+    """What the group's job reads, from the test's name, the study's seed and each subject's files."""
     first_levels = {subject: each.first_level for subject, each in files.items() if each.first_level is not None}
     return SubjectFiles(
         name,

@@ -1,6 +1,7 @@
 """The part of a result that a test covers."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
@@ -51,32 +52,55 @@ class Selection(Settings):
     def _one_way(self) -> Self:
         if self.pairs and (self.source or self.target):
             raise ValueError("give pairs, or source and target, not both.")
-        for name in (name for names in self.sites().values() for name in names if self.regions):
-            if name not in (self.regions or ()):
-                raise ValueError(f"'{name}' is none of the regions. {suggestion(name, self.regions or ())}")
+        if self.regions:
+            for name in self.site_names():
+                if name not in self.regions:
+                    raise ValueError(f"'{name}' is none of the regions. {suggestion(name, self.regions)}")
         return self
 
     def nodes(self) -> set[str] | None:
         """All the nodes that are involved, or None if that is every one."""
-        sites = self.sites()
-        whole = set(sites) in ({"node"}, {"source", "target"})
-        named = {name for names in sites.values() for name in names} if whole else None
+        named = set(self.site_names()) if self.names_every_node() else None
         if not self.regions:
             return named
-        return {node for region, nodes in self.regions.items() if not named or region in named for node in nodes}
+        nodes: set[str] = set()
+        for region, members in self.regions.items():
+            if not named or region in named:
+                nodes.update(members)
+        return nodes
 
     def involved(self, values: Labelled) -> Labelled:
-        """Without the nodes that are never read."""
+        """The values without the nodes that are never read."""
         keys = set(map(name_key, self.nodes() or ()))
-        for dim in (dim for dim in SITE_DIMS if keys and dim in values.dims):
-            values = values.isel({dim: [name_key(name) in keys for name in values[dim].to_numpy().tolist()]})
+        if not keys:
+            return values
+        for dim in SITE_DIMS:
+            if dim in values.dims:
+                keep = [name_key(name) in keys for name in values[dim].to_numpy().tolist()]
+                values = values.isel({dim: keep})
         return values
 
     def sites(self) -> dict[str, tuple[str, ...]]:
-        if self.pairs:
-            sources, targets = (tuple(dict.fromkeys(side)) for side in zip(*self.pairs, strict=True))
-            return {"source": sources, "target": targets} | ({"node": self.node} if self.node else {})
-        return {dim: names for dim in ("node", "source", "target") if (names := getattr(self, dim))}
+        """The selected names for each of ``node``, ``source`` and ``target`` that has any."""
+        if not self.pairs:
+            return {dim: getattr(self, dim) for dim in ("node", "source", "target") if getattr(self, dim)}
+        sources, targets = zip(*self.pairs, strict=True)
+        sites = {"source": tuple(dict.fromkeys(sources)), "target": tuple(dict.fromkeys(targets))}
+        if self.node:
+            sites["node"] = self.node
+        return sites
+
+    def site_names(self) -> tuple[str, ...]:
+        """Each name in `sites`, once."""
+        return tuple(dict.fromkeys(chain(*self.sites().values())))
+
+    def names_every_node(self) -> bool:
+        """Whether it reads only the nodes that it names. Sources alone, for one, leave every target open."""
+        return set(self.sites()) in ({"node"}, {"source", "target"})
+
+    def ranges(self) -> dict[str, Ranges]:
+        """The selected ranges for each of ``freq`` and ``time`` that has any."""
+        return {dim: getattr(self, dim) for dim in ("freq", "time") if getattr(self, dim)}
 
 
 class Reduction(Settings):
@@ -86,27 +110,28 @@ class Reduction(Settings):
     """Dimensions to average, after selecting. ``pair`` is source and target."""
 
     def averaged(self) -> list[str]:
-        dims = [each for dim in self.average for each in (("source", "target") if dim == "pair" else (dim,))]
+        """The dimensions to average, with ``pair`` spelt out."""
+        dims: list[str] = []
+        for dim in self.average:
+            dims += ["source", "target"] if dim == "pair" else [dim]
         return list(dict.fromkeys(dims))
 
     def region_of_interest(self, axes: Mapping[str, Floats], rate: float) -> RegionOfInterest:
         """What `reduce` reads of a result with these frequencies and times."""
         cells = {}
-        for dim in (dim for dim in ("freq", "time") if dim in axes and getattr(self.select, dim)):
-            ranges = getattr(self.select, dim)
+        for dim, ranges in self.select.ranges().items():
+            if dim not in axes:
+                continue
             spans = ranges.values() if isinstance(ranges, dict) else [ranges]
             with concerning(f"select.{dim}"):
                 cells[dim] = np.any([_inside(axes[dim], dim, span, rate) for span in spans], axis=0)
         return RegionOfInterest(self.select.nodes(), cells)
 
     def require_dims(self, dims: tuple[str, ...]) -> None:
+        """Refuse to select or average what a measure with these dimensions lacks."""
         if self.select.regions and not set(SITE_DIMS) & set(dims):
             raise CingulumError("the measure has no nodes to form regions from.")
-        named = [
-            *self.select.sites(),
-            *(dim for dim in ("freq", "time") if getattr(self.select, dim)),
-            *self.averaged(),
-        ]
+        named = [*self.select.sites(), *self.select.ranges(), *self.averaged()]
         if lacking := [dim for dim in named if dim not in dims]:
             raise CingulumError(
                 f"the measure has no dimension '{lacking[0]}' to select or average. It has: {listing(dims)}."
@@ -114,32 +139,45 @@ class Reduction(Settings):
 
     def averaged_sites(self, values: "xr.DataArray", rate: float) -> "xr.DataArray":
         """How many nodes or pairs go into each cell of `reduce`."""
-        sites = [dim for dim in self.averaged() if dim not in ("freq", "time")]
-        apart = self.model_copy(update={"average": tuple(dim for dim in self.average if dim in ("freq", "time"))})
-        return apart.reduce(values, rate).notnull().sum(sites).astype(float)
+        site_dims = [dim for dim in self.averaged() if dim not in ("freq", "time")]
+        other_dims = tuple(dim for dim in self.average if dim in ("freq", "time"))
+        by_site = self.model_copy(update={"average": other_dims}).reduce(values, rate)
+        return by_site.notnull().sum(site_dims).astype(float)
 
     def reduce(self, values: "xr.DataArray", rate: float) -> "xr.DataArray":
-        """Select, then average. A node that the subject lacks is NaN, and takes no part in a mean."""
-        sites = {dim: names for dim, names in self.select.sites().items() if dim in values.dims}
-        ranges = {dim: span for dim in ("freq", "time") if dim in values.dims and (span := getattr(self.select, dim))}
+        """Select, then average. ``rate`` is the sampling rate, in Hz.
+
+        A node that the subject lacks is NaN, and takes no part in a mean.
+        """
         attrs = values.attrs
+        mixed_units = " or " in attrs.get("units", "")
         if self.select.regions and set(SITE_DIMS) & set(values.dims):
-            if " or " in attrs.get("units", ""):
+            if mixed_units:
                 raise CingulumError(f"nodes in {attrs['units']} cannot form regions. Choose one type with `nodes`.")
             values = _by_region(values, self.select.regions)
-        for dim, names in sites.items():
-            values = _with_sites(values, dim, names)
-        if self.select.pairs and "source" in sites:
-            listed = [[(s, t) in self.select.pairs for t in sites["target"]] for s in sites["source"]]
-            values = values.where(values.coords.to_dataset().assign(listed=(("source", "target"), listed))["listed"])
-        for dim, chosen in ranges.items():
-            with concerning(f"select.{dim}"):
-                values = _in_ranges(values, dim, chosen, rate)
+        values = self._selected(values, rate)
         if dims := [dim for dim in self.averaged() if dim in values.dims]:
-            if " or " in attrs.get("units", "") and "node" in dims:
+            if mixed_units and "node" in dims:
                 raise CingulumError(f"nodes in {attrs['units']} cannot be averaged. Choose one type with `nodes`.")
             values = values.reduce(_mean_of_present, dims)
         return values.assign_attrs(attrs)
+
+    def _selected(self, values: "xr.DataArray", rate: float) -> "xr.DataArray":
+        sites = self.select.sites()
+        for dim, names in sites.items():
+            if dim in values.dims:
+                values = _with_sites(values, dim, names)
+        if self.select.pairs and "source" in values.dims:
+            listed = []
+            for source in sites["source"]:
+                listed.append([(source, target) in self.select.pairs for target in sites["target"]])
+            mask = values.coords.to_dataset().assign(listed=(("source", "target"), listed))["listed"]
+            values = values.where(mask)
+        for dim, ranges in self.select.ranges().items():
+            if dim in values.dims:
+                with concerning(f"select.{dim}"):
+                    values = _in_ranges(values, dim, ranges, rate)
+        return values
 
 
 class SelectedMeasure(Reduction):
@@ -156,18 +194,26 @@ class SelectedMeasure(Reduction):
 
 
 def _by_region(values: "xr.DataArray", regions: Mapping[str, tuple[str, ...]]) -> "xr.DataArray":
+    """The mean over each region's nodes, or over the pairs between two regions. A region with itself is NaN."""
     import xarray as xr
 
-    members = {name_key(node): node for nodes in regions.values() for node in nodes}
-    holds = 1.0 * np.array([[key in map(name_key, nodes) for key in members] for nodes in regions.values()])
+    members = {name_key(node): node for node in chain(*regions.values())}
+    membership = np.zeros((len(regions), len(members)))
+    for row, nodes in enumerate(regions.values()):
+        keys = set(map(name_key, nodes))
+        membership[row] = [key in keys for key in members]
+
     dims = [dim for dim in SITE_DIMS if dim in values.dims]
     for dim in dims:
         values = _with_sites(values, dim, tuple(members.values()))
-    sums, counts = np.nan_to_num(values.to_numpy()), 1.0 * values.notnull().to_numpy()
+    sums = np.nan_to_num(values.to_numpy())
+    counts = values.notnull().to_numpy().astype(float)
     for axis in map(values.get_axis_num, dims):
-        sums, counts = (np.moveaxis(np.tensordot(holds, each, (1, axis)), 0, axis) for each in (sums, counts))
-    coords = {name: each for name, each in values.coords.items() if not set(dims) & set(each.dims)}
-    means = xr.DataArray(sums / np.where(counts, counts, np.nan), coords, values.dims)
+        sums = np.moveaxis(np.tensordot(membership, sums, (1, axis)), 0, axis)
+        counts = np.moveaxis(np.tensordot(membership, counts, (1, axis)), 0, axis)
+
+    other_coords = {name: coord for name, coord in values.coords.items() if not set(dims) & set(coord.dims)}
+    means = xr.DataArray(sums / np.where(counts, counts, np.nan), other_coords, values.dims)
     means = means.assign_coords(dict.fromkeys(dims, np.array(list(regions), dtype=str)))
     return means.where(means["source"] != means["target"]) if len(dims) == 2 else means
 
@@ -183,13 +229,19 @@ def _mean_of_present(values: Floats, axis: Any = None, **_: Any) -> Floats:
 
 
 def _with_sites(values: "xr.DataArray", dim: str, names: tuple[str, ...]) -> "xr.DataArray":
+    """The named nodes along ``dim``, in the subject's own spelling, and NaN for those that it lacks."""
     own = values[dim].to_numpy().tolist()
     index = index_by_key(own)
+    labels = []
     for name in names:
-        if name_key(name) not in index:
+        key = name_key(name)
+        if key in index:
+            labels.append(own[index[key]])
+        else:
             warn(AbsenceWarning(f"node '{name}' to select", suggestion(name, own)))
-    index_by_key(names)
-    return values.reindex({dim: [own[index[name_key(n)]] if name_key(n) in index else n for n in names]})
+            labels.append(name)
+    index_by_key(names)  # refuses two spellings of one node
+    return values.reindex({dim: labels})
 
 
 def _inside(points: Floats, dim: str, span: tuple[float, float], rate: float) -> Booleans:
@@ -203,6 +255,7 @@ def _inside(points: Floats, dim: str, span: tuple[float, float], rate: float) ->
 
 
 def _in_ranges(values: "xr.DataArray", dim: str, ranges: Ranges, rate: float) -> "xr.DataArray":
+    """The points inside one range, or the mean over each named range."""
     import xarray as xr
 
     points = values[dim].to_numpy()

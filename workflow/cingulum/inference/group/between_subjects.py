@@ -1,6 +1,6 @@
 """What tests between subjects share: one value for each subject, from equally many trials."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Self
 
@@ -38,11 +38,22 @@ class SubjectValue(SelectedMeasure):
         return self.contrast or self.conditions or ()
 
     def combined(self, values: np.ndarray) -> np.ndarray:
-        """From (subject, condition, ...)."""
+        """Each subject's value as (subject, ...), from (subject, condition, ...)."""
         return values[:, 0] - values[:, 1] if self.contrast else values.mean(axis=1)
 
     def in_words(self) -> str:
-        return (" − " if self.contrast else " and ").join(self.compared())
+        """Such as "go − stop" or "go and stop"."""
+        joint = " − " if self.contrast else " and "
+        return joint.join(self.compared())
+
+
+def _largest_common_count(files: Iterable[xr.Dataset], condition: str) -> int:
+    """Among the subsets of trials in the subjects' first-level files."""
+    offered = [set(stored["count"][stored["of"] == condition].to_numpy().tolist()) for stored in files]
+    common = set.intersection(*offered)
+    if not common:
+        raise CingulumError(f"some subject has too few '{condition}' trials for a common count. Raise min_trials.")
+    return max(common)
 
 
 class BetweenSubjects(SubjectValue, GroupTest):
@@ -67,41 +78,44 @@ class BetweenSubjects(SubjectValue, GroupTest):
         return Subsets(**self.model_dump(include=set(FirstLevel.model_fields)), conditions=self.compared())
 
     def _at_equal_counts(self, subject_files: SubjectFiles) -> GroupData:
+        """From each condition's largest subset of trials that all subjects offer."""
         files = dict(subject_files.included(subject_files.first_level_of))
         subject_files.require(self.least_subjects())
-        chosen = {}
-        for name in self.compared():
-            offered = [set(stored["count"][stored["of"] == name].to_numpy().tolist()) for stored in files.values()]
-            if not (common := set.intersection(*offered)):
-                raise CingulumError(f"some subject has too few '{name}' trials for a common count. Raise min_trials.")
-            chosen[name] = max(common)
+        counts = {name: _largest_common_count(files.values(), name) for name in self.compared()}
         found = {}
         for subject, stored in files.items():
-            rows = [int(((stored["of"] == n) & (stored["count"] == c)).argmax("draw")) for n, c in chosen.items()]
-            found[subject] = (
-                stored.drop_dims("draw").assign(n_trials=("condition", list(chosen.values()))),
-                stored["values"][rows],
-            )
+            draws = []
+            for name, count in counts.items():
+                matches = (stored["of"] == name) & (stored["count"] == count)
+                draws.append(int(matches.argmax("draw")))
+            file = stored.drop_dims("draw").assign(n_trials=("condition", list(counts.values())))
+            found[subject] = (file, stored["values"][draws])
         return self.gathered(subject_files, found)
 
     def subject_values(self, subject_files: SubjectFiles) -> GroupData:
-        group_data = (
-            self._at_equal_counts(subject_files) if subject_files.first_level_of else self.of_results(subject_files)
-        )
-        return replace(
-            group_data, effects=self.combined(group_data.conditions), scores=self.combined(group_data.conditions)
-        )
+        """The group's data, with each subject's value as both its effect and its score."""
+        if subject_files.first_level_of:
+            group_data = self._at_equal_counts(subject_files)
+        else:
+            group_data = self.of_results(subject_files)
+        conditions = group_data.conditions
+        return replace(group_data, effects=self.combined(conditions), scores=self.combined(conditions))
 
     def counts_sentence(self, group_data: GroupData, subject_files: SubjectFiles) -> str:
+        """For the methods text, with a space after it. It is empty unless the trial counts were made equal."""
+        if not subject_files.first_level_of:
+            return ""
         counts = listing(f"{count} {name}" for name, count in zip(self.compared(), group_data.trials[0], strict=True))
-        return f"Every subject gave {counts} trials, spread over the recording. " * bool(subject_files.first_level_of)
+        return f"Every subject gave {counts} trials, spread over the recording. "
 
     def count_cautions(self, group_data: GroupData) -> list[str]:
-        doubt = "The subjects differ in trial count, which can pass for an effect. Consider equal_trials: true."
-        return [doubt] * bool(
-            np.ptp(group_data.trials, axis=0).any()
-            and (group_data.scores[0].size > 1 or not group_data.attrs["plain_mean"])
-        )
+        """A caution if the subjects' trial counts differ, unless a single plain mean is tested."""
+        counts_differ = np.ptp(group_data.trials, axis=0).any()
+        is_map = group_data.scores[0].size > 1
+        if counts_differ and (is_map or not group_data.attrs["plain_mean"]):
+            return ["The subjects differ in trial count, which can pass for an effect. Consider equal_trials: true."]
+        return []
 
     def value_variable(self, group_data: GroupData) -> xr.DataArray:
+        """The stats file's ``subject_value``."""
         return group_data.grid.variable(group_data.scores, "subject", units=group_data.attrs["units"])

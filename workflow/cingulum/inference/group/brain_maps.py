@@ -4,7 +4,7 @@ import gzip
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -20,6 +20,7 @@ from cingulum.store.storage import read_result
 
 VOXEL = 3.0
 AXES = {"x": np.arange(-90, 91, VOXEL), "y": np.arange(-126, 91, VOXEL), "z": np.arange(-72, 109, VOXEL)}
+_SHAPE = tuple(len(axis) for axis in AXES.values())
 
 
 class BrainMap(Settings):
@@ -37,76 +38,105 @@ class BrainMap(Settings):
     """MNI coordinates to mark in the figure."""
 
     def near(self, points: Sequence[Floats]) -> Booleans:
-        result = np.zeros(list(map(len, AXES.values())), dtype=bool)
+        """(x, y, z): the voxels within the radius of any of the points, which are MNI coordinates in millimetres."""
+        result = np.zeros(_SHAPE, dtype=bool)
         for point in points:
-            x, y, z = np.ix_(*((axis - at) ** 2 for axis, at in zip(AXES.values(), point, strict=True)))
+            squared_distances = [(axis - at) ** 2 for axis, at in zip(AXES.values(), point, strict=True)]
+            x, y, z = np.ix_(*squared_distances)
             result |= x + y + z <= self.radius**2 + 1e-9
         return result
 
     def describe(self) -> str:
+        """Its sentences for the methods text."""
+        mirrored = ", after mirroring left contacts" if self.mirror else ""
         return (
             f"Patients were counted where a contact within {self.radius:g} mm was significant in "
-            f"{' and '.join(self.tests)}{', after mirroring left contacts' * self.mirror}. "
+            f"{' and '.join(self.tests)}{mirrored}. "
             f"Voxels are shown from {self.min_subjects} patients, and as an increase unless more had a decrease."
         )
 
 
-def _contacts(settings: BrainMap, subject: str, files: Sequence[Path]) -> list[tuple[str, Floats, set[int]]]:
-    """Each contact that all the tests cover: its name, its place in millimetres and its significant directions."""
+class _Contact(NamedTuple):
+    subject: str
+    name: str
+    position: Floats
+    """MNI coordinates, in millimetres."""
+    signs: set[int]
+    """The directions in which it is significant in every test."""
+
+
+def _tested_keys(stats: xr.Dataset) -> set[str]:
+    nodes = stats["p"].dropna("node", how="all")["node"]
+    return set(map(name_key, nodes.to_numpy().tolist()))
+
+
+def _contacts(settings: BrainMap, subject: str, files: Sequence[Path]) -> list[_Contact]:
+    """The subject's contacts that all the tests cover, and that have an MNI position."""
     stored = [read_result(path, ["p"]) for path in files]
-    tested = [set(map(name_key, each["p"].dropna("node", how="all")["node"].to_numpy().tolist())) for each in stored]
-    signs = list(map(significant_signs, files))
-    channels = [c for c in stored_channels(stored[0], "sensor") if all(c.key in keys for keys in tested)]
-    placed = {channel: at for channel in channels if (at := channel.position) and is_mni(channel.space)}
-    if not placed:
+    tested = set.intersection(*map(_tested_keys, stored))
+    signs_by_test = list(map(significant_signs, files))
+    contacts = []
+    missing = []
+    for channel in stored_channels(stored[0], "sensor"):
+        if channel.key not in tested:
+            continue
+        if not channel.position or not is_mni(channel.space):
+            missing.append(channel.name)
+            continue
+        x, y, z = channel.position
+        position = 1000 * np.array([abs(x) if settings.mirror else x, y, z])
+        signs = set.intersection(*(each.get(channel.key, set()) for each in signs_by_test))
+        contacts.append(_Contact(subject, channel.name, position, signs))
+    if not contacts:
         raise CingulumError(f"sub-{subject} has no contact with an MNI position in electrodes.tsv.")
-    if missing := [channel.name for channel in channels if channel not in placed]:
+    if missing:
         warn(f"sub-{subject}: {listing(missing)} has no MNI position, and is not on the map.")
-    return [
-        (
-            channel.name,
-            1000 * np.array([abs(x) if settings.mirror else x, y, z]),
-            set.intersection(*(each.get(channel.key, set()) for each in signs)),
-        )
-        for channel, (x, y, z) in placed.items()
-    ]
+    return contacts
 
 
 def count_subjects(settings: BrainMap, files: Mapping[str, Sequence[Path]]) -> xr.Dataset:
-    """``files`` holds each subject's stats, one file for each test."""
-    counts = {name: np.zeros(list(map(len, AXES.values())), np.int32) for name in ("increase", "decrease", "coverage")}
-    left_out, rows = {}, []
+    """Maps of patients as (x, y, z), and a list of all contacts.
+
+    ``files`` holds each subject's stats, one file for each test. ``shown`` is the larger of ``increase`` and
+    ``decrease``, negative for the latter, and 0 below ``min_subjects``.
+    """
+    counts = {name: np.zeros(_SHAPE, np.int32) for name in ("increase", "decrease", "coverage")}
+    left_out = {}
+    contacts = []
     for subject, paths in files.items():
-        if reasons := [reason for path in paths if (reason := read_result(path, []).attrs["excluded"])]:
-            left_out[subject] = reasons[0]
+        reasons = [read_result(path, []).attrs["excluded"] for path in paths]
+        if any(reasons):
+            left_out[subject] = next(reason for reason in reasons if reason)
             continue
-        contacts = _contacts(settings, subject, paths)
-        counts["coverage"] += settings.near([at for _, at, _ in contacts])
+        own = _contacts(settings, subject, paths)
+        counts["coverage"] += settings.near([contact.position for contact in own])
         for name, sign in (("increase", 1), ("decrease", -1)):
-            counts[name] += settings.near([at for _, at, signs in contacts if sign in signs])
-        rows += [(subject, name, at, bool(signs)) for name, at, signs in contacts]
-    if not rows:
+            counts[name] += settings.near([contact.position for contact in own if sign in contact.signs])
+        contacts += own
+    if not contacts:
         raise CingulumError("every subject is left out of its tests.")
+
     signed = np.where(counts["increase"] >= counts["decrease"], counts["increase"], -counts["decrease"])
-    counts["shown"] = signed * (np.abs(signed) >= settings.min_subjects)
-    subjects, names, places, significant = zip(*rows, strict=True)
+    counts["shown"] = np.where(np.abs(signed) >= settings.min_subjects, signed, 0)
+    positions = np.array([contact.position for contact in contacts])
     variables = {
         **{name: (tuple(AXES), values, {"units": "subjects"}) for name, values in counts.items()},
-        "contact_subject": ("contact", list(subjects)),
-        "contact_name": ("contact", list(names)),
-        "contact_position": (("contact", "axis"), np.array(places), {"units": "mm"}),
-        "contact_significant": ("contact", list(significant)),
+        "contact_subject": ("contact", [contact.subject for contact in contacts]),
+        "contact_name": ("contact", [contact.name for contact in contacts]),
+        "contact_position": (("contact", "axis"), positions, {"units": "mm"}),
+        "contact_significant": ("contact", [bool(contact.signs) for contact in contacts]),
     }
     coords = {name: (name, values, {"units": "mm"}) for name, values in AXES.items()}
     return xr.Dataset(variables, coords, {"subjects": len(files) - len(left_out), "left_out": json.dumps(left_out)})
 
 
 def as_nifti(counts: xr.Dataset) -> bytes:
-    """``shown``, compressed, with no time stamp."""
+    """`nifti_image` as the content of a .nii.gz file, with no time stamp."""
     return gzip.compress(nifti_image(counts).to_bytes(), mtime=0)
 
 
 def nifti_image(counts: xr.Dataset) -> Any:
+    """The map ``shown`` of `count_subjects`, as a NiBabel image in MNI space."""
     from nibabel import Nifti1Image
 
     affine = np.diag([VOXEL, VOXEL, VOXEL, 1])

@@ -1,6 +1,8 @@
 """What a reader should see beside a difference in connectivity: that in power, and time-reversed Granger causality."""
 
 from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,83 +15,138 @@ from cingulum.inference.grid import Grid
 from cingulum.inference.selection import Reduction
 
 CONFOUNDS = ("node_power", "gc_reversed")
-MOST_FINDINGS, MOST_SITES = 3, 4
+MOST_FINDINGS = 3
+MOST_SITES = 4
+
+_CAUTIONS = {
+    "node_power": "Power differs too, at {}. A change in signal-to-noise ratio alone can change this measure.",
+    "gc_reversed": "Time reversal does not confirm {}. Volume conduction or noise could give this direction.",
+}
+
+
+class _Row(NamedTuple):
+    """One confound's difference at one site. Each field is stored as ``beside_<field>``."""
+
+    finding: int
+    """0 stands for all tested cells, in a test without findings."""
+    measure: str
+    site: str
+    effect: float
+    sem: float
 
 
 def _power_change(test: Test, result: xr.Dataset) -> xr.DataArray:
     """As a percentage of the mean over both conditions' trials, which no difference in trial count biases."""
-    nodes = tuple(dict.fromkeys(name for names in test.select.sites().values() for name in names))
-    whole = set(test.select.sites()) not in ({"node"}, {"source", "target"})
-    select = test.select.model_copy(
-        update={"node": None if whole else nodes, "source": None, "target": None, "pairs": None}
-    )
-    scope = Reduction(select=select, average=tuple(dim for dim in test.average if dim in ("freq", "time")))
-    power = scope.reduce(result["node_power"].reset_coords(drop=True), result.attrs["rate"])
+    nodes = test.select.site_names() if test.select.names_every_node() else None
+    select = test.select.model_copy(update={"node": nodes, "source": None, "target": None, "pairs": None})
+    by_node = Reduction(select=select, average=tuple(dim for dim in test.average if dim in ("freq", "time")))
+    power = by_node.reduce(result["node_power"].reset_coords(drop=True), result.attrs["rate"])
     shares = (result["n_trials"] / result["n_trials"].sum()).reset_coords(drop=True)
-    return (100 * (power[0] - power[1].to_numpy()) / (shares * power).sum("condition", skipna=False)).reset_coords(
-        drop=True
-    )
+    mean_power = (shares * power).sum("condition", skipna=False)
+    change = 100 * (power[0] - power[1].to_numpy()) / mean_power
+    return change.reset_coords(drop=True)
 
 
-def _over(values: xr.DataArray, cells: xr.DataArray) -> xr.DataArray:
+def _reversed_change(test: Test, result: xr.Dataset) -> xr.DataArray:
+    """The difference between the conditions in time-reversed Granger causality."""
+    values = test.reduce(result["gc_reversed"].reset_coords(drop=True), result.attrs["rate"])
+    return (values[0] - values[1].to_numpy()).reset_coords(drop=True)
+
+
+def _mean_over(values: xr.DataArray, cells: xr.DataArray) -> xr.DataArray:
     """The mean over the frequencies and times that the cells reach."""
     for dim in {"freq", "time"} & set(values.dims):
-        reached = (
-            cells.any([other for other in cells.dims if other != dim]).to_numpy() if dim in cells.dims else slice(None)
-        )
-        values = values.isel({dim: reached}).mean(dim, skipna=False)
+        if dim in cells.dims:
+            reached = cells.any([other for other in cells.dims if other != dim])
+            values = values.isel({dim: reached.to_numpy()})
+        values = values.mean(dim, skipna=False)
     return values
 
 
-def _rows(name: str, values: xr.DataArray, cells: xr.DataArray) -> Iterator[tuple[str, Floats]]:
-    """Each site of the cells, with its subjects' values."""
-    values, dims = _over(values, cells), [dim for dim in SITE_DIMS if dim in cells.dims]
-    sizes = (1 * cells).sum([dim for dim in cells.dims if dim not in dims]).to_numpy()
-    order = [np.unravel_index(flat, sizes.shape) for flat in np.argsort(-sizes, axis=None, kind="stable")]
-    sites = [{dim: cells[dim].to_numpy()[i] for dim, i in zip(dims, at, strict=True)} for at in order if sizes[at]]
-    if name == "gc_reversed":
-        for site in sites[:MOST_SITES] if "node" not in dims else ():
-            yield " → ".join(site.values()) or "mean", values.sel(site).to_numpy()
+def _sites_by_size(cells: xr.DataArray) -> list[dict[str, str]]:
+    """The nodes or pairs that hold any of the cells, each as its labels by dimension. Those with most come first."""
+    dims = [dim for dim in SITE_DIMS if dim in cells.dims]
+    sizes = cells.astype(int).sum([dim for dim in cells.dims if dim not in dims]).to_numpy()
+    sites = []
+    for flat in np.argsort(-sizes, axis=None, kind="stable"):
+        position = np.unravel_index(flat, sizes.shape)
+        if sizes[position]:
+            sites.append({dim: cells[dim].to_numpy()[index] for dim, index in zip(dims, position, strict=True)})
+    return sites
+
+
+def _at_pairs(values: xr.DataArray, cells: xr.DataArray) -> Iterator[tuple[str, Floats]]:
+    """The cells' main pairs, each with its name and its subjects' values."""
+    if "node" in cells.dims:
         return
+    for site in _sites_by_size(cells)[:MOST_SITES]:
+        yield " → ".join(site.values()) or "mean", values.sel(site).to_numpy()
+
+
+def _at_nodes(values: xr.DataArray, cells: xr.DataArray) -> Iterator[tuple[str, Floats]]:
+    """The cells' nodes, each with its name and its subjects' values. Many nodes give only their mean."""
     known = values["node"].to_numpy().tolist()
-    involved = [node for site in sites for node in site.values() if node in known]
-    if len(set(involved)) > MOST_SITES:
-        yield f"its {len(set(involved))} nodes", values.sel(node=sorted(set(involved))).mean("node").to_numpy()
+    names = chain.from_iterable(site.values() for site in _sites_by_size(cells))
+    nodes = list(dict.fromkeys(name for name in names if name in known))
+    if len(nodes) > MOST_SITES:
+        yield f"its {len(nodes)} nodes", values.sel(node=sorted(nodes)).mean("node").to_numpy()
         return
-    for node in list(dict.fromkeys([*involved, *(known if len(known) <= MOST_SITES and len(dims) < 2 else ())]))[
-        :MOST_SITES
-    ]:
+    names_both_ends = "source" in cells.dims and "target" in cells.dims
+    if len(known) <= MOST_SITES and not names_both_ends:
+        nodes += [node for node in known if node not in nodes]
+    for node in nodes:
         yield node, values.sel(node=node).to_numpy()
 
 
+def _compare(confound: str, changes: list[xr.DataArray], stats: xr.Dataset) -> tuple[list[_Row], list[str]]:
+    """From each subject's change in one confound: its rows, and the sites at which it casts doubt on a finding."""
+    grid = Grid.covering(changes)
+    values = grid.variable(np.array([grid.maps(change) for change in changes]), "subject")
+    at_sites = _at_nodes if confound == "node_power" else _at_pairs
+    shown = min(int(stats["finding"].max()), MOST_FINDINGS)
+    numbers = range(1, shown + 1) if shown else [0]
+    rows = []
+    doubted = []
+    for number in numbers:
+        cells = (stats["finding"] == number) & stats["p"].notnull()
+        direction = np.sign(float(stats["statistic"].where(cells).sum()))
+        for site, by_subject in at_sites(_mean_over(values, cells), cells):
+            mean, error = map(float, mean_and_error(by_subject))
+            if np.isfinite(mean):
+                rows.append(_Row(number, confound, site, mean, error))
+            # Power should not differ, and the time-reversed measure should, in the finding's direction.
+            doubtful = abs(mean) > 2 * error if confound == "node_power" else direction * mean <= 2 * error
+            if number and doubtful:
+                doubted.append(site)
+    return rows, doubted
+
+
 def with_confounds(stats: xr.Dataset, test: Test, subject_files: SubjectFiles) -> tuple[xr.Dataset, list[str]]:
-    """Adds the dimension ``beside``, for the first findings or else for all tested cells. Also gives cautions."""
-    found: dict[str, list[xr.DataArray]] = {}
+    """The stats with a table of confounds along the dimension ``beside``, and the cautions that follow from it.
+
+    The table covers the first findings, or all tested cells if there are none.
+    """
+    is_granger = test.measure.startswith("gc") and test.measure != "gc_reversed"
+    changes: dict[str, list[xr.DataArray]] = {}
     for subject in stats["subject"].to_numpy().tolist():
         result = subject_files.result_of(subject).sel(condition=list(test.compared()))
         if "node_power" not in result or not result[test.measure].attrs["connectivity"]:
             return stats, []
-        found.setdefault("node_power", []).append(_power_change(test, result))
-        if "gc_reversed" in result and test.measure.startswith("gc") and test.measure != "gc_reversed":
-            values = test.reduce(result["gc_reversed"].reset_coords(drop=True), result.attrs["rate"])
-            found.setdefault("gc_reversed", []).append((values[0] - values[1].to_numpy()).reset_coords(drop=True))
-    rows, doubts = [], {"node_power": list[str](), "gc_reversed": list[str]()}
-    for name, arrays in found.items():
-        grid = Grid.covering(arrays)
-        values = grid.variable(np.array([grid.maps(each) for each in arrays]), "subject")
-        for number in range(1, min(int(stats["finding"].max()), MOST_FINDINGS) + 1) or [0]:
-            cells = (stats["finding"] == number) & stats["p"].notnull()
-            direction = np.sign(float(stats["statistic"].where(cells).sum()))
-            for site, each in _rows(name, values, cells):
-                mean, error = map(float, mean_and_error(each))
-                rows += [(number, name, site, mean, error)] * bool(np.isfinite(mean))
-                doubtful = abs(mean) > 2 * error if name == "node_power" else direction * mean <= 2 * error
-                doubts[name] += [site] * bool(number and doubtful)
-    columns = zip(("finding", "measure", "site", "effect", "sem"), zip(*rows, strict=True), strict=False)
-    texts = {
-        "node_power": "Power differs too, at {}. A change in signal-to-noise ratio alone can change this measure.",
-        "gc_reversed": "Time reversal does not confirm {}. Volume conduction or noise could give this direction.",
-    }
-    cautions = [texts[name].format(listing(dict.fromkeys(sites))) for name, sites in doubts.items() if sites]
-    units = {"reversed_units": result["gc_reversed"].attrs["units"] if "gc_reversed" in result else ""}
-    return stats.assign({f"beside_{key}": ("beside", list(cells), units) for key, cells in columns}), cautions
+        changes.setdefault("node_power", []).append(_power_change(test, result))
+        if is_granger and "gc_reversed" in result:
+            changes.setdefault("gc_reversed", []).append(_reversed_change(test, result))
+
+    rows = []
+    cautions = []
+    for confound, by_subject in changes.items():
+        own_rows, doubted = _compare(confound, by_subject, stats)
+        rows += own_rows
+        if doubted:
+            cautions.append(_CAUTIONS[confound].format(listing(dict.fromkeys(doubted))))
+
+    attrs = {"reversed_units": result["gc_reversed"].attrs["units"] if "gc_reversed" in result else ""}
+    columns = {}
+    if rows:
+        for name in _Row._fields:
+            columns[f"beside_{name}"] = ("beside", [getattr(row, name) for row in rows], attrs)
+    return stats.assign(columns), cautions

@@ -11,13 +11,18 @@ from cingulum.analyses.layout import SITE_DIMS
 
 @dataclass(frozen=True)
 class Finding:
+    """A significant cluster, or a connected set of significant cells."""
+
     number: int
     direction: str
     p: float
+    """The smallest among its cells, corrected."""
     effect: float
     """The mean over its cells."""
     mass: float
+    """The sum of its cells' statistics."""
     peak: float
+    """The statistic that is furthest from zero."""
     cells: int
     subjects: int
     """The fewest behind any of its cells."""
@@ -32,6 +37,7 @@ class Finding:
 
 
 def findings(stats: xr.Dataset) -> list[Finding]:
+    """The findings of a stats file, in the order of their numbers."""
     positive, negative = json.loads(stats.attrs["directions"])
     numbers = stats["finding"].to_numpy()
     maps = {name: stats[name].to_numpy() for name in ("p", "effect", "statistic", "n_subjects")}
@@ -39,51 +45,51 @@ def findings(stats: xr.Dataset) -> list[Finding]:
     for number in range(1, int(numbers.max()) + 1):
         inside = numbers == number
         statistic = maps["statistic"][inside]
+        effect = maps["effect"][inside]
         finding = Finding(
             number,
             positive if statistic.sum() > 0 else negative,
             p=float(maps["p"][inside].min()),
-            effect=float(maps["effect"][inside].mean()),
+            effect=float(effect.mean()),
             mass=float(statistic.sum()),
             peak=float(statistic[np.abs(statistic).argmax()]),
             cells=int(inside.sum()),
             subjects=int(maps["n_subjects"][inside].min()),
         )
+        strongest_cell = np.abs(effect).argmax()
         for dim, index in zip(map(str, stats["finding"].dims), np.argwhere(inside).T, strict=True):
-            values = stats[dim].to_numpy()[np.unique(index)].tolist()
+            axis = stats[dim].to_numpy()
+            values = axis[np.unique(index)].tolist()
             if isinstance(values[0], str):
                 finding.labels[dim] = values
-                finding.strongest[dim] = str(stats[dim].to_numpy()[index[np.abs(maps["effect"][inside]).argmax()]])
+                finding.strongest[dim] = str(axis[index[strongest_cell]])
             else:
                 finding.extents[dim] = (values[0], values[-1])
-                finding.summit[dim] = float(stats[dim][index[np.abs(maps["effect"][inside]).argmax()]])
+                finding.summit[dim] = float(axis[index[strongest_cell]])
         result.append(finding)
     return result
 
 
 def findings_table(stats: xr.Dataset) -> tuple[list[str], list[list[object]]]:
+    """The header, and one row for each finding."""
     if stats.attrs["excluded"]:
         return ["finding"], []
     dims = list(map(str, stats["finding"].dims))
     named = [dim for dim in dims if dim in SITE_DIMS or stats[dim].dtype.kind != "f"]
     ranged = [dim for dim in dims if dim not in named]
-    header = ["finding", "direction", *named, *(f"{dim}_{end}" for dim in ranged for end in ("min", "max", "peak"))]
+
+    header = ["finding", "direction", *named]
+    for dim in ranged:
+        header += [f"{dim}_min", f"{dim}_max", f"{dim}_peak"]
     header += ["effect", "units", "mass", "peak_statistic", "p", "cells", "subjects"]
-    rows: list[list[object]] = [
-        [
-            *(each.number, each.direction),
-            *(", ".join(each.labels[dim]) for dim in named),
-            *(end for dim in ranged for end in (*each.extents[dim], each.summit[dim])),
-            *(
-                each.effect,
-                stats["effect"].attrs["units"],
-                each.mass,
-                each.peak,
-                each.p,
-                each.cells,
-                each.subjects,
-            ),
-        ]
-        for each in findings(stats)
-    ]
+
+    rows = []
+    for finding in findings(stats):
+        row: list[object] = [finding.number, finding.direction]
+        row += [", ".join(finding.labels[dim]) for dim in named]
+        for dim in ranged:
+            row += [*finding.extents[dim], finding.summit[dim]]
+        units = stats["effect"].attrs["units"]
+        row += [finding.effect, units, finding.mass, finding.peak, finding.p, finding.cells, finding.subjects]
+        rows.append(row)
     return header, rows

@@ -17,6 +17,14 @@ from cingulum.inference.subject.shuffles import TwoConditions, require_separate
 _TEXTS = ("measure", "question", "effect", "description", "directions", "claims", "cautions", "mirror")
 
 
+def _number_findings_through(files: list[xr.Dataset]) -> None:
+    """Renumber in place, so that each subject's findings follow those of the subjects before it."""
+    counts = [int(stored["finding"].max()) for stored in files]
+    offsets = np.cumsum([0, *counts[:-1]])
+    for stored, offset in zip(files, offsets, strict=True):
+        stored["finding"] += np.where(stored["finding"] > 0, offset, 0)
+
+
 class IndividualTest(MapTest, FirstLevel):
     contrast: TwoConditions
     """The first minus the second."""
@@ -38,19 +46,17 @@ class IndividualTest(MapTest, FirstLevel):
         require_separate(self.contrast, info)
 
     def conclude(self, subject_files: SubjectFiles) -> xr.Dataset:
-        files = [
-            stored.drop_dims("sensor", errors="ignore")
-            for _, stored in subject_files.included(subject_files.first_level_of)
-        ]
-        subjects, grid = subject_files.require(1), Grid.covering([stored["p"] for stored in files])
-        found = np.cumsum([0, *(int(stored["finding"].max()) for stored in files)])
-        for stored, before in zip(files, found, strict=False):
-            stored["finding"] += before * (stored["finding"] > 0)
-        stats = xr.concat(
-            [grid.aligned(stored) for stored in files], "subject", "all", "minimal", "override", join="exact"
-        )
+        """The subjects' own stats, side by side along ``subject``."""
+        included = subject_files.included(subject_files.first_level_of)
+        files = [stored.drop_dims("sensor", errors="ignore") for _, stored in included]
+        subjects = subject_files.require(1)
+        grid = Grid.covering([stored["p"] for stored in files])
+        _number_findings_through(files)
+        aligned = [grid.aligned(stored) for stored in files]
+        stats = xr.concat(aligned, "subject", data_vars="all", coords="minimal", compat="override", join="exact")
         stats = stats.assign({name: stats[name].fillna(0).astype(np.int32) for name in ("cluster", "finding")})
-        stats = stats.assign(n_subjects=stats["p"].notnull().astype(np.int32)).assign_coords(subject=subjects)
+        stats = stats.assign(n_subjects=stats["p"].notnull().astype(np.int32))
+        stats = stats.assign_coords(subject=subjects)
         stats.attrs = {name: files[0].attrs[name] for name in _TEXTS}
         note = "Each subject was tested alone. Nothing is corrected across subjects, or said of the population."
         return stats.assign_attrs(cautions=json.dumps([note, *json.loads(stats.attrs["cautions"])]))

@@ -1,6 +1,6 @@
 """From statistics to findings, for every kind of test that covers a map."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -37,13 +37,15 @@ class SearchSpace:
 
     grid: Grid
     tested: Booleans
+    """(site, freq, time)."""
     repeats: Booleans
+    """The cells that only mirror another, and so count as no further comparison."""
     neighbourhood: Neighbourhood
 
 
 @dataclass(frozen=True)
 class StatisticalMap:
-    """Arrays are (site, freq, time)."""
+    """Each cell's statistic and p-value. Arrays are (site, freq, time)."""
 
     search_space: SearchSpace
     name: str
@@ -52,6 +54,7 @@ class StatisticalMap:
     p: Floats
     """Corrected. NaN where nothing was tested."""
     clusters: Integers | None = None
+    """Each cell's cluster, or 0. Only the correction ``cluster`` has them."""
 
 
 class MapTest(Test):
@@ -86,10 +89,12 @@ class MapTest(Test):
 
     @property
     def grows(self) -> bool:
+        """Whether clusters grow across neighbouring sensors."""
         return self.neighbours and self.correction in ("cluster", "tfce") and not self.select.regions
 
     def group_draws(self) -> tuple[int, bool]:
-        return self.permutations * (10 if self.correction == "tfce" else 1), False
+        maps_per_draw = 10 if self.correction == "tfce" else 1
+        return self.permutations * maps_per_draw, False
 
     def check(self, analysis: Analysis, info: EpochsInfo) -> None:
         dims = set(analysis.offered()[self.measure].dims) - set(self.average)
@@ -97,27 +102,24 @@ class MapTest(Test):
             raise CingulumError("min_duration needs a measure with a time axis.")
         if self.min_frequencies and "freq" not in dims:
             raise CingulumError("min_frequencies needs a measure with a frequency axis.")
-        single = isinstance(named := self.select.node or analysis.nodes, tuple) and len(named) == 1
-        if (
-            self.grows
-            and "node" in dims
-            and are_channels(analysis.nodes)
-            and not single
-            and info.datatype == "eeg"
-            and not analysis.sources
-        ):
+        nodes = self.select.node or analysis.nodes
+        one_node = isinstance(nodes, tuple) and len(nodes) == 1
+        at_electrodes = are_channels(analysis.nodes) and info.datatype == "eeg" and not analysis.sources
+        if self.grows and "node" in dims and at_electrodes and not one_node:
             try:
                 sensor_positions(scalp_sensors(info.channels))
             except CingulumError as error:
                 raise CingulumError(f"{error} Or set neighbours: false.") from error
 
     def search_space(self, grid: Grid, tested: Booleans, mirror: str, neighbourhood: Neighbourhood) -> SearchSpace:
+        """``tested`` is (site, freq, time). ``mirror`` says how a pair's value relates to that of its reverse."""
         if not tested.any():
             raise CingulumError("no two subjects have a node in common. Name nodes that patients share.")
         mirrored = mirror == "equal" or (mirror == "opposite" and self.tail == "two-sided")
         return SearchSpace(grid, tested, grid.repeats(tested) & mirrored, neighbourhood)
 
     def _comparisons(self, search_space: SearchSpace) -> int:
+        """The number of cells in the largest family that is corrected together."""
         counted = (search_space.tested & ~search_space.repeats).sum(axis=(1, 2))
         return int(counted.max() if self.per_node else counted.sum())
 
@@ -125,9 +127,11 @@ class MapTest(Test):
         warn_if_out_of_reach(least, self.alpha, "a lone cell" if self.correction == "fdr" else "this test")
 
     def by_permutation(self, null: Null, search_space: SearchSpace, name: str) -> StatisticalMap:
+        """Corrected p-values from a null distribution. ``name`` is that of its statistic."""
         self._warn_if_out_of_reach(smallest_p(null, self.correction, self.tail, self._comparisons(search_space)))
         if self.correction in PER_CELL:
-            return self.by_formula(null.observed, correct(null, "none", tail=self.tail).p, search_space, name)
+            uncorrected = correct(null, "none", tail=self.tail).p
+            return self.by_formula(null.observed, uncorrected, search_space, name)
         outcome = correct(
             null, self.correction, search_space.neighbourhood, tail=self.tail, cluster_alpha=self.cluster_alpha
         )
@@ -137,76 +141,101 @@ class MapTest(Test):
     def by_formula(
         self, statistic: Floats, p: Floats, search_space: SearchSpace, name: str, least: float = 0.0
     ) -> StatisticalMap:
-        """``p`` is each cell's own, and cannot lie below ``least``."""
-        self._warn_if_out_of_reach(
-            min(least * (1 if self.correction == "none" else self._comparisons(search_space)), 1)
-        )
+        """Corrected p-values from each cell's own ``p``, which cannot lie below ``least``."""
+        comparisons = 1 if self.correction == "none" else self._comparisons(search_space)
+        self._warn_if_out_of_reach(min(least * comparisons, 1))
         p = np.where(search_space.tested, p, np.nan)
         if self.per_node:
-            return StatisticalMap(
-                search_space, name, statistic, np.array([adjust(site, self.correction) for site in p])
-            )
-        return StatisticalMap(search_space, name, statistic, adjust(p, self.correction, search_space.repeats))
+            corrected = np.array([adjust(site, self.correction) for site in p])
+        else:
+            corrected = adjust(p, self.correction, search_space.repeats)
+        return StatisticalMap(search_space, name, statistic, corrected)
+
+    def _least_runs(self, grid: Grid) -> list[tuple[Neighbourhood, float]]:
+        """For each axis with a least extent: the neighbours along it, and the least length of a run, in cells."""
+        _, freqs, times = grid.shape
+        limits = []
+        if self.min_duration:
+            if not grid.time_step:
+                raise CingulumError("min_duration needs more than one time point.")
+            least_times = self.min_duration / grid.time_step - 1e-6
+            limits.append((Neighbourhood(freq=False), least_times))
+            if times < least_times:
+                warn("the tested times are shorter than min_duration, so nothing can be significant. Lower it.")
+        if self.min_frequencies:
+            limits.append((Neighbourhood(time=False), self.min_frequencies))
+            if freqs < self.min_frequencies:
+                warn("fewer frequencies are tested than min_frequencies, so nothing can be significant. Lower it.")
+        return limits
 
     def extensive(self, statistics: StatisticalMap) -> Floats:
         """p, with 1 for the significant cells that lack the least extent."""
-        search_space = statistics.search_space
-        p, limits = statistics.p, []
-        if self.min_duration:
-            if not search_space.grid.time_step:
-                raise CingulumError("min_duration needs more than one time point.")
-            limits.append((Neighbourhood(freq=False), self.min_duration / search_space.grid.time_step - 1e-6))
-        if self.min_frequencies:
-            limits.append((Neighbourhood(time=False), self.min_frequencies))
-        if self.min_duration and search_space.grid.shape[2] < limits[0][1]:
-            warn("the tested times are shorter than min_duration, so nothing can be significant. Lower it.")
-        if self.min_frequencies and search_space.grid.shape[1] < self.min_frequencies:
-            warn("fewer frequencies are tested than min_frequencies, so nothing can be significant. Lower it.")
-        while limits:  # a cell that goes can shorten another's run
-            sides = [((p <= self.alpha) & (sign * statistics.statistic > 0))[None] for sign in (1, -1)]
-            short = [sum(along.totals(side)[0] for side in sides) < least for along, least in limits]
-            if not (gone := (p <= self.alpha) & np.any(short, axis=0)).any():
-                break
-            p = np.where(gone, 1, p)
-        return p
+        p = statistics.p
+        limits = self._least_runs(statistics.search_space.grid)
+        if not limits:
+            return p
+        while True:  # a cell that goes can shorten another's run
+            significant = p <= self.alpha
+            positive, negative = _by_sign(significant, statistics.statistic)
+            too_short = np.zeros_like(significant)
+            for along, least in limits:
+                lengths = along.totals(positive[None])[0] + along.totals(negative[None])[0]
+                too_short |= significant & (lengths < least)
+            if not too_short.any():
+                return p
+            p = np.where(too_short, 1, p)
 
     def variables(self, statistics: StatisticalMap) -> dict[str, xr.DataArray]:
-        """``statistic``, ``p``, ``cluster`` and ``finding``."""
+        """The stats file's ``statistic``, ``p``, ``cluster`` and ``finding``."""
         search_space = statistics.search_space
-        grid, p, sides = (
-            search_space.grid,
-            self.extensive(statistics),
-            [sign * statistics.statistic > 0 for sign in (1, -1)],
-        )
+        grid = search_space.grid
+        p = self.extensive(statistics)
         significant = (p <= self.alpha) & ~search_space.repeats
         if statistics.clusters is None:
-            positive, negative = (search_space.neighbourhood.label((significant & side)[None])[0] for side in sides)
-            statistics = replace(statistics, clusters=np.zeros_like(positive))
-            groups = np.where(negative > 0, negative + positive.max(), positive)
+            groups = _connected(significant, statistics.statistic, search_space.neighbourhood)
+            clusters = np.zeros_like(groups)
         else:
-            groups = statistics.clusters * significant
+            clusters = statistics.clusters
+            groups = np.where(significant, clusters, 0)
+        statistic = np.where(search_space.tested, statistics.statistic, np.nan)
         return {
-            "statistic": grid.variable(
-                np.where(search_space.tested, statistics.statistic, np.nan), units=statistics.name
-            ),
+            "statistic": grid.variable(statistic, units=statistics.name),
             "p": grid.variable(p, units="1"),
-            "cluster": grid.variable(np.asarray(statistics.clusters, dtype=np.int32)),
+            "cluster": grid.variable(np.asarray(clusters, dtype=np.int32)),
             "finding": grid.variable(_ranked(groups, p, statistics.statistic)),
         }
 
     def correction_sentence(self) -> str:
-        text = _SENTENCES[self.correction] + (", within each node or pair" if self.per_node else "")
-        text += f", and effects had to last {self.min_duration:g} s" if self.min_duration else ""
-        return text + (f", over at least {self.min_frequencies} frequencies." if self.min_frequencies else ".")
+        """For the methods text."""
+        text = _SENTENCES[self.correction]
+        if self.per_node:
+            text += ", within each node or pair"
+        if self.min_duration:
+            text += f", and effects had to last {self.min_duration:g} s"
+        if self.min_frequencies:
+            text += f", over at least {self.min_frequencies} frequencies"
+        return text + "."
+
+
+def _by_sign(cells: Booleans, statistic: Floats) -> tuple[Booleans, Booleans]:
+    """The cells with a positive statistic, and those with a negative one."""
+    return cells & (statistic > 0), cells & (statistic < 0)
+
+
+def _connected(cells: Booleans, statistic: Floats, neighbourhood: Neighbourhood) -> Integers:
+    """A number above 0 for each connected set of cells of one sign, and 0 elsewhere."""
+    positive, negative = (neighbourhood.label(side[None])[0] for side in _by_sign(cells, statistic))
+    return np.where(negative > 0, negative + positive.max(), positive)
 
 
 def _ranked(groups: Integers, p: Floats, statistic: Floats) -> np.ndarray:
     """Number the findings from 1: by their smallest p, then by their mass."""
     inside = groups > 0
-    _, index = np.unique(groups[inside], return_inverse=True)
-    least = np.ones(index.max(initial=-1) + 1)
-    np.minimum.at(least, index, p[inside])
-    order = np.lexsort((-np.abs(np.bincount(index, statistic[inside])).round(9), least))
+    _, group_of_cell = np.unique(groups[inside], return_inverse=True)
+    least_p = np.ones(group_of_cell.max(initial=-1) + 1)
+    np.minimum.at(least_p, group_of_cell, p[inside])
+    mass = np.abs(np.bincount(group_of_cell, statistic[inside])).round(9)
+    ranks = np.argsort(np.lexsort((-mass, least_p)))
     result = np.zeros(groups.shape, dtype=np.int32)
-    result[inside] = np.argsort(order)[index] + 1
+    result[inside] = ranks[group_of_cell] + 1
     return result

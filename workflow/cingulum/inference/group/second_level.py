@@ -1,4 +1,4 @@
-"""What tests of a whole group share: the subjects' values side by side, a verdict, and the stats file."""
+"""What tests of a whole group share: the subjects' values side by side, their statistics, and the stats file."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 from pydantic import model_validator
 
-from cingulum.core.arrays import Floats, Integers
+from cingulum.core.arrays import Booleans, Floats, Integers
 from cingulum.core.settings import Flag
 from cingulum.inference.base import SubjectFiles, mean_and_error
 from cingulum.inference.grid import Grid, montage_of
-from cingulum.inference.group.map_test import MapTest, StatisticalMap
+from cingulum.inference.group.map_test import MapTest, SearchSpace, StatisticalMap
 from cingulum.stats.clusters import Neighbourhood
 from cingulum.stats.corrections import PER_CELL, SIGNS
 from cingulum.stats.nulls import sign_flip_null
@@ -34,7 +34,7 @@ class GroupData:
     trials: Integers
     """(subject, condition)."""
     conditions: Floats
-    """Each condition's values."""
+    """(subject, condition, site, freq, time)."""
     effects: Floats
     """In the measure's units."""
     scores: Floats
@@ -45,21 +45,28 @@ class GroupData:
     covariates: Floats | None = None
     """(subject, column): what a test between subjects relates the scores to."""
     weights: Floats | None = None
+    """Each subject's weight in each cell. By default, all count alike."""
     shuffles: Callable[[str], tuple[Floats, bool]] | None = None
     """Gives a subject's difference followed by its shuffled ones, and whether these are all there are."""
 
     def take(self, rows: Integers) -> "GroupData":
-        names = ("subjects", "trials", "conditions", "effects", "scores", "covariates", "weights")
-        return replace(self, **{name: each[rows] for name in names if (each := getattr(self, name)) is not None})
+        """Only the subjects at these indices."""
+        taken = {}
+        for name in ("subjects", "trials", "conditions", "effects", "scores", "covariates", "weights"):
+            values = getattr(self, name)
+            if values is not None:
+                taken[name] = values[rows]
+        return replace(self, **taken)
 
 
 class GroupTest(MapTest):
     @abstractmethod
-    def group_data(self, subject_files: SubjectFiles) -> GroupData: ...
+    def group_data(self, subject_files: SubjectFiles) -> GroupData:
+        """Read the subjects' files into plain arrays."""
 
     @abstractmethod
     def statistical_map(self, group_data: GroupData, rng: np.random.Generator) -> StatisticalMap:
-        """It reads no labels, so thousands of samples can be judged to measure how often the test rejects."""
+        """The test itself. It works on plain arrays, so thousands of groups can show how often it rejects."""
 
     @abstractmethod
     def summary(self, group_data: GroupData, statistics: StatisticalMap, subject_files: SubjectFiles) -> xr.Dataset:
@@ -67,7 +74,8 @@ class GroupTest(MapTest):
 
     def conclude(self, subject_files: SubjectFiles) -> xr.Dataset:
         group_data = self.group_data(subject_files)
-        statistics, grid = self.statistical_map(group_data, subject_files.stream("signs")), group_data.grid
+        grid = group_data.grid
+        statistics = self.statistical_map(group_data, subject_files.stream("signs"))
         stats = self.summary(group_data, statistics, subject_files).assign(self.variables(statistics))
         stats["n_subjects"] = grid.variable(np.isfinite(group_data.effects).sum(axis=0).astype(np.int32))
         stats["effect"] = stats["effect"].where(stats["p"].notnull())
@@ -84,21 +92,27 @@ class GroupTest(MapTest):
         grid = Grid.covering(arrays)
         conditions = np.array([grid.maps(values) for values in arrays])
         return GroupData(
-            np.array(subjects),
-            grid,
-            grid.neighbourhood(map(montage_of, files) if self.grows else ()),
-            arrays[0].attrs,
-            np.array([each["n_trials"].to_numpy() for each in files]),
-            conditions,
-            conditions.mean(axis=1),
-            conditions.mean(axis=1),
+            subjects=np.array(subjects),
+            grid=grid,
+            neighbourhood=grid.neighbourhood(map(montage_of, files) if self.grows else ()),
+            attrs=arrays[0].attrs,
+            trials=np.array([file["n_trials"].to_numpy() for file in files]),
+            conditions=conditions,
+            effects=conditions.mean(axis=1),
+            scores=conditions.mean(axis=1),
             near_edge=files[0].get("near_edge"),
         )
 
     def of_results(self, subject_files: SubjectFiles) -> GroupData:
-        """Straight from the analysis's result files."""
-        found = {s: (result.drop_vars(self.measure), values) for s, result, values in self.conditions_of(subject_files)}
+        """The group's data, straight from the analysis's result files."""
+        found = {}
+        for subject, result, values in self.conditions_of(subject_files):
+            found[subject] = (result.drop_vars(self.measure), values)
         return self.gathered(subject_files, found)
+
+    def search_space_of(self, group_data: GroupData, tested: Booleans) -> SearchSpace:
+        """`search_space`, on the group's grid."""
+        return self.search_space(group_data.grid, tested, group_data.attrs["mirror"], group_data.neighbourhood)
 
 
 class AgainstZero(GroupTest):
@@ -116,13 +130,14 @@ class AgainstZero(GroupTest):
         return self
 
     def statistical_map(self, group_data: GroupData, rng: np.random.Generator) -> StatisticalMap:
-        scores, floor, count = group_data.scores, group_data.floor, len(group_data.scores)
-        if self.ranks:  # ties must not make the deviation smaller than that of the ranks 1 to n
-            scores, floor = signed_ranks(scores), np.sqrt(count * (count + 1) / 12)
+        scores = group_data.scores
+        floor = group_data.floor
+        if self.ranks:
+            count = len(scores)
+            scores = signed_ranks(scores)
+            floor = np.sqrt(count * (count + 1) / 12)  # that of the ranks 1 to n, which ties must not undercut
         null = sign_flip_null(scores, self.permutations, rng, floor)
-        search_space = self.search_space(
-            group_data.grid, null.tested, group_data.attrs["mirror"], group_data.neighbourhood
-        )
+        search_space = self.search_space_of(group_data, null.tested)
         counts = np.isfinite(scores).sum(axis=0)
         all_of_one_sign = np.minimum(len(SIGNS[self.tail]) * 0.5**counts, 1)
         if self.p_values == "wilcoxon":
@@ -139,16 +154,17 @@ class AgainstZero(GroupTest):
         return False
 
     def effects(self, group_data: GroupData, units: str) -> dict[str, xr.DataArray]:
-        share = (
-            1 + 0 * group_data.effects if group_data.weights is None else group_data.weights + 0 * group_data.effects
-        )
-        share, grid = share / mean_and_error(share)[0], group_data.grid
-        means, errors = (
-            mean_and_error(share[:, None] * group_data.conditions)[0],
-            mean_and_error(group_data.conditions)[1],
-        )
+        """The stats file's means over subjects, and each subject's effect. ``units`` are those of the effects."""
+        grid = group_data.grid
+        weights = 1 if group_data.weights is None else group_data.weights
+        share = weights + 0 * group_data.effects  # NaN where a subject lacks the cell
+        mean_share, _ = mean_and_error(share)
+        share = share / mean_share
+        effect, _ = mean_and_error(share * group_data.effects)
+        means, _ = mean_and_error(share[:, None] * group_data.conditions)
+        _, errors = mean_and_error(group_data.conditions)
         variables = {
-            "effect": grid.variable(mean_and_error(share * group_data.effects)[0], units=units),
+            "effect": grid.variable(effect, units=units),
             "subject_effect": grid.variable(group_data.effects, "subject", units=units),
             "condition_mean": grid.variable(means, "condition", units=group_data.attrs["units"]),
             "condition_sem": grid.variable(errors, "condition", units=group_data.attrs["units"]),
@@ -158,11 +174,18 @@ class AgainstZero(GroupTest):
         return variables
 
     def cautions_about(self, variables: Mapping[str, xr.DataArray]) -> Sequence[str]:
+        """A caution if any cell of `effects` fails the test of normality, after Bonferroni's correction."""
         p = variables.get("normality_p")
-        doubt = "The subjects' values are not normal (Shapiro–Wilk). Prefer p_values: permutation."
-        return [doubt] * bool(p is not None and p.min() * p.count() < 0.05)
+        if p is not None and p.min() * p.count() < 0.05:
+            return ["The subjects' values are not normal (Shapiro–Wilk). Prefer p_values: permutation."]
+        return []
 
     def against_zero_sentence(self) -> str:
-        source = f"up to {self.permutations} sign flips{' of their ranks' * self.ranks}"
-        source = source if self.p_values == "permutation" else f"{self.p_values.capitalize()}'s test"
-        return f"tested against zero ({source}, {self.tail}). {self.correction_sentence()}"
+        """For the methods text. It continues a sentence such as "The differences were"."""
+        if self.p_values != "permutation":
+            method = f"{self.p_values.capitalize()}'s test"
+        elif self.ranks:
+            method = f"up to {self.permutations} sign flips of their ranks"
+        else:
+            method = f"up to {self.permutations} sign flips"
+        return f"tested against zero ({method}, {self.tail}). {self.correction_sentence()}"

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 Draws = Annotated[Count, Field(ge=19, le=1_000_000)]
 FirstLevelResult = tuple["xr.Dataset", Streamed | None]
+"""The content of a subject's file, and any variable that is written block by block."""
 DRAWS_PER_BLOCK = 500
 
 
@@ -32,7 +33,8 @@ class FirstLevel(SelectedMeasure):
     SUFFIX: ClassVar[str] = "stats"
 
     @abstractmethod
-    def compute(self, estimation: Estimation, rng: np.random.Generator, threads: int) -> FirstLevelResult: ...
+    def compute(self, estimation: Estimation, rng: np.random.Generator, threads: int) -> FirstLevelResult:
+        """The job itself, for a subject that has some of the selected nodes."""
 
     def plugins(self) -> Sequence[object]:
         """What its job loads by name."""
@@ -43,38 +45,47 @@ class FirstLevel(SelectedMeasure):
         return trials, True
 
     def values(self, estimation: Estimation, weights: Floats) -> "xr.DataArray":
+        """The selected and averaged measure as (draw, ...), for weights of (draw, trial)."""
         return self.reduce(estimation(weights)[self.measure], estimation.layout.info.axis.rate)
 
     def block_size(self, estimation: Estimation) -> int:
+        """How many draws to estimate at once, so that they fit in memory."""
         cells = estimation.layout.cells(estimation.analysis.offered()[self.measure].dims)
-        return min(max(4 * BLOCK_BYTES // (16 * cells), 1), DRAWS_PER_BLOCK)
+        fitting = 4 * BLOCK_BYTES // (16 * cells)
+        return min(max(fitting, 1), DRAWS_PER_BLOCK)
 
     def single_trials(self, estimation: Estimation, rows: Integers) -> Iterator[Floats]:
-        """These trials' own values, in blocks. A single trial is one more weighting."""
+        """These trials' own values, in blocks of (trial, ...). A single trial is one more weighting."""
+        every_trial = np.arange(len(estimation.trials.data))
         for block in blocks(len(rows), 1, 4 * self.block_size(estimation)):
-            yield self.values(
-                estimation, 1.0 * (rows[block, None] == np.arange(len(estimation.trials.data)))
-            ).to_numpy()
+            weights = (rows[block, None] == every_trial).astype(float)
+            yield self.values(estimation, weights).to_numpy()
 
     def packed(self) -> dict[str, Any]:
+        """Its class and settings as plain values, which a rule can pass to its job."""
         return {"module": type(self).__module__, "name": type(self).__name__, "settings": self.plain()}
 
 
 def unpacked(packed: dict[str, Any]) -> FirstLevel:
+    """The reverse of `FirstLevel.packed`."""
     return getattr(importlib.import_module(packed["module"]), packed["name"])(**packed["settings"])
 
 
 def require_single_trials(analysis: Analysis, measure: str, advice: str) -> None:
+    """Refuse a measure that has no sound value for a single trial. ``advice`` ends the message."""
     if not analysis.offered()[measure].per_trial:
         raise CingulumError(f"a single trial has no {measure}. {advice}".strip())
-    if (baseline := analysis.baseline) and baseline.trials == "own" and not baseline.is_linear:
+    baseline = analysis.baseline
+    if baseline and baseline.trials == "own" and not baseline.is_linear:
         raise CingulumError(
             f"each trial would be divided by its own baseline. Set baseline.trials: all. {advice}".strip()
         )
 
 
 def rows_of(estimation: Estimation, condition: str) -> Integers:
-    return np.flatnonzero(estimation.trials.condition == list(estimation.layout.info.counts).index(condition))
+    """The indices of the condition's trials in ``estimation.trials``."""
+    index = list(estimation.layout.info.counts).index(condition)
+    return np.flatnonzero(estimation.trials.condition == index)
 
 
 def run_first_level(
@@ -82,9 +93,8 @@ def run_first_level(
 ) -> FirstLevelResult:
     """The content of the subject's file. If it is left out, ``excluded`` says why."""
     axis = subject_data.epochs.info.axis
-    estimation = Estimation(
-        analysis.exchangeable(), subject_data, first_level.region_of_interest(analysis.axes(axis), axis.rate)
-    )
+    region = first_level.region_of_interest(analysis.axes(axis), axis.rate)
+    estimation = Estimation(analysis.exchangeable(), subject_data, region)
     blank = blank_result(estimation).drop_dims("condition")
     if estimation.layout.left_out:
         return blank, None

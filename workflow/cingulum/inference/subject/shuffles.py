@@ -1,5 +1,6 @@
 """One subject's shuffles of the condition labels."""
 
+import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
@@ -33,7 +34,10 @@ TwoConditions = Annotated[tuple[Name, Name], AfterValidator(_different)]
 
 
 def require_separate(conditions: tuple[str, ...], info: EpochsInfo) -> None:
-    if shared := int((np.sum([info.conditions[name] for name in conditions], axis=0) > 1).sum()):
+    """Refuse conditions that share a trial."""
+    memberships = np.sum([info.conditions[name] for name in conditions], axis=0)
+    shared = int((memberships > 1).sum())
+    if shared:
         raise CingulumError(
             f"{shared} trials belong to several of {', '.join(conditions)}. Use conditions that share no trial."
         )
@@ -43,28 +47,41 @@ class Shuffler:
     """Differences between two conditions, for any labelling of their trials."""
 
     def __init__(self, first_level: FirstLevel, contrast: tuple[str, str], estimation: Estimation) -> None:
-        self.first_level, self.estimation = first_level, estimation
-        members = [rows_of(estimation, name) for name in contrast]
-        self.rows, self.sizes = np.concatenate(members), (len(members[0]), len(members[1]))
-        self.observed = self._sides(np.arange(len(self.rows))[None] < self.sizes[0])
+        self.first_level = first_level
+        self.estimation = estimation
+        first, second = (rows_of(estimation, name) for name in contrast)
+        self.rows = np.concatenate([first, second])
+        self.sizes = (len(first), len(second))
+        true_labels = np.arange(len(self.rows)) < len(first)
+        self.observed = self._condition_values(true_labels[None])
 
-    def _sides(self, labels: Booleans) -> "xr.DataArray":
-        """Each draw's first condition, followed by its second."""
+    def _condition_values(self, labels: Booleans) -> "xr.DataArray":
+        """Each draw's first condition, followed by its second. ``labels`` is (draw, trial), and true for the first."""
         weights = np.zeros((2 * len(labels), len(self.estimation.trials.data)))
-        weights[::2, self.rows], weights[1::2, self.rows] = labels / self.sizes[0], ~labels / self.sizes[1]
+        weights[::2, self.rows] = labels / self.sizes[0]
+        weights[1::2, self.rows] = ~labels / self.sizes[1]
         return self.first_level.values(self.estimation, weights)
 
     def _differences(self, labels: list[Booleans]) -> Floats:
-        values = self._sides(np.array(labels)).to_numpy()
+        values = self._condition_values(np.array(labels)).to_numpy()
         return values[::2] - values[1::2]
 
     def draws(self, count: int, rng: np.random.Generator, threads: int = 1) -> Iterator[Floats]:
-        """Blocks of (draw, ...). Their bounds do not depend on ``threads``, so neither does any digit."""
-        size, labels = self.first_level.block_size(self.estimation), relabellings(*self.sizes, count, rng)
+        """Up to ``count`` shuffled differences, in blocks of (draw, ...).
+
+        The blocks' bounds do not depend on ``threads``, so neither does any digit.
+        """
+        size = self.first_level.block_size(self.estimation)
+        labels = relabellings(*self.sizes, count, rng)
+        rounds = math.ceil(count / (size * threads))
         with ThreadPoolExecutor(threads) as pool:
-            for _ in progress(range(-(-count // (size * threads))), "blocks of shuffles"):
-                batches = [batch for _ in range(threads) if (batch := list(islice(labels, size)))]
-                yield from (pool.map if threads > 1 else map)(self._differences, batches)
+            for _ in progress(range(rounds), "blocks of shuffles"):
+                batches = [list(islice(labels, size)) for _ in range(threads)]
+                batches = [batch for batch in batches if batch]
+                if threads > 1:
+                    yield from pool.map(self._differences, batches)
+                else:
+                    yield from map(self._differences, batches)
 
 
 class Shuffles(FirstLevel):
@@ -80,6 +97,7 @@ class Shuffles(FirstLevel):
         return 2 * self.count, False
 
     def compute(self, estimation: Estimation, rng: np.random.Generator, threads: int) -> FirstLevelResult:
+        """The ``difference``, with its normal ``score`` and ``shuffle_mean``, or else with all ``shuffled`` ones."""
         import xarray as xr
 
         shuffler = Shuffler(self, self.contrast, estimation)
@@ -95,9 +113,11 @@ class Shuffles(FirstLevel):
         if self.keep:
             return result, Streamed("shuffled", ("draw", *map(str, difference.dims)), count, draws)
 
-        below, total = np.zeros(difference.shape), np.zeros(difference.shape)
+        magnitude = (abs(first) + abs(second)).to_numpy()
+        below = np.zeros(difference.shape)
+        total = np.zeros(difference.shape)
         for block in draws:
-            below += count_below(difference.to_numpy(), block, (abs(first) + abs(second)).to_numpy())
+            below += count_below(difference.to_numpy(), block, magnitude)
             total += block.sum(axis=0)
         score = (difference.dims, normal_scores(below, count), {"units": "z"})
         return result.assign(score=score, shuffle_mean=difference.copy(data=total / count)), None

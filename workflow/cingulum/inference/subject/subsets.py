@@ -15,6 +15,7 @@ LADDER = np.unique(np.round(2 * 1.2 ** np.arange(60)).astype(int))
 
 
 def _possible(estimation: Estimation, count: int) -> bool:
+    """Whether the analysis can run with so many trials in each condition."""
     info = estimation.layout.info
     with collected_warnings():
         try:
@@ -34,24 +35,31 @@ class Subsets(FirstLevel):
     """Only one subset of each condition, as large as the smallest condition."""
 
     def _counts(self, estimation: Estimation, own: int) -> list[int]:
+        """The sizes of the subsets of a condition that has ``own`` trials."""
         if self.smallest:
             return [min(estimation.layout.info.counts[name] for name in self.conditions)]
-        return [*(count for count in LADDER[own > LADDER].tolist() if _possible(estimation, count)), own]
+        fewer = [count for count in LADDER[own > LADDER].tolist() if _possible(estimation, count)]
+        return [*fewer, own]
 
     def draws(self, trials: int) -> tuple[int, bool]:
         return len(self.conditions) * int((trials >= LADDER).sum()), True
 
     def compute(self, estimation: Estimation, rng: np.random.Generator, threads: int) -> FirstLevelResult:
+        """``values`` as (draw, ...). Each draw is a subset of ``count`` trials ``of`` one condition."""
         import xarray as xr
 
-        subsets = [
-            (name, rows[((np.arange(count) + 0.5) * len(rows) / count).astype(int)])
-            for name in self.conditions
-            for rows in [rows_of(estimation, name)]
-            for count in self._counts(estimation, len(rows))
-        ]
-        weights = np.array([np.isin(range(len(estimation.trials.data)), rows) / len(rows) for _, rows in subsets])
+        every_trial = np.arange(len(estimation.trials.data))
+        conditions = []
+        counts = []
+        weightings = []
+        for name in self.conditions:
+            rows = rows_of(estimation, name)
+            for count in self._counts(estimation, len(rows)):
+                evenly_spread = ((np.arange(count) + 0.5) * len(rows) / count).astype(int)
+                conditions.append(name)
+                counts.append(count)
+                weightings.append(np.isin(every_trial, rows[evenly_spread]) / count)
+        weights = np.array(weightings)
         batches = blocks(len(weights), 1, 2 * self.block_size(estimation))
         values = xr.concat([self.values(estimation, weights[batch]) for batch in batches], "draw")
-        labels = {"of": ("draw", [name for name, _ in subsets]), "count": ("draw", [len(rows) for _, rows in subsets])}
-        return xr.Dataset({"values": values, **labels}), None
+        return xr.Dataset({"values": values, "of": ("draw", conditions), "count": ("draw", counts)}), None

@@ -15,6 +15,7 @@ LEAST_TRIALS = 5
 
 
 def varying(expression: str, table: Table, condition: str) -> Floats:
+    """The expression's value in each trial of one condition's table. Too few or constant values are refused."""
     values = quantities(expression, table)
     if len(values) < LEAST_TRIALS:
         raise CingulumError(f"'{condition}' has {len(values)} trials, and needs {LEAST_TRIALS}. Set min_trials.")
@@ -28,14 +29,16 @@ class TrialRanks(FirstLevel):
     value: Quantity
 
     def compute(self, estimation: Estimation, rng: np.random.Generator, threads: int) -> FirstLevelResult:
-        like = self.values(estimation, estimation.trials.true_weights()[:1])[0]
-        total, sizes = np.zeros(like.shape), []
+        """``rho``: Spearman's correlation within each condition, averaged by trial count."""
+        template = self.values(estimation, estimation.trials.true_weights()[:1])[0]
+        total = np.zeros(template.shape)
+        counts = []
         for name in self.conditions:
             rows = rows_of(estimation, name)
-            other = varying(self.value, estimation.layout.info.table.take(rows), name)
-            total += len(rows) * spearman(other, np.concatenate(list(self.single_trials(estimation, rows))))
-            sizes.append(len(rows))
-        rho = like.copy(data=total / sum(sizes)).assign_attrs(units="1")
-        return rho.to_dataset(name="rho").assign_coords(
-            condition=list(self.conditions), n_trials=("condition", sizes)
-        ), None
+            behaviour = varying(self.value, estimation.layout.info.table.take(rows), name)
+            measure = np.concatenate(list(self.single_trials(estimation, rows)))
+            total += len(rows) * spearman(behaviour, measure)
+            counts.append(len(rows))
+        rho = template.copy(data=total / sum(counts)).assign_attrs(units="1")
+        result = rho.to_dataset(name="rho")
+        return result.assign_coords(condition=list(self.conditions), n_trials=("condition", counts)), None
