@@ -1,6 +1,5 @@
 """A measure against an earlier period of the same trials."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +14,11 @@ from cingulum.inference.base import SubjectFiles
 from cingulum.inference.descriptions import described
 from cingulum.inference.group.map_test import StatisticalMap
 from cingulum.inference.group.second_level import AgainstZero, GroupData
+from cingulum.inference.selection import Reduction, Selection
 from cingulum.stats.parametric import rank_scores
 
-LEAST_TIMES, LEAST_TIMES_FOR_STUDENT = 5, 9
+LEAST_TIMES = 5
+LEAST_TIMES_FOR_STUDENT = 9
 
 
 def _divides(analysis: Analysis, measure: str) -> bool:
@@ -27,8 +28,11 @@ def _divides(analysis: Analysis, measure: str) -> bool:
 
 
 def _averages_results(analysis: Analysis, info: EpochsInfo) -> bool:
+    """Whether any node is the mean of several channels' results."""
     rules = analysis.nodes.values() if isinstance(analysis.nodes, dict) else ()
-    return any(rule.combine == "results" for rule in rules) or any(c.site != c.name for c in info.channels)
+    by_rule = any(rule.combine == "results" for rule in rules)
+    by_site = any(channel.site != channel.name for channel in info.channels)
+    return by_rule or by_site
 
 
 class AgainstBaseline(AgainstZero):
@@ -63,60 +67,74 @@ class AgainstBaseline(AgainstZero):
                 "a node here is a mean of several ratios to a baseline, which rises after the baseline by chance "
                 "alone. Give the analysis the baseline mode db or subtract, or none."
             )
-        if not (self.region_of_interest(axes, info.axis.rate).cells.get("time", inside | True) & ~inside).any():
+        selected = self.region_of_interest(axes, info.axis.rate).cells.get("time", np.ones_like(inside))
+        if not (selected & ~inside).any():
             raise CingulumError("the selected times all lie in the baseline.")
-        if (near := analysis.near_edge(info.axis)) is not None and near[:, inside].any():
+        near_edge = analysis.near_edge(info.axis)
+        if near_edge is not None and near_edge[:, inside].any():
             warn("some of the baseline's wavelets reach past the epoch, which alone can make a difference.")
 
     def cautions(self, analysis: Analysis) -> list[str]:
+        if not _divides(analysis, self.measure) or getattr(analysis.baseline, "mode", "") == "zscore":
+            return []
         text = "A ratio to a noisy baseline is too high on average. So is this effect, but the p-values allow for that."
-        return [text] * (_divides(analysis, self.measure) and getattr(analysis.baseline, "mode", "") != "zscore")
+        return [text]
 
-    def _changes(self, result: xr.Dataset) -> Mapping[str, xr.DataArray]:
-        rate, cells = result.attrs["rate"], self.select.involved(result[self.measure].reset_coords(drop=True))
-        cells = cells.transpose(..., "time")
-        # Ranks come before any mean. A mean of ratios to a baseline is 1 inside it, and above 1 at all other times.
-        ranks = cells if cells.attrs["plain_mean"] else cells.copy(data=rank_scores(cells.to_numpy()))
-        others = tuple(dim for dim in self.average if dim != "time")
-        timeless = self.model_copy(update={"select": self.select.model_copy(update={"time": None}), "average": others})
-        mean, scores = (timeless.reduce(each, rate).mean("condition", skipna=False) for each in (cells, ranks))
-        inside = within(cells["time"].to_numpy(), self.window, rate)
-        in_time = self.model_copy(
-            update={
-                "select": type(self.select)(time=self.select.time),
-                "average": tuple(dim for dim in self.average if dim == "time"),
-            }
+    def _change(self, values: xr.DataArray, rate: float) -> xr.DataArray:
+        """The conditions' mean, less its baseline. Times are selected last, since the baseline may lie outside them."""
+        all_but_time = Reduction(
+            select=self.select.model_copy(update={"time": None}),
+            average=tuple(dim for dim in self.average if dim != "time"),
         )
-        changes = {"effects": mean, "scores": scores}
-        found = {name: each - each.isel(time=inside).mean("time", skipna=False) for name, each in changes.items()}
-        return {name: in_time.reduce(each, rate) for name, each in found.items()}
+        only_time = Reduction(
+            select=Selection(time=self.select.time), average=("time",) if "time" in self.average else ()
+        )
+        course = all_but_time.reduce(values, rate).mean("condition", skipna=False)
+        inside = within(values["time"].to_numpy(), self.window, rate)
+        baseline = course.isel(time=inside).mean("time", skipna=False)
+        return only_time.reduce(course - baseline, rate)
+
+    def _effect_and_score(self, result: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+        """One subject's change from its baseline: in the measure's units, and as it is tested."""
+        rate = result.attrs["rate"]
+        values = self.select.involved(result[self.measure].reset_coords(drop=True)).transpose(..., "time")
+        # Ranks come before any mean. A mean of ratios to a baseline is 1 inside it, and above 1 at all other times.
+        ranks = values if values.attrs["plain_mean"] else values.copy(data=rank_scores(values.to_numpy()))
+        return self._change(values, rate), self._change(ranks, rate)
 
     def scores_are_ranks(self, group_data: GroupData) -> bool:
         return not group_data.attrs["plain_mean"]
 
     def group_data(self, subject_files: SubjectFiles) -> GroupData:
-        found, changes = {}, {}
+        found = {}
+        effects = {}
+        scores = {}
         for subject, result, values in self.conditions_of(subject_files):
-            found[subject], changes[subject] = (result.drop_vars(self.measure), values), self._changes(result)
+            found[subject] = (result.drop_vars(self.measure), values)
+            effects[subject], scores[subject] = self._effect_and_score(result)
         group_data = self.gathered(subject_files, found)
-        each = [changes[subject] for subject in group_data.subjects.tolist()]
-        effects, scores = (
-            np.array([group_data.grid.maps(one[name]) for one in each]) for name in ("effects", "scores")
+        grid = group_data.grid
+        subjects = group_data.subjects.tolist()
+        return replace(
+            group_data,
+            effects=np.array([grid.maps(effects[subject]) for subject in subjects]),
+            scores=np.array([grid.maps(scores[subject]) for subject in subjects]),
         )
-        return replace(group_data, effects=effects, scores=scores)
 
     def summary(self, group_data: GroupData, statistics: StatisticalMap, subject_files: SubjectFiles) -> xr.Dataset:
-        variables, period = self.effects(group_data, group_data.attrs["units"]), "{:g} to {:g} s".format(*self.window)
+        variables = self.effects(group_data, group_data.attrs["units"])
+        conditions = " and ".join(self.conditions)
+        start, end = self.window
         ranked = "" if group_data.attrs["plain_mean"] else ", as normal scores of its ranks over time,"
         texts = described(
-            group_data.attrs["long_name"],
-            f"{' and '.join(self.conditions)} against the baseline",
-            "change from baseline",
-            {
-                f"{side} baseline": f"lay {side} its baseline for {' and '.join(self.conditions)}"
-                for side in ("above", "below")
+            measure=group_data.attrs["long_name"],
+            question=f"{conditions} against the baseline",
+            effect="change from baseline",
+            directions={
+                "above baseline": f"lay above its baseline for {conditions}",
+                "below baseline": f"lay below its baseline for {conditions}",
             },
-            f"Each subject's changes from {period}{ranked} were {self.against_zero_sentence()}",
-            self.cautions_about(variables),
+            method=f"Each subject's changes from {start:g} to {end:g} s{ranked} were {self.against_zero_sentence()}",
+            cautions=self.cautions_about(variables),
         )
         return xr.Dataset(variables, attrs=texts)

@@ -13,7 +13,7 @@ from pydantic import model_validator
 from cingulum.analyses.base import Analysis
 from cingulum.core.arrays import Floats
 from cingulum.data.epochs import EpochsInfo
-from cingulum.inference.base import SubjectFiles
+from cingulum.inference.base import Loader, SubjectFiles
 from cingulum.inference.descriptions import of_contrast
 from cingulum.inference.group.confounds import with_confounds
 from cingulum.inference.group.map_test import StatisticalMap
@@ -55,7 +55,9 @@ class Contrast(AgainstZero):
         return 2 if self.scheme == "subjects" else 1
 
     def group_draws(self) -> tuple[int, bool]:
-        return self.permutations if self.scheme == "trials" else super().group_draws()[0], self.scheme == "trials"
+        if self.scheme == "trials":
+            return self.permutations, True
+        return super().group_draws()
 
     def check(self, analysis: Analysis, info: EpochsInfo) -> None:
         super().check(analysis, info)
@@ -66,73 +68,72 @@ class Contrast(AgainstZero):
         if self.scheme == "subjects" and (analyses[self.analysis].is_plain_mean(self.measure) or equalized):
             return None
         shared = self.model_dump(include={*FirstLevel.model_fields, "contrast"})
-        keep = self.scheme == "trials"
-        return Shuffles(**shared, count=self.permutations if keep else self.shuffles, keep=keep)
+        if self.scheme == "trials":
+            return Shuffles(**shared, count=self.permutations, keep=True)
+        return Shuffles(**shared, count=self.shuffles, keep=False)
 
     def group_data(self, subject_files: SubjectFiles) -> GroupData:
-        group_data, load = self.of_results(subject_files), subject_files.first_level_of
-        grid, subjects = group_data.grid, group_data.subjects.tolist()
+        group_data = self.of_results(subject_files)
+        load = subject_files.first_level_of
         if load is None:
             differences = group_data.conditions[:, 0] - group_data.conditions[:, 1]
             return replace(group_data, effects=differences, scores=differences)
         if self.scheme == "subjects":
-            files = map(load, subjects)
-            stored = np.array([[grid.maps(f["score"]), grid.maps(f["difference"] - f["shuffle_mean"])] for f in files])
-            return replace(group_data, scores=stored[:, 0], effects=stored[:, 1], floor=1.0)
-
-        def shuffles(subject: str) -> tuple[Floats, bool]:
-            file = load(subject)
-            draws = np.concatenate([grid.maps(file["difference"])[None], grid.maps(file["shuffled"])])
-            return draws, bool(file.attrs["enumerated"])
-
-        effects = np.array([draws[0] - draws[1:].mean(axis=0) for draws, _ in map(shuffles, subjects)])
-        weights = None
+            return _with_normal_scores(group_data, load)
+        group_data = _with_shuffles(group_data, load)
         if self.weights == "nodes":
-            results = map(subject_files.result_of, subjects)
-            weights = np.array([grid.maps(self.averaged_sites(r[self.measure][0], r.attrs["rate"])) for r in results])
-        return replace(
-            group_data,
-            effects=effects,
-            scores=effects,
-            weights=None if weights is None else np.nan_to_num(weights),
-            shuffles=shuffles,
-        )
+            return replace(group_data, weights=self._node_counts(group_data, subject_files.result_of))
+        return group_data
+
+    def _node_counts(self, group_data: GroupData, result_of: Loader) -> Floats:
+        """(subject, site, freq, time): how many nodes or pairs were averaged."""
+        counts = []
+        for result in map(result_of, group_data.subjects.tolist()):
+            averaged = self.averaged_sites(result[self.measure][0], result.attrs["rate"])
+            counts.append(group_data.grid.maps(averaged))
+        return np.nan_to_num(np.array(counts))
 
     def statistical_map(self, group_data: GroupData, rng: np.random.Generator) -> StatisticalMap:
         if self.scheme == "subjects":
             return super().statistical_map(group_data, rng)
         draws, exact = self._mean_shuffles(group_data, rng)
-        null = replace(shuffle_null(draws), mirrored=exact and not np.ptp(group_data.trials, axis=1).any())
-        del draws
-        search_space = self.search_space(
-            group_data.grid, null.tested, group_data.attrs["mirror"], group_data.neighbourhood
-        )
-        return self.by_permutation(null, search_space, "z")
+        balanced = not np.ptp(group_data.trials, axis=1).any()
+        null = replace(shuffle_null(draws), mirrored=exact and balanced)
+        del draws  # they are large
+        return self.by_permutation(null, self.search_space_of(group_data, null.tested), "z")
 
     def _mean_shuffles(self, group_data: GroupData, rng: np.random.Generator) -> tuple[Floats, bool]:
         """The subjects' mean difference, observed and then by draw, and whether these are all arrangements."""
         assert group_data.shuffles
         # A subject with few trials has stored all its arrangements. If all have, the group's may be few as well.
-        sizes = [math.comb(first + second, first) for first, second in group_data.trials.tolist()]
-        exact = math.prod(sizes) <= self.permutations
-        every = np.indices(sizes).reshape(len(sizes), -1) if exact else None
-        total = np.zeros((math.prod(sizes) if exact else self.permutations + 1, *group_data.grid.shape))
-        counts = np.zeros(group_data.grid.shape)
+        arrangements = [math.comb(first + second, first) for first, second in group_data.trials.tolist()]
+        exact = math.prod(arrangements) <= self.permutations
+        if exact:
+            combinations = np.indices(arrangements).reshape(len(arrangements), -1)  # (subject, draw)
+            draw_count = math.prod(arrangements)
+        else:
+            draw_count = self.permutations + 1
+
+        total = np.zeros((draw_count, *group_data.grid.shape))
+        total_weight = np.zeros(group_data.grid.shape)
         for index, subject in enumerate(group_data.subjects.tolist()):
-            own, enumerated = group_data.shuffles(subject)
-            if every is not None:
-                own = own[every[index]]
+            draws, enumerated = group_data.shuffles(subject)
+            if exact:
+                draws = draws[combinations[index]]
             elif enumerated:
-                own = own[np.append(0, rng.integers(len(own), size=self.permutations))]
-            weight = np.isfinite(own[0]) * (1 if group_data.weights is None else group_data.weights[index])
-            counts += weight
-            total += own * weight if np.isfinite(own[0]).all() else np.nan_to_num(own) * weight
-        return total / np.where(counts > 0, counts, np.nan), exact
+                resampled = rng.integers(len(draws), size=self.permutations)
+                draws = draws[np.append(0, resampled)]  # the observed difference stays first
+            present = np.isfinite(draws[0])
+            weight = np.where(present, 1 if group_data.weights is None else group_data.weights[index], 0)
+            total_weight += weight
+            total += (draws if present.all() else np.nan_to_num(draws)) * weight
+        return total / np.where(total_weight > 0, total_weight, np.nan), exact
 
     def summary(self, group_data: GroupData, statistics: StatisticalMap, subject_files: SubjectFiles) -> xr.Dataset:
         variables = self.effects(group_data, group_data.attrs["units"])
-        cautions = [*self.cautions_about(variables), *[_ONLY_THESE] * (self.scheme == "trials")]
+        cautions = list(self.cautions_about(variables))
         if self.scheme == "trials":
+            cautions.append(_ONLY_THESE)
             sentence = (
                 "Condition labels were shuffled within each subject, and the refitted differences averaged "
                 f"(up to {self.permutations} draws, {self.tail}). {self.correction_sentence()}"
@@ -144,10 +145,35 @@ class Contrast(AgainstZero):
             )
         else:
             sentence = f"The subjects' differences were {self.against_zero_sentence()}"
-        return xr.Dataset(
-            variables, attrs=of_contrast(group_data.attrs["long_name"], self.contrast, sentence, cautions)
-        )
+        texts = of_contrast(group_data.attrs["long_name"], self.contrast, sentence, cautions)
+        return xr.Dataset(variables, attrs=texts)
 
     def conclude(self, subject_files: SubjectFiles) -> xr.Dataset:
         stats, doubts = with_confounds(super().conclude(subject_files), self, subject_files)
-        return stats.assign_attrs(cautions=json.dumps([*json.loads(stats.attrs["cautions"]), *doubts]))
+        cautions = json.loads(stats.attrs["cautions"]) + doubts
+        return stats.assign_attrs(cautions=json.dumps(cautions))
+
+
+def _with_normal_scores(group_data: GroupData, load: Loader) -> GroupData:
+    """For the scheme ``subjects``. An effect is the difference less its mean over shuffles, which is its bias."""
+    grid = group_data.grid
+    scores = []
+    effects = []
+    for file in map(load, group_data.subjects.tolist()):
+        scores.append(grid.maps(file["score"]))
+        effects.append(grid.maps(file["difference"] - file["shuffle_mean"]))
+    return replace(group_data, scores=np.array(scores), effects=np.array(effects), floor=1.0)
+
+
+def _with_shuffles(group_data: GroupData, load: Loader) -> GroupData:
+    """For the scheme ``trials``. The shuffles are large, so each subject's are loaded only when they are needed."""
+    grid = group_data.grid
+
+    def shuffles(subject: str) -> tuple[Floats, bool]:
+        file = load(subject)
+        draws = np.concatenate([grid.maps(file["difference"])[None], grid.maps(file["shuffled"])])
+        return draws, bool(file.attrs["enumerated"])
+
+    subjects = group_data.subjects.tolist()
+    effects = np.array([draws[0] - draws[1:].mean(axis=0) for draws, _ in map(shuffles, subjects)])
+    return replace(group_data, effects=effects, scores=effects, shuffles=shuffles)

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from pydantic import model_validator
 
+from cingulum.core.arrays import Booleans
 from cingulum.core.errors import CingulumError, listing, warn
 from cingulum.core.settings import Label
 from cingulum.inference.base import SubjectFiles, mean_and_error
@@ -22,11 +23,21 @@ from cingulum.stats.corrections import PER_CELL
 from cingulum.stats.parametric import student_p
 
 
+def _letters_and_digits(label: str) -> str:
+    return "".join(filter(str.isalnum, label.casefold()))
+
+
 def _is_misspelt(label: str, group: str) -> bool:
     """Labels that differ in a number, as dose1 and dose2 do, are groups of their own."""
-    first, second = ("".join(filter(str.isalnum, each.casefold())) for each in (label, group))
+    first = _letters_and_digits(label)
+    second = _letters_and_digits(group)
     same_numbers = re.findall(r"\d+", first) == re.findall(r"\d+", second)
     return same_numbers and SequenceMatcher(None, first, second).ratio() >= 0.85
+
+
+def _in_first_group(group_data: GroupData) -> Booleans:
+    assert group_data.covariates is not None
+    return group_data.covariates[:, 0] == 1
 
 
 class Groups(BetweenSubjects):
@@ -60,7 +71,9 @@ class Groups(BetweenSubjects):
                     f"participants.tsv has: {listing(sorted(set(labels)))}."
                 )
         for label in sorted(set(labels) - set(self.groups)):
-            for group in (name for name in self.groups if _is_misspelt(label, name)):
+            for group in self.groups:
+                if not _is_misspelt(label, group):
+                    continue
                 subjects = listing(f"sub-{subject}" for subject, own in cells.items() if own[self.column] == label)
                 warn(
                     f"the {self.column} of {subjects} is '{label}', and not '{group}', so the test leaves them out. "
@@ -72,45 +85,43 @@ class Groups(BetweenSubjects):
             if cells[self.column] not in self.groups:
                 subject_files.left_out[subject] = f"'{cells[self.column]}' as its {self.column}"
         group_data = self.subject_values(subject_files)
-        first = [
-            subject_files.participants[subject][self.column] == self.groups[0]
-            for subject in group_data.subjects.tolist()
-        ]
-        self.check_participants(
-            {subject: subject_files.participants[subject] for subject in group_data.subjects.tolist()}
-        )
-        return replace(group_data, covariates=1.0 * np.array(first)[:, None])
+        remaining = {subject: subject_files.participants[subject] for subject in group_data.subjects.tolist()}
+        self.check_participants(remaining)
+        in_first = [cells[self.column] == self.groups[0] for cells in remaining.values()]
+        return replace(group_data, covariates=np.array(in_first, dtype=float)[:, None])
 
     def statistical_map(self, group_data: GroupData, rng: np.random.Generator) -> StatisticalMap:
-        assert group_data.covariates is not None
-        first = group_data.covariates[:, 0] == 1
-        null = group_null(group_data.scores, first, self.permutations, rng)
-        search_space = self.search_space(
-            group_data.grid, null.tested, group_data.attrs["mirror"], group_data.neighbourhood
-        )
+        in_first = _in_first_group(group_data)
+        null = group_null(group_data.scores, in_first, self.permutations, rng)
+        search_space = self.search_space_of(group_data, null.tested)
         if self.p_values == "permutation":
             return self.by_permutation(null, search_space, "t")
-        t, freedom = (each[0] for each in group_t(group_data.scores, first[None], pooled=self.p_values == "student"))
+        (t,), (freedom,) = group_t(group_data.scores, in_first[None], pooled=self.p_values == "student")
         return self.by_formula(t, student_p(t, freedom, self.tail), search_space, "t")
 
     def summary(self, group_data: GroupData, statistics: StatisticalMap, subject_files: SubjectFiles) -> xr.Dataset:
-        assert group_data.covariates is not None
-        first, grid, units = group_data.covariates[:, 0] == 1, group_data.grid, group_data.attrs["units"]
-        means, errors = np.array([mean_and_error(group_data.scores[side]) for side in (first, ~first)]).swapaxes(0, 1)
-        source = f"Welch's t, with up to {self.permutations} permutations of the subjects"
-        source = source if self.p_values == "permutation" else f"{self.p_values.capitalize()}'s t-test"
+        grid = group_data.grid
+        units = group_data.attrs["units"]
+        in_first = _in_first_group(group_data)
+        first_mean, first_error = mean_and_error(group_data.scores[in_first])
+        second_mean, second_error = mean_and_error(group_data.scores[~in_first])
+        variables = {
+            "effect": grid.variable(first_mean - second_mean, units=units),
+            "group_mean": grid.variable(np.array([first_mean, second_mean]), "group", units=units),
+            "group_sem": grid.variable(np.array([first_error, second_error]), "group", units=units),
+            "subject_value": self.value_variable(group_data),
+            "subject_group": ("subject", np.where(in_first, *self.groups)),
+        }
+
+        if self.p_values == "permutation":
+            method = f"Welch's t, with up to {self.permutations} permutations of the subjects"
+        else:
+            method = f"{self.p_values.capitalize()}'s t-test"
         sentence = (
             f"{self.counts_sentence(group_data, subject_files)}"
-            f"The {first.sum()} and {(~first).sum()} subjects of the two "
-            f"groups were compared by {source} ({self.tail}). {self.correction_sentence()}"
+            f"The {in_first.sum()} and {(~in_first).sum()} subjects of the two "
+            f"groups were compared by {method} ({self.tail}). {self.correction_sentence()}"
         )
-        cautions = self.count_cautions(group_data)
-        variables = {
-            "effect": grid.variable(means[0] - means[1], units=units),
-            "group_mean": grid.variable(means, "group", units=units),
-            "group_sem": grid.variable(errors, "group", units=units),
-            "subject_value": self.value_variable(group_data),
-            "subject_group": ("subject", np.where(first, *self.groups)),
-        }
-        texts = of_contrast(f"{group_data.attrs['long_name']} ({self.in_words()})", self.groups, sentence, cautions)
+        measure = f"{group_data.attrs['long_name']} ({self.in_words()})"
+        texts = of_contrast(measure, self.groups, sentence, self.count_cautions(group_data))
         return xr.Dataset(variables, {"group": list(self.groups)}, texts)

@@ -39,14 +39,16 @@ class TrialCorrelation(AgainstZero):
         return TrialRanks(**self.model_dump(include=set(TrialRanks.model_fields)))
 
     def group_data(self, subject_files: SubjectFiles) -> GroupData:
-        files = subject_files.included(subject_files.first_level_of)
-        group_data = self.gathered(
-            subject_files, {s: (stored, stored["rho"].expand_dims("mean")) for s, stored in files}
-        )
-        return replace(group_data, scores=np.arctanh(group_data.effects.clip(-0.999999, 0.999999)))
+        found = {}
+        for subject, stored in subject_files.included(subject_files.first_level_of):
+            found[subject] = (stored, stored["rho"].expand_dims("mean"))  # in the place of the conditions
+        group_data = self.gathered(subject_files, found)
+        fisher_z = np.arctanh(group_data.effects.clip(-0.999999, 0.999999))
+        return replace(group_data, scores=fisher_z)
 
     def summary(self, group_data: GroupData, statistics: StatisticalMap, subject_files: SubjectFiles) -> xr.Dataset:
-        variables = {name: each for name, each in self.effects(group_data, "1").items() if "condition" not in each.dims}
+        effects = self.effects(group_data, units="1")
+        variables = {name: values for name, values in effects.items() if "condition" not in values.dims}
         texts = of_correlation(
             group_data.attrs["long_name"],
             f"{self.value} over trials",

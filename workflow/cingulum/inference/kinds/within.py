@@ -1,5 +1,6 @@
 """The difference between two conditions, in each subject alone."""
 
+from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
@@ -15,11 +16,25 @@ from cingulum.data.epochs import EpochsInfo
 from cingulum.inference.descriptions import of_contrast
 from cingulum.inference.grid import Grid, montage_of
 from cingulum.inference.group.individual import IndividualTest
+from cingulum.inference.group.map_test import SearchSpace, StatisticalMap
 from cingulum.inference.subject.first_level import FirstLevelResult, require_single_trials, rows_of
 from cingulum.inference.subject.shuffles import Shuffler
 from cingulum.stats.corrections import PER_CELL, Correction
 from cingulum.stats.nulls import shuffle_null
 from cingulum.stats.parametric import student_p, two_sample_t
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """One subject's two conditions, as maps of (site, freq, time)."""
+
+    means: Floats
+    """One map for each condition."""
+    errors: Floats | None
+    """Their standard errors, which only a t-test has."""
+    effect: Floats
+    statistics: StatisticalMap
+    method: str
 
 
 class Within(IndividualTest):
@@ -48,77 +63,105 @@ class Within(IndividualTest):
 
     def _moments(self, estimation: Estimation, rows: Integers) -> tuple[Floats, Floats]:
         """The mean and variance over trials, summed around the first trial so that no offset costs digits."""
-        origin, total, squares = None, 0.0, 0.0
+        origin = None
+        total = 0.0
+        squares = 0.0
         for block in self.single_trials(estimation, rows):
-            origin = block[0] if origin is None else origin
-            total, squares = total + (block - origin).sum(axis=0), squares + ((block - origin) ** 2).sum(axis=0)
-        return np.asarray(origin) + total / len(rows), np.asarray(squares - total**2 / len(rows)) / (len(rows) - 1)
+            if origin is None:
+                origin = block[0]
+            deviations = block - origin
+            total = total + deviations.sum(axis=0)
+            squares = squares + (deviations**2).sum(axis=0)
+        count = len(rows)
+        mean = np.asarray(origin) + total / count
+        variance = np.asarray(squares - total**2 / count) / (count - 1)
+        return mean, variance
+
+    def _by_shuffles(
+        self, shuffler: Shuffler, search_space: SearchSpace, rng: np.random.Generator, threads: int
+    ) -> _Comparison:
+        shape = search_space.grid.shape
+        means = shuffler.observed.to_numpy().reshape(2, *shape)
+        difference = means[0] - means[1]
+        blocks = (block.reshape(-1, *shape) for block in shuffler.draws(self.permutations, rng, threads))
+        draws = np.concatenate([difference[None], *blocks])
+        return _Comparison(
+            means=means,
+            errors=None,
+            effect=difference - draws[1:].mean(axis=0),
+            statistics=self.by_permutation(shuffle_null(draws), search_space, "z"),
+            method=f"up to {self.permutations} shuffles of the condition labels",
+        )
+
+    def _by_t_test(self, estimation: Estimation, sizes: tuple[int, int], search_space: SearchSpace) -> _Comparison:
+        moments = np.array([self._moments(estimation, rows_of(estimation, name)) for name in self.contrast])
+        means, variances = moments.swapaxes(0, 1).reshape(2, 2, *search_space.grid.shape)
+        counts = np.reshape(sizes, (2, 1, 1, 1)).astype(float)
+        t, freedom = two_sample_t(means, variances, counts, pooled=self.p_values == "student")
+        return _Comparison(
+            means=means,
+            errors=np.sqrt(variances / counts),
+            effect=means[0] - means[1],
+            statistics=self.by_formula(t, student_p(t, freedom, self.tail), search_space, "t"),
+            method=f"{self.p_values.capitalize()}'s t-test over trials",
+        )
+
+    def _has_latencies(self, grid: Grid) -> bool:
+        _, freqs, times = grid.shape
+        by_cell = self.correction not in ("cluster", "tfce")  # a cluster's edges are no onsets
+        return by_cell and grid.continuous("time") and freqs == 1 and times > 1
 
     def compute(self, estimation: Estimation, rng: np.random.Generator, threads: int) -> FirstLevelResult:
+        """The subject's own stats."""
         shuffler = Shuffler(self, self.contrast, estimation)
-        like, attrs = shuffler.observed[0], shuffler.observed.attrs
-        grid = Grid.covering([like])
-        means = shuffler.observed.to_numpy().reshape(2, *grid.shape)
-        search_space = self.search_space(
-            grid,
-            np.isfinite(means[0]),
-            attrs["mirror"],
-            grid.neighbourhood([montage_of(blank_result(estimation))] * self.grows),
-        )
-        effect, variables = means[0] - means[1], {}
+        attrs = shuffler.observed.attrs
+        first_condition = shuffler.observed[0]
+        grid = Grid.covering([first_condition])
+        tested = np.isfinite(first_condition.to_numpy()).reshape(grid.shape)
+        montages = [montage_of(blank_result(estimation))] if self.grows else []
+        search_space = self.search_space(grid, tested, attrs["mirror"], grid.neighbourhood(montages))
         if self.p_values == "permutation":
-            blocks = (block.reshape(-1, *grid.shape) for block in shuffler.draws(self.permutations, rng, threads))
-            draws = np.concatenate([effect[None], *blocks])
-            effect, statistics = (
-                effect - draws[1:].mean(axis=0),
-                self.by_permutation(shuffle_null(draws), search_space, "z"),
-            )
-            method = f"up to {self.permutations} shuffles of the condition labels"
+            comparison = self._by_shuffles(shuffler, search_space, rng, threads)
         else:
-            moments = np.array([self._moments(estimation, rows_of(estimation, name)) for name in self.contrast])
-            means, variances = moments.swapaxes(0, 1).reshape(2, 2, *grid.shape)
-            counts = np.reshape(shuffler.sizes, (2, 1, 1, 1)).astype(float)
-            t, freedom = two_sample_t(means, variances, counts, pooled=self.p_values == "student")
-            effect, statistics = (
-                means[0] - means[1],
-                self.by_formula(t, student_p(t, freedom, self.tail), search_space, "t"),
-            )
-            variables["condition_sem"] = grid.variable(np.sqrt(variances / counts), "condition", units=attrs["units"])
-            method = f"{self.p_values.capitalize()}'s t-test over trials"
-        sentence = f"Each subject was tested by {method} ({self.tail}). {self.correction_sentence()}"
-        stats = xr.Dataset(
-            {
-                "effect": grid.variable(effect, units=attrs["units"]),
-                **self.variables(statistics),
-                "condition_mean": grid.variable(means, "condition", units=attrs["units"]),
-                "n_trials": ("condition", list(shuffler.sizes)),
-                **variables,
-            },
-            {"condition": list(self.contrast)},
-            of_contrast(attrs["long_name"], self.contrast, sentence),
-        )
-        by_cell = self.correction not in ("cluster", "tfce")  # a cluster's edges are no onsets
-        if by_cell and grid.continuous("time") and grid.shape[1] == 1 and grid.shape[2] > 1:
+            comparison = self._by_t_test(estimation, shuffler.sizes, search_space)
+
+        variables = {
+            "effect": grid.variable(comparison.effect, units=attrs["units"]),
+            **self.variables(comparison.statistics),
+            "condition_mean": grid.variable(comparison.means, "condition", units=attrs["units"]),
+            "n_trials": ("condition", list(shuffler.sizes)),
+        }
+        if comparison.errors is not None:
+            variables["condition_sem"] = grid.variable(comparison.errors, "condition", units=attrs["units"])
+        sentence = f"Each subject was tested by {comparison.method} ({self.tail}). {self.correction_sentence()}"
+        texts = of_contrast(attrs["long_name"], self.contrast, sentence)
+        stats = xr.Dataset(variables, {"condition": list(self.contrast)}, texts)
+        if self._has_latencies(grid):
             stats = stats.assign(_latencies(stats, grid.time_step, self.alpha))
         return stats.assign_attrs(mirror=attrs["mirror"]), None
 
 
 def _latencies(stats: xr.Dataset, step: float, alpha: float) -> dict[str, xr.DataArray]:
-    """The start and length of the significant run that holds the largest effect, and when in it the first condition
-    is furthest in the effect's direction.
+    """Each node's timing, in seconds, from the significant run that holds its largest effect.
 
-    They are NaN for a node without a significant run.
+    ``onset`` and ``duration`` are that run's. ``peak_latency`` is when in it the first condition is furthest in the
+    effect's direction. All three are NaN for a node without a significant run. ``cut_off`` is 1 where the run touches
+    an end of the tested times.
     """
-    signs = (2 * (stats["statistic"] > 0) - 1).where(stats["p"] <= alpha, 0)
-    largest = abs(stats["effect"]).where(signs != 0, -1).argmax("time")
-    sign = signs.isel(time=largest, drop=True)
-    stretches = (signs != signs.shift(time=1)).cumsum("time")
-    run = stretches == stretches.isel(time=largest, drop=True)
-    onset = run.idxmax("time")
-    peak = (sign * stats["condition_mean"].isel(condition=0, drop=True)).where(run, -np.inf).idxmax("time")
-    found = {"onset": onset, "duration": step * run.sum("time"), "peak_latency": peak}
-    cut_off = (run.isel(time=[0, -1]).any("time") & (sign != 0)).reset_coords(drop=True).drop_attrs()
-    return {"cut_off": cut_off.astype(float)} | {
-        name: values.where(sign != 0).reset_coords(drop=True).drop_attrs().assign_attrs(units="s")
-        for name, values in found.items()
+    signs = (2 * (stats["statistic"] > 0) - 1).where(stats["p"] <= alpha, 0)  # 1 or −1 where significant
+    time_of_largest = abs(stats["effect"]).where(signs != 0, -1).argmax("time")
+    sign = signs.isel(time=time_of_largest, drop=True)
+    has_run = sign != 0
+    run_numbers = (signs != signs.shift(time=1)).cumsum("time")
+    run = run_numbers == run_numbers.isel(time=time_of_largest, drop=True)
+    response = sign * stats["condition_mean"].isel(condition=0, drop=True)
+    timings = {
+        "onset": run.idxmax("time"),
+        "duration": step * run.sum("time"),
+        "peak_latency": response.where(run, -np.inf).idxmax("time"),
     }
+    cut_off = run.isel(time=[0, -1]).any("time") & has_run
+    variables = {"cut_off": cut_off.reset_coords(drop=True).drop_attrs().astype(float)}
+    for name, values in timings.items():
+        variables[name] = values.where(has_run).reset_coords(drop=True).drop_attrs().assign_attrs(units="s")
+    return variables
