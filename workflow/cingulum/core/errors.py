@@ -30,6 +30,7 @@ class AbsenceWarning(CingulumWarning):
 
 
 def warn(message: str | CingulumWarning) -> None:
+    """Tell the user of a doubt, without stopping the run."""
     warnings.warn(CingulumWarning(message) if isinstance(message, str) else message, stacklevel=2)
 
 
@@ -58,9 +59,12 @@ def collected_warnings() -> Iterator[list[Warning]]:
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:
+    """For a message: ``Cz, Pz and 3 more``, or ``none``."""
     texts = [str(name) for name in names]
-    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return (", ".join(texts[:most]) or "none") + rest
+    shown = ", ".join(texts[:most]) or "none"
+    if len(texts) > most:
+        return f"{shown} and {len(texts) - most} more"
+    return shown
 
 
 def by_value(values: Mapping[str, object]) -> str:

@@ -17,7 +17,8 @@ from cingulum.core.arrays import Booleans, Floats
 from cingulum.core.errors import CingulumError, warn
 from cingulum.core.table import Cell, Table, column_key, to_number
 
-MAX_LENGTH, MAX_DEPTH = 10_000, 50
+MAX_LENGTH = 10_000
+MAX_DEPTH = 50
 _UNKNOWN = 0.5  # between false and true, so that `and` is the minimum, `or` the maximum and `not` 1 − x
 _ORDERINGS = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
 _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
@@ -68,19 +69,26 @@ def _check_truth(node: ast.AST, depth: int) -> None:
     elif isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not) and depth <= MAX_DEPTH:
         _check_truth(node.operand, depth + 1)
     elif isinstance(node, ast.Compare):
-        _check_value(node.left, depth + 1)
-        for test, right in zip(node.ops, node.comparators, strict=True):
-            if isinstance(test, ast.Is | ast.IsNot):
-                raise ValueError("write == or !=, not `is`. A missing value is == 'n/a'.")
-            listed = isinstance(right, ast.List | ast.Tuple)
-            if isinstance(test, ast.In | ast.NotIn) and not (listed and len(node.ops) == 1):
-                raise ValueError("`in` needs a list, as in: side in ['left', 'right'].")
-            for item in right.elts if isinstance(test, ast.In | ast.NotIn) else [right]:  # type: ignore[attr-defined]
-                _check_value(item, depth + 1)
+        _check_comparison(node, depth)
     else:
         _check_value(node, depth)
-        if not _column(node) and not (isinstance(node, ast.Constant) and isinstance(node.value, bool)):
+        is_true_or_false = isinstance(node, ast.Constant) and isinstance(node.value, bool)
+        if not _column(node) and not is_true_or_false:
             raise ValueError(f"`{ast.unparse(node)[:60]}` is not a condition. Compare it with a column.")
+
+
+def _check_comparison(node: ast.Compare, depth: int) -> None:
+    _check_value(node.left, depth + 1)
+    for test, right in zip(node.ops, node.comparators, strict=True):
+        if isinstance(test, ast.Is | ast.IsNot):
+            raise ValueError("write == or !=, not `is`. A missing value is == 'n/a'.")
+        if not isinstance(test, ast.In | ast.NotIn):
+            _check_value(right, depth + 1)
+        elif isinstance(right, ast.List | ast.Tuple) and len(node.ops) == 1:
+            for item in right.elts:
+                _check_value(item, depth + 1)
+        else:
+            raise ValueError("`in` needs a list, as in: side in ['left', 'right'].")
 
 
 def _is_condition(node: ast.expr) -> bool:
@@ -93,7 +101,10 @@ def _parse(text: str, quantity: bool = False) -> ast.expr:
         raise ValueError(f"the expression is longer than {MAX_LENGTH} characters.")
     try:
         tree = ast.parse(f"({text}\n)", mode="eval").body
-        (_check_value if quantity and not _is_condition(tree) else _check_truth)(tree, 0)
+        if quantity and not _is_condition(tree):
+            _check_value(tree, 0)
+        else:
+            _check_truth(tree, 0)
     except (SyntaxError, RecursionError, MemoryError) as error:
         raise ValueError(
             f"cannot read `{text[:80]}`. Compare with ==, and put text in straight quotes: outcome == 'error'."
@@ -114,34 +125,47 @@ Quantity = Annotated[str, AfterValidator(lambda text: _valid(text, quantity=True
 
 
 def columns_in(expression: str) -> set[str]:
+    """The columns that it names, each in full: ``target.side``, and not also ``target``."""
     nodes = list(ast.walk(_parse(expression, quantity=True)))
-    inner = [node.value for node in nodes if isinstance(node, ast.Attribute)]
-    return {name for node in nodes if node not in inner and (name := _column(node))}
+    prefixes = [node.value for node in nodes if isinstance(node, ast.Attribute)]
+    names = (_column(node) for node in nodes if node not in prefixes)
+    return {name for name in names if name}
 
 
 def values_compared(expression: str, *, wanted_only: bool = False) -> set[tuple[str, str]]:
     """Each (column, value) that is tested for equality. ``wanted_only`` leaves out ``!=`` and ``not in``."""
     tests = (ast.Eq, ast.In) if wanted_only else (ast.Eq, ast.In, ast.NotEq, ast.NotIn)
-    found = set()
+    found: set[tuple[str, str]] = set()
     for node in ast.walk(_parse(expression, quantity=True)):
         if isinstance(node, ast.Compare) and isinstance(node.ops[0], tests):
-            sides = (node.left, node.comparators[0])
-            values = [part.value for side in sides for part in ast.walk(side) if isinstance(part, ast.Constant)]
-            found |= {(column, str(value)) for side in sides if (column := _column(side)) for value in values}
+            left = node.left
+            right = node.comparators[0]
+            values = _constants_in(left) + _constants_in(right)
+            for side in (left, right):
+                if column := _column(side):
+                    found.update((column, value) for value in values)
     return found
+
+
+def _constants_in(node: ast.expr) -> list[str]:
+    return [str(part.value) for part in ast.walk(node) if isinstance(part, ast.Constant)]
 
 
 def _require_the_meant_column(expression: str, table: Table) -> None:
     """Where two sources have a column of one name, the second's is kept under another, which is easily missed."""
     for column, value in sorted(values_compared(expression)):
         owner, dot, name = column.rpartition(".")
-        for other in (f"{owner}{dot}{source}_{name}" for source in ("events", "electrodes")):
+        for source in ("events", "electrodes"):
+            other = f"{owner}{dot}{source}_{name}"
             if value in table.optional(other) and value not in table.optional(column):
-                source = other.removeprefix(owner + dot).partition("_")[0]
                 raise CingulumError(
                     f"no {column} is '{value}', but {other} is. That is the name here of the column {name} of "
                     f"{source}.tsv, since another has its own. Write {other}."
                 )
+
+
+def _warn_of_displaced_columns(expression: str, table: Table) -> None:
+    """Where one of Cingulum's own columns has taken the name of a different one in events.tsv."""
     for column in sorted(columns_in(expression)):
         owner, dot, name = column.rpartition(".")
         other = f"{owner}{dot}events_{name}"
@@ -151,25 +175,39 @@ def _require_the_meant_column(expression: str, table: Table) -> None:
 
 
 def matches(expression: str, table: Table) -> Booleans:
+    """(row,): where the condition is true."""
     _require_the_meant_column(expression, table)
-    return _Evaluation(table).truth(_parse(expression), np.ones(len(table), dtype=bool)) == 1
+    _warn_of_displaced_columns(expression, table)
+    all_rows = np.ones(len(table), dtype=bool)
+    return _Evaluation(table).truth(_parse(expression), all_rows) == 1
 
 
 def quantities(expression: str, table: Table) -> Floats:
-    """Every row must have a value."""
+    """(row,): the value of a `Quantity`. Every row must have one."""
     _require_the_meant_column(expression, table)
-    tree, rows = _parse(expression, quantity=True), np.ones(len(table), dtype=bool)
+    _warn_of_displaced_columns(expression, table)
+    tree = _parse(expression, quantity=True)
+    all_rows = np.ones(len(table), dtype=bool)
     if _is_condition(tree):
-        values = _Evaluation(table).truth(tree, rows)
+        values = _Evaluation(table).truth(tree, all_rows)
         values[values == _UNKNOWN] = np.nan
     else:
-        values = _Evaluation(table).numbers(tree, rows)
-    if len(missing := np.flatnonzero(~np.isfinite(values))):
+        values = _Evaluation(table).numbers(tree, all_rows)
+    missing = np.flatnonzero(~np.isfinite(values))
+    if len(missing):
         raise CingulumError(
             f"{table.places[missing[0]]}: `{expression}` has no value for {len(missing)} trials. "
             "Drop them with `exclude`, as in: column == 'n/a'."
         )
     return values
+
+
+def _is_not_available(node: ast.expr) -> bool:
+    return isinstance(node, ast.Constant) and node.value == "n/a"
+
+
+def _missing(cells: list[Cell]) -> Booleans:
+    return np.array([cell is None for cell in cells], dtype=bool)
 
 
 @dataclass(frozen=True)
@@ -179,8 +217,11 @@ class _Evaluation:
     table: Table
 
     def truth(self, node: ast.expr, open_rows: Booleans) -> Floats:
+        """(row,): 1 for true, 0 for false, or `_UNKNOWN`."""
         if isinstance(node, ast.BoolOp):
-            decided, combine = (0, np.minimum) if isinstance(node.op, ast.And) else (1, np.maximum)
+            is_and = isinstance(node.op, ast.And)
+            combine = np.minimum if is_and else np.maximum
+            decided = 0 if is_and else 1  # the answer that no later part can change
             result = np.full(len(self.table), 1.0 - decided)
             for part in node.values:
                 result = combine(result, self.truth(part, open_rows & (result != decided)))
@@ -191,6 +232,10 @@ class _Evaluation:
             lefts = [node.left, *node.comparators[:-1]]
             links = zip(lefts, node.ops, node.comparators, strict=True)
             return np.min([self.compare(*link, open_rows) for link in links], axis=0)
+        return self.flag(node, open_rows)
+
+    def flag(self, node: ast.expr, open_rows: Booleans) -> Floats:
+        """The truth of a column that stands alone, and so must hold true and false, or 1 and 0."""
         cells, numbers = self.value(node, open_rows)
         for row in np.flatnonzero(open_rows & ~np.isin(numbers, (0, 1))):
             if cells[row] is not None:
@@ -202,24 +247,30 @@ class _Evaluation:
 
     def compare(self, left: ast.expr, test: ast.cmpop, right: ast.expr, open_rows: Booleans) -> Floats:
         if type(test) in _ORDERINGS:
-            first, second = self.numbers(left, open_rows), self.numbers(right, open_rows)
-            return np.where(np.isnan(first) | np.isnan(second), _UNKNOWN, _ORDERINGS[type(test)](first, second))
+            first = self.numbers(left, open_rows)
+            second = self.numbers(right, open_rows)
+            missing = np.isnan(first) | np.isnan(second)
+            return np.where(missing, _UNKNOWN, _ORDERINGS[type(test)](first, second))
+        options = right.elts if isinstance(right, ast.List | ast.Tuple) else [right]
         equal = np.zeros(len(self.table))
-        for option in right.elts if isinstance(right, ast.List | ast.Tuple) else [right]:
+        for option in options:
             equal = np.maximum(equal, self.equal(left, option, open_rows))
         return equal if isinstance(test, ast.Eq | ast.In) else 1 - equal
 
     def equal(self, left: ast.expr, right: ast.expr, open_rows: Booleans) -> Floats:
         """Equal as text or as numbers, so that run == 1 finds run 01."""
-        sides = [self.value(side, open_rows) for side in (left, right)]
-        missing = [np.array([cell is None for cell in cells], dtype=bool) for cells, _ in sides]
-        for side, other in ((left, 1), (right, 0)):
-            if isinstance(side, ast.Constant) and side.value == "n/a":
-                return missing[other].astype(float)
-        same_text = np.array([a == b for a, b in zip(sides[0][0], sides[1][0], strict=True)], dtype=bool)
-        return np.where(missing[0] | missing[1], _UNKNOWN, same_text | (sides[0][1] == sides[1][1]))
+        left_cells, left_numbers = self.value(left, open_rows)
+        right_cells, right_numbers = self.value(right, open_rows)
+        if _is_not_available(left):
+            return _missing(right_cells).astype(float)
+        if _is_not_available(right):
+            return _missing(left_cells).astype(float)
+        same_text = np.array([a == b for a, b in zip(left_cells, right_cells, strict=True)], dtype=bool)
+        same_number = left_numbers == right_numbers
+        return np.where(_missing(left_cells) | _missing(right_cells), _UNKNOWN, same_text | same_number)
 
     def value(self, node: ast.expr, open_rows: Booleans) -> tuple[list[Cell], Floats]:
+        """Each row's value as text, and as a number, which is NaN where it is none."""
         cells: list[Cell]
         if name := _column(node):
             cells = self.cells(name)
@@ -240,11 +291,13 @@ class _Evaluation:
         if name := _column(node):
             return self.table.numbers(name, np.flatnonzero(open_rows))
         if isinstance(node, ast.UnaryOp):
-            return self.numbers(node.operand, open_rows) * (-1 if isinstance(node.op, ast.USub) else 1)
+            sign = -1 if isinstance(node.op, ast.USub) else 1
+            return self.numbers(node.operand, open_rows) * sign
         if isinstance(node, ast.BinOp):
             with np.errstate(all="ignore"):
-                operands = self.numbers(node.left, open_rows), self.numbers(node.right, open_rows)
-                return _ARITHMETIC[type(node.op)](*operands)
+                left = self.numbers(node.left, open_rows)
+                right = self.numbers(node.right, open_rows)
+                return _ARITHMETIC[type(node.op)](left, right)
         number = to_number(str(getattr(node, "value", "")))
         if np.isnan(number):
             raise CingulumError(f"{ast.unparse(node)} is not a number, so it can only be compared with == or !=.")

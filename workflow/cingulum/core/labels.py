@@ -13,12 +13,17 @@ def natural(text: str) -> list[tuple[int, str]]:
 
 def resolve_labels(wanted: Iterable[str], known: Iterable[str], kind: str) -> list[str]:
     """The known label for each wanted one. 1 stands for 01, unless that is ambiguous."""
-    known, found, problems = sorted(known), [], []
+    known = sorted(known)
     exact = set(known)
+    found = []
+    problems = []
     for label in wanted:
-        options = [label] if label in exact else [each for each in known if each.lstrip("0") == label.lstrip("0")]
-        if len(options) == 1:
-            found += options
+        if label in exact:
+            found.append(label)
+            continue
+        same_but_for_zeros = [each for each in known if each.lstrip("0") == label.lstrip("0")]
+        if len(same_but_for_zeros) == 1:
+            found.append(same_but_for_zeros[0])
         else:
             problems.append(f"the data set has no {kind} '{label}'. {suggestion(label, known)}")
     if problems:

@@ -11,6 +11,7 @@ SECONDS = 10.0
 
 
 def progress(items: Sequence[T], what: str) -> Iterator[T]:
+    """Yield the items, and log ``<what>: 3 of 20`` at most every `SECONDS`."""
     last = time.monotonic()
     for done, item in enumerate(items):
         if time.monotonic() - last >= SECONDS:

@@ -48,11 +48,13 @@ class Settings(BaseModel):
     @classmethod
     def _expand(cls, value: Any) -> Any:
         if not isinstance(value, dict):
-            return {cls.shorthand: value} if cls.shorthand and not isinstance(value, cls) else value
+            is_bare_value = not isinstance(value, cls)
+            return {cls.shorthand: value} if cls.shorthand and is_bare_value else value
         known = [field.alias or name for name, field in cls.model_fields.items()]
         return {key: item if key in known else UnknownKey(suggestion(str(key), known)) for key, item in value.items()}
 
     def plain(self) -> dict[str, Any]:
+        """As the dictionaries, lists and values of JSON."""
         return self.model_dump(mode="json")
 
 
@@ -118,6 +120,7 @@ Named = Annotated[dict[Name, T], AfterValidator(_by_name)]
 
 
 def plugin_names(package: str) -> list[str]:
+    """The names of a package's modules and subpackages, without importing them."""
     return sorted(module.name for module in pkgutil.iter_modules(importlib.import_module(package).__path__))
 
 

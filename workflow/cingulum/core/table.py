@@ -24,14 +24,17 @@ def column_key(header: str) -> str:
 
 
 def to_number(cell: Cell) -> float:
+    """NaN for n/a and for text."""
     return float(cell) if cell is not None and NUMBER.fullmatch(cell) else np.nan
 
 
 def seconds_text(value: float) -> Cell:
+    """A time as a cell, to the nanosecond and without trailing zeros. NaN gives n/a."""
     return None if np.isnan(value) else f"{value:.9f}".rstrip("0").rstrip(".")
 
 
 def is_text(cell: Cell) -> bool:
+    """Whether a cell holds something that is neither a number nor a word for a missing one."""
     return cell is not None and not NUMBER.fullmatch(cell) and cell.casefold() not in NO_NUMBER
 
 
@@ -45,6 +48,7 @@ class Table:
         return len(self.places)
 
     def cells(self, name: str) -> list[Cell]:
+        """A column that must be there."""
         if name not in self.columns:
             raise CingulumError(f"there is no column '{name}'. {suggestion(name, self.columns)}")
         return self.columns[name]
@@ -54,12 +58,15 @@ class Table:
         return {name: cell for name, cells in self.columns.items() if (cell := cells[index]) is not None}
 
     def optional(self, name: str) -> list[Cell]:
+        """A column, or all n/a if there is none."""
         return self.columns.get(name, [None] * len(self))
 
     def numbers(self, name: str, strict_rows: Iterable[int] | None = None) -> Floats:
         """NaN where missing. Text is refused in ``strict_rows``, by default all, and NaN in the others."""
         cells = self.cells(name)
-        for row in range(len(self)) if strict_rows is None else strict_rows:
+        if strict_rows is None:
+            strict_rows = range(len(self))
+        for row in strict_rows:
             if is_text(cells[row]):
                 raise CingulumError(
                     f"{self.places[row]}: {name} is '{cells[row]}', and a number is needed. "
@@ -70,12 +77,14 @@ class Table:
     def take(self, rows: Iterable[int | None]) -> "Table":
         """The given rows, in order. None gives a row of n/a."""
         rows = list(rows)
-        return Table(
-            {name: [None if row is None else cells[row] for row in rows] for name, cells in self.columns.items()},
-            ["" if row is None else self.places[row] for row in rows],
-        )
+        columns = {}
+        for name, cells in self.columns.items():
+            columns[name] = [None if row is None else cells[row] for row in rows]
+        places = ["" if row is None else self.places[row] for row in rows]
+        return Table(columns, places)
 
     def adding(self, columns: dict[str, list[Cell]], prefix: str = "") -> "Table":
+        """With these columns too, each named with the ``prefix``. They replace any of the same name."""
         return Table(self.columns | {prefix + name: cells for name, cells in columns.items()}, self.places)
 
     def adding_own(self, columns: dict[str, list[Cell]]) -> "Table":
@@ -85,8 +94,12 @@ class Table:
 
     @staticmethod
     def stacked(tables: Sequence["Table"]) -> "Table":
+        """The rows of one table after another. A column that one lacks is n/a in its rows."""
         names = dict.fromkeys(name for table in tables for name in table.columns)
-        return Table(
-            {name: [cell for table in tables for cell in table.optional(name)] for name in names},
-            [place for table in tables for place in table.places],
-        )
+        columns: dict[str, list[Cell]] = {name: [] for name in names}
+        places: list[str] = []
+        for table in tables:
+            places.extend(table.places)
+            for name, cells in columns.items():
+                cells.extend(table.optional(name))
+        return Table(columns, places)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cingulum.core.errors import CingulumError, warn
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -36,6 +36,7 @@ def require_content(path: Path) -> None:
 
 
 def read_text(path: Path) -> str:
+    """A file's text in whichever encoding it was saved, with Unix line ends."""
     require_content(path)
     if path.is_dir():
         raise CingulumError(f"{path} is a folder, and a file is needed.")
@@ -49,11 +50,14 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise CingulumError(f"{path.name} is damaged, or is not text. Save it again as UTF-8.")
     text = unicodedata.normalize("NFC", text)
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")  # a byte order mark, and DOS's end of file
+    for line_end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(line_end, "\n")
+    return text
 
 
 def _encoding(content: bytes) -> str:
-    for mark, name in _MARKS:
+    for mark, name in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return name
     # Without a mark, UTF-16 shows in the zero byte of each Latin letter.

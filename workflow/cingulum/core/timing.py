@@ -8,18 +8,21 @@ from cingulum.core.arrays import Booleans, Floats
 from cingulum.core.errors import CingulumError
 
 Interval = tuple[float, float]
-MAX_SAMPLES, MAX_WINDOWS = 20_000_000, 100_000
+MAX_SAMPLES = 20_000_000
+"""Of one epoch."""
+MAX_WINDOWS = 100_000
 """Of one epoch."""
 _FAR = 2.0**53
 """In samples: beyond any recording, and still an integer that NumPy holds."""
 
 
 def to_sample(seconds: float, rate: float) -> int:
+    """The nearest sample, at a ``rate`` in Hz."""
     return round(min(max(seconds * rate, -_FAR), _FAR))
 
 
 def within(times: Floats, window: Interval, rate: float) -> Booleans:
-    """Which times lie from ``round(a * rate)`` up to, not including, ``round(b * rate)``."""
+    """Which times lie in the window [a, b): from ``round(a * rate)`` up to, not including, ``round(b * rate)``."""
     samples = np.round(times * rate, 6)
     inside = (samples >= to_sample(window[0], rate)) & (samples < to_sample(window[1], rate))
     if not inside.any():
@@ -36,10 +39,12 @@ class TimeAxis:
 
     rate: float
     first: int
+    """The first sample's number. Those before the event are negative."""
     count: int
 
     @classmethod
     def spanning(cls, window: Interval, rate: float) -> "TimeAxis":
+        """The samples of a window in seconds, without its end."""
         first = to_sample(window[0], rate)
         count = to_sample(window[1], rate) - first
         if count < 2:
@@ -56,6 +61,7 @@ class TimeAxis:
 
     @property
     def times(self) -> Floats:
+        """(sample,), in seconds from the event."""
         return (self.first + np.arange(self.count)) / self.rate
 
     def sliding(self, length: float, step: float) -> list[slice]:
@@ -71,22 +77,28 @@ class TimeAxis:
         if (self.count - size) / (step * self.rate) > MAX_WINDOWS:
             raise CingulumError(f"a step of {step:g} s gives over {MAX_WINDOWS:,} windows, which is the limit.")
         windows: list[slice] = []
-        while (start := to_sample(len(windows) * step, self.rate)) + size <= self.count:
+        start = 0
+        while start + size <= self.count:
             windows.append(slice(start, start + size))
+            start = to_sample(len(windows) * step, self.rate)
         return windows
 
     def centres(self, windows: list[slice]) -> Floats:
+        """(window,), in seconds from the event."""
         return np.array([self.first + (window.start + window.stop) / 2 for window in windows]) / self.rate
 
 
 def require_band(band: Interval, rate: float) -> None:
-    """One that a filter can pass or stop. It rings for some cycles of its lower edge, or of its width."""
-    require_below_nyquist(band[1], rate)
-    if min(band[0], band[1] - band[0]) < (least := 1e-5 * rate):
+    """Refuse a band that no filter can pass or stop. A filter rings for some cycles of the lower edge, or the width."""
+    low, high = band
+    require_below_nyquist(high, rate)
+    least = 1e-5 * rate
+    if min(low, high - low) < least:
         raise CingulumError(f"at {rate:g} Hz, a band must start at {least:.2g} Hz or above, and be at least as wide.")
 
 
 def require_below_nyquist(frequency: float, rate: float, *, inclusive: bool = False) -> None:
+    """Refuse a frequency above half the rate and, unless ``inclusive``, one at it."""
     if frequency > rate / 2 or (frequency == rate / 2 and not inclusive):
         raise CingulumError(
             f"{frequency:g} Hz is {'at' if frequency == rate / 2 else 'above'} the Nyquist frequency, "
