@@ -53,30 +53,55 @@ class ChannelRule(Settings):
         return self
 
     def rows(self, channels: Sequence[Channel], candidates: Sequence[int]) -> list[int]:
-        """``candidates`` are tried unless the rule names its channels."""
+        """The rows of the chosen channels. ``candidates`` are the rows to try, unless the rule names its channels."""
         rows = find(channels, self.channels) if self.channels else list(candidates)
         if self.pattern:
-            rows = [r for r in rows if any(fnmatchcase(channels[r].key, name_key(each)) for each in self.pattern)]
+            rows = [row for row in rows if _fits_a_pattern(channels[row], self.pattern)]
         if self.where and rows:
-            cells = [dict(channels[row].columns) | {"name": channels[row].name} for row in rows]
-            names = dict.fromkeys(["name", *(name for channel in channels for name, _ in channel.columns)])
-            table = Table({name: [each.get(name) for each in cells] for name in names}, [c["name"] for c in cells])
-            rows = [row for row, hit in zip(rows, matches(self.where, table), strict=True) if hit]
+            hits = matches(self.where, _column_table(channels, rows))
+            rows = [row for row, hit in zip(rows, hits, strict=True) if hit]
         if (self.sphere or self.box) and rows:
-            rows = [row for row, at in _mni_millimetres(channels, rows).items() if self._holds(at)]
+            rows = [row for row, point in _mni_millimetres(channels, rows).items() if self._holds(point)]
         return rows
 
     def _holds(self, point: list[float]) -> bool:
-        spheres = [math.dist(point, each.centre) <= each.radius + 1e-9 for each in self.sphere]
-        boxes = [all(a <= at <= b for at, (a, b) in zip(point, (e.x, e.y, e.z), strict=True)) for e in self.box]
-        return any(spheres or [True]) and any(boxes or [True])
+        in_a_sphere = not self.sphere or any(_in_sphere(point, sphere) for sphere in self.sphere)
+        in_a_box = not self.box or any(_in_box(point, box) for box in self.box)
+        return in_a_sphere and in_a_box
+
+
+def _in_sphere(point: list[float], sphere: Sphere) -> bool:
+    return math.dist(point, sphere.centre) <= sphere.radius + 1e-9
+
+
+def _in_box(point: list[float], box: Box) -> bool:
+    return all(low <= value <= high for value, (low, high) in zip(point, (box.x, box.y, box.z), strict=True))
+
+
+def _fits_a_pattern(channel: Channel, patterns: Sequence[str]) -> bool:
+    return any(fnmatchcase(channel.key, name_key(pattern)) for pattern in patterns)
+
+
+def _column_table(channels: Sequence[Channel], rows: list[int]) -> Table:
+    """These rows' cells. It has the columns of all channels, so that one that is empty here is still known."""
+    names = dict.fromkeys(["name", *(name for channel in channels for name, _ in channel.columns)])
+    cells_by_row = [dict(channels[row].columns) | {"name": channels[row].name} for row in rows]
+    columns = {}
+    for name in names:
+        columns[name] = [cells.get(name) for cells in cells_by_row]
+    return Table(columns, places=[channels[row].name for row in rows])
 
 
 def _mni_millimetres(channels: Sequence[Channel], rows: list[int]) -> dict[int, list[float]]:
-    placed = {row: at for row in rows if (at := channels[row].position) and is_mni(channels[row].space)}
+    """The positions of those rows that have one in an MNI space."""
+    placed = {}
+    for row in rows:
+        position = channels[row].position
+        if position and is_mni(channels[row].space):
+            placed[row] = [round(1000 * metres, 9) for metres in position]
     if not placed:
         found = listing({channels[row].space for row in rows if channels[row].position})
         raise CingulumError(f"a sphere or box needs electrodes.tsv in an MNI space. Spaces found: {found}.")
     if unplaced := [channels[row].name for row in rows if row not in placed and not channels[row].bad]:
         warn(f"{listing(unplaced)}: no MNI position, and so in no sphere or box.")
-    return {row: [round(1000 * value, 9) for value in at] for row, at in placed.items()}
+    return placed

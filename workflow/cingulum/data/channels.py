@@ -55,7 +55,9 @@ def name_key(name: str) -> str:
 
 
 def index_by_key(names: Iterable[str]) -> dict[str, int]:
-    names, index = list(names), dict[str, int]()
+    """Each name's index, by its `name_key`. No two may share one."""
+    names = list(names)
+    index: dict[str, int] = {}
     for position, name in enumerate(names):
         first = index.setdefault(name_key(name), position)
         if first != position:
@@ -68,7 +70,8 @@ def index_by_key(names: Iterable[str]) -> dict[str, int]:
 
 def find(channels: Sequence[Channel], names: Iterable[str]) -> list[int]:
     """Where the named channels are. One that is not there is reported, and left out."""
-    index, found = index_by_key(channel.name for channel in channels), []
+    index = index_by_key(channel.name for channel in channels)
+    found = []
     for name in names:
         if name_key(name) in index:
             found.append(index[name_key(name)])
@@ -79,17 +82,20 @@ def find(channels: Sequence[Channel], names: Iterable[str]) -> list[int]:
 
 def require(channels: Sequence[Channel], names: Iterable[str]) -> list[int]:
     """Where the named channels are. Each must be there, and good."""
-    index, found = index_by_key(channel.name for channel in channels), []
+    index = index_by_key(channel.name for channel in channels)
+    found = []
     for name in names:
-        if name_key(name) not in index:
-            raise CingulumError(f"there is no channel '{name}'. {suggestion(name, (c.name for c in channels))}")
-        found.append(index[name_key(name)])
-        if channels[found[-1]].bad:
+        row = index.get(name_key(name))
+        if row is None:
+            raise CingulumError(f"there is no channel '{name}'. {suggestion(name, (each.name for each in channels))}")
+        if channels[row].bad:
             raise CingulumError(f"the channel '{name}' is marked as bad. Choose another, or interpolate it first.")
+        found.append(row)
     return found
 
 
 def is_in_metres(space: str) -> bool:
+    """Whether positions in this space have a known unit, and known axes."""
     return space != UNKNOWN_AXES and not space.startswith(WITHOUT_UNITS)
 
 

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class EpochsInfo:
 
     @property
     def counts(self) -> dict[str, int]:
+        """The number of kept trials in each condition."""
         return {name: int(members.sum()) for name, members in self.conditions.items()}
 
     def stacked(self) -> Integers:
@@ -47,6 +48,8 @@ class EpochsInfo:
 
 @dataclass(frozen=True)
 class Epochs:
+    """A subject's kept trials, with their samples."""
+
     VARIABLES: ClassVar = ("data", "in_condition", "trial_table", "trial_run", "resolved_covariance")
     """Those of its file that an analysis needs."""
 
@@ -56,7 +59,7 @@ class Epochs:
     run: Integers
     """Each trial's index among the subject's runs."""
     projection: Projection | None = None
-    """With one, the outline's channels are grid points, and ``data`` are the sensors that it takes."""
+    """With one, ``info.channels`` are grid points, and ``data`` are the sensors that the projection takes."""
 
     def projected(self, stored: "xr.Dataset") -> "Epochs":
         """The same trials, as seen by a file of sources."""
@@ -69,44 +72,47 @@ class Epochs:
         return Epochs(info, self.data[:, rows], self.run, projection)
 
     def to_dataset(self) -> "xr.Dataset":
+        """As it is stored. A projection is not: it has a file of its own."""
         import xarray as xr
 
         info = self.info
-        stored = xr.Dataset(
-            {
-                "data": (("trial", "channel", "time"), self.data, {"units": common_unit(info.channels)}),
-                "trial_table": ((), json.dumps(asdict(info.table))),
-                "trial_run": ("trial", self.run),
-                "in_condition": (("condition", "trial"), np.array(list(info.conditions.values()))),
-            },
-            {
-                **channel_coords(info.channels),
-                "time": ("time", info.axis.times, SECONDS),
-                "condition": list(info.conditions),
-                "n_trials": ("condition", list(info.counts.values())),
-            },
-            {
-                "datatype": info.datatype,
-                "rate": info.axis.rate,
-                "passband": json.dumps(info.passband),
-                "excluded": info.excluded,
-            },
-        )
+        variables: dict[str, Any] = {
+            "data": (("trial", "channel", "time"), self.data, {"units": common_unit(info.channels)}),
+            "trial_table": ((), json.dumps(asdict(info.table))),
+            "trial_run": ("trial", self.run),
+            "in_condition": (("condition", "trial"), np.array(list(info.conditions.values()))),
+        }
+        coords = {
+            **channel_coords(info.channels),
+            "time": ("time", info.axis.times, SECONDS),
+            "condition": list(info.conditions),
+            "n_trials": ("condition", list(info.counts.values())),
+        }
+        attrs = {
+            "datatype": info.datatype,
+            "rate": info.axis.rate,
+            "passband": json.dumps(info.passband),
+            "excluded": info.excluded,
+        }
+        stored = xr.Dataset(variables, coords, attrs)
         if info.resolved_covariances is not None:
             stored["resolved_covariance"] = (("condition", "channel", "other_channel"), info.resolved_covariances)
         return stored
 
     @classmethod
     def from_dataset(cls, stored: "xr.Dataset") -> "Epochs":
-        rate, times = float(stored.attrs["rate"]), stored["time"].to_numpy()
+        """The inverse of `to_dataset`."""
+        rate = float(stored.attrs["rate"])
+        times = stored["time"].to_numpy()
+        conditions = stored["condition"].to_numpy().tolist()
         info = EpochsInfo(
-            stored.attrs["datatype"],
-            stored_channels(stored),
-            TimeAxis(rate, round(times[0] * rate), len(times)),
-            tuple(json.loads(stored.attrs["passband"])),
-            dict(zip(stored["condition"].to_numpy().tolist(), stored["in_condition"].to_numpy(), strict=True)),
-            Table(**json.loads(stored["trial_table"].item())),
-            stored.attrs["excluded"],
-            stored["resolved_covariance"].to_numpy() if "resolved_covariance" in stored else None,
+            datatype=stored.attrs["datatype"],
+            channels=stored_channels(stored),
+            axis=TimeAxis(rate, first=round(times[0] * rate), count=len(times)),
+            passband=tuple(json.loads(stored.attrs["passband"])),
+            conditions=dict(zip(conditions, stored["in_condition"].to_numpy(), strict=True)),
+            table=Table(**json.loads(stored["trial_table"].item())),
+            excluded=stored.attrs["excluded"],
+            resolved_covariances=stored["resolved_covariance"].to_numpy() if "resolved_covariance" in stored else None,
         )
-        return cls(info, stored["data"].to_numpy(), stored["trial_run"].to_numpy())
+        return cls(info, data=stored["data"].to_numpy(), run=stored["trial_run"].to_numpy())

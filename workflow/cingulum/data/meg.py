@@ -20,6 +20,7 @@ def coil_key(name: str) -> str:
 
 
 def header_rows(header: Any, channels: Sequence[Channel]) -> list[int]:
+    """Each channel's row in the ``mne.Info``."""
     index = {coil_key(name): row for row, name in enumerate(header["ch_names"])}
     if unknown := [channel.name for channel in channels if coil_key(channel.name) not in index]:
         raise CingulumError(f"{listing(unknown, most=4)}: not a channel of the recording itself.")

@@ -23,9 +23,12 @@ LARGEST_MISFIT = 0.5
 
 @dataclass(frozen=True)
 class Match:
+    """How measured electrodes compare with a standard cap."""
+
     turn: Floats
     """(3, 3): swaps and flips the axes to right, anterior and superior."""
     fits: bool
+    """Whether, once turned, they lie where their names say."""
 
 
 def axes_matrix(code: str) -> Floats:
@@ -34,6 +37,7 @@ def axes_matrix(code: str) -> Floats:
 
 
 def axes_name(turn: Floats) -> str:
+    """The inverse of `axes_matrix`."""
     letters = {direction: letter for letter, direction in _DIRECTIONS.items()}
     return "".join(letters[tuple(column)] for column in turn.T.astype(int).tolist())
 
@@ -49,18 +53,24 @@ def _cap(name: str) -> dict[str, Floats]:
 @cache
 def _turns() -> Floats:
     """All 48. No turn comes first, and a mirror image last, so that these win and lose ties."""
-    turns = [np.eye(3)[list(order)] * signs for order in permutations(range(3)) for signs in product((1, -1), repeat=3)]
+    turns = []
+    for order in permutations(range(3)):
+        for signs in product((1, -1), repeat=3):
+            turns.append(np.eye(3)[list(order)] * signs)
     return np.array(sorted(turns, key=lambda turn: np.linalg.det(turn) < 0))
 
 
 def _shape(points: Floats) -> Floats:
+    """Centred, and of unit size."""
     centred = points - points.mean(axis=0)
     return centred / (np.linalg.norm(centred) or 1)
 
 
 def compare_with_standard(positions: Mapping[str, Position]) -> Match | None:
     """``positions`` are by name key. None where their names are those of no standard cap."""
-    for cap in _CAPS if len(positions) >= LEAST_ELECTRODES else ():
+    if len(positions) < LEAST_ELECTRODES:
+        return None
+    for cap in _CAPS:
         names = [name for name in positions if name in _cap(cap)]
         if len(names) < max(LEAST_ELECTRODES, 0.6 * len(positions)):
             continue

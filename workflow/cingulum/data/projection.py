@@ -32,6 +32,7 @@ class Projection:
     leadfields : (position, point, sensor)
         Along the orientations. Only the region beamformer has them.
     position : (trial,)
+        Which set of filters each trial takes.
     orientations : (point, 3)
         Of the dipoles of ``oriented``.
     normals, outwards : (point, 3)
@@ -53,17 +54,22 @@ class Projection:
 
     @classmethod
     def from_dataset(cls, stored: "xr.Dataset", runs: Integers) -> "Projection":
+        """From a file of sources. ``runs`` is each trial's index among the subject's runs."""
         position = stored["run_position"].to_numpy()[runs]
         if (position < 0).any():
             raise CingulumError("some trials are from a run in which the sources' own epochs have none.")
-        leadfields = stored["leadfield"].to_numpy() if "leadfield" in stored else None
-        filters, oriented, data, noise = (
-            stored[name].to_numpy() for name in ("filter", "oriented", "covariance", "noise")
+        return cls(
+            filters=stored["filter"].to_numpy(),
+            oriented=stored["oriented"].to_numpy(),
+            covariance=stored["covariance"].to_numpy(),
+            noise=stored["noise"].to_numpy(),
+            leadfields=stored["leadfield"].to_numpy() if "leadfield" in stored else None,
+            position=position,
+            orientations=stored["orientation"].to_numpy(),
+            normals=stored["template_normal"].to_numpy(),
+            outwards=stored["template_outwards"].to_numpy(),
+            orientation=stored.attrs["orientation"],
         )
-        directions = (stored[name].to_numpy() for name in ("orientation", "template_normal", "template_outwards"))
-        orientations, normals, outwards = directions
-        chosen_by = stored.attrs["orientation"]
-        return cls(filters, oriented, data, noise, leadfields, position, orientations, normals, outwards, chosen_by)
 
     def _signs(self, rows: list[int]) -> Floats:
         """Points on opposite walls of a sulcus face each other, and would cancel in a plain mean.
@@ -86,22 +92,34 @@ class Projection:
         signs = self._signs(rows)
         if self.leadfields is None:
             return signs @ self.oriented[:, rows] / len(rows)
+        return self._region_beamformer(self.leadfields[:, rows], signs)
+
+    def _region_beamformer(self, fields: Floats, signs: Floats) -> Floats:
+        """(position, sensor), with unit noise gain, from the region's (position, point, sensor) lead fields."""
         from scipy.linalg import eigh
 
-        # The patterns that the region can produce, and the one of them that stands out most from the noise.
-        fields = self.leadfields[:, rows]
-        sizes, mixtures = np.linalg.eigh((fields / np.diag(self.noise) @ fields.mT).sum(axis=0))
-        patterns = mixtures[:, sizes > PATTERN_SHARE * sizes[-1]].T @ fields
+        # The patterns that the region can produce.
+        overlaps = (fields / np.diag(self.noise) @ fields.mT).sum(axis=0)
+        variances, mixtures = np.linalg.eigh(overlaps)
+        patterns = mixtures[:, variances > PATTERN_SHARE * variances[-1]].T @ fields
+
+        # The mixture of them that stands out most from the noise.
         unmixed = np.linalg.solve(self.covariance, patterns.mT).mT
-        best = eigh((unmixed @ patterns.mT).sum(axis=0), (unmixed @ self.noise @ unmixed.mT).sum(axis=0))[1][:, -1]
+        data_power = (unmixed @ patterns.mT).sum(axis=0)
+        noise_power = (unmixed @ self.noise @ unmixed.mT).sum(axis=0)
+        _, eigenvectors = eigh(data_power, noise_power)
+
         # This filter has the largest ratio of that pattern's variance to all other variance.
-        filters = best @ unmixed
-        filters *= np.sign(np.vecdot(filters, signs @ fields).sum()) or 1
-        return filters / np.sqrt(np.vecdot(filters @ self.noise, filters))[:, None]
+        filters = eigenvectors[:, -1] @ unmixed
+        gain = np.vecdot(filters, signs @ fields).sum()
+        filters *= np.sign(gain) or 1
+        noise_gain = np.sqrt(np.vecdot(filters @ self.noise, filters))
+        return filters / noise_gain[:, None]
 
     def time_course(self, rows: Sequence[int], data: Floats) -> Floats:
         """Of a region, or of one point. (trial, sensor, sample) gives (trial, sample)."""
-        return (self._region_filters(list(rows))[self.position, None] @ data)[:, 0]
+        trial_filters = self._region_filters(list(rows))[self.position, None]  # (trial, 1, sensor)
+        return (trial_filters @ data)[:, 0]
 
 
 def _signs_along(directions: Floats, axis: Floats) -> Floats:

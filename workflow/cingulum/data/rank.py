@@ -19,12 +19,14 @@ _TOLERANCE = 1e-12
 
 
 def resolved_covariance(data: Floats) -> Floats:
-    """Of (channel, sample) as they were stored, before any step."""
-    some = data[:, :: max(1, data.shape[1] // _MOST_SAMPLES)]
-    rounding = np.array([_resolution(row) ** 2 / 12 for row in some])
-    rounding = np.maximum(rounding, _SINGLE_PRECISION**2 * np.mean(some**2, axis=1))
-    centred = some - some.mean(axis=1, keepdims=True)
-    return centred @ centred.T / some.shape[1] - _MARGIN * np.diag(rounding)
+    """(channel, channel), from (channel, sample) as they were stored, before any step."""
+    stride = max(1, data.shape[1] // _MOST_SAMPLES)
+    samples = data[:, ::stride]
+    integer_rounding = np.array([_resolution(row) ** 2 / 12 for row in samples])
+    float_rounding = _SINGLE_PRECISION**2 * np.mean(samples**2, axis=1)
+    rounding_variance = np.maximum(integer_rounding, float_rounding)
+    centred = samples - samples.mean(axis=1, keepdims=True)
+    return centred @ centred.T / samples.shape[1] - _MARGIN * np.diag(rounding_variance)
 
 
 def _resolution(values: Floats) -> float:

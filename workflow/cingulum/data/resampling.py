@@ -16,11 +16,13 @@ _REACH = 20
 
 
 def require_near(rate: float, signal: Signal) -> None:
+    """Refuse a rate, in Hz, that is too far from the signal's to resample to."""
     if not 1e-3 <= rate / signal.rate <= 100:
         raise CingulumError(f"{rate:g} Hz is too far from the data's {signal.rate:g} Hz.")
 
 
 def resample(signal: Signal, rate: float) -> Signal:
+    """The signal at a ``rate`` in Hz. Each continuous stretch is filtered on its own."""
     if rate == signal.rate:
         return signal
     ratio = rate / signal.rate
@@ -46,16 +48,25 @@ def _resampled(data: Floats, start: int, target: slice, ratio: float) -> Floats:
 
     fraction = Fraction(ratio).limit_denominator(2000)
     exact = abs(fraction / ratio - 1) < 1e-12
-    # A rate such as 600.615 Hz has no short fraction, and a near one would drift. Oversample, and interpolate.
-    up, down = (fraction if exact else Fraction(4 * ratio).limit_denominator(500)).as_integer_ratio()
-    slower = min(ratio, 1)
-    half = down * math.ceil(_REACH * up / slower / down)
+    if not exact:
+        # A rate such as 600.615 Hz has no short fraction, and a near one would drift. Oversample, and interpolate.
+        fraction = Fraction(4 * ratio).limit_denominator(500)
+    up, down = fraction.as_integer_ratio()
+
+    slower = min(ratio, 1)  # the lower of the two rates, relative to the data's
+    half_length = down * math.ceil(_REACH * up / slower / down)
+    lowpass = up * firwin(2 * half_length + 1, slower / up, window=("kaiser", 8.0))
+
+    # The padded stretch starts at a multiple of `down`, where the old and the new grid share a sample.
     margin = math.ceil((_REACH + 2) / slower)
     before = margin + (start - margin) % down
     offset = data.mean(axis=1, keepdims=True)
     padded = np.pad(data - offset, ((0, 0), (before, margin)), mode="reflect", reflect_type="odd")
-    filtered = upfirdn(up * firwin(2 * half + 1, slower / up, window=("kaiser", 8.0)), padded, up, down)
-    places = ((np.arange(target.start, target.stop) / ratio - start + before) * up + half) / down
+    filtered = upfirdn(lowpass, padded, up, down)
+
+    # Where each new sample lies, among the padded samples and then among the filtered ones.
+    in_padded = np.arange(target.start, target.stop) / ratio - start + before
+    places = (in_padded * up + half_length) / down
     if exact:
         return filtered[:, places.round().astype(int)] + offset
     return np.array([map_coordinates(row, [places], order=5) for row in filtered]) + offset

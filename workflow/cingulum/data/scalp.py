@@ -16,7 +16,9 @@ def _centred(points: Floats) -> Floats:
     """Move the centre of the best-fitting sphere to the origin."""
     middle = points.mean(axis=0)
     design = np.column_stack([2 * (points - middle), np.ones(len(points))])
-    return points - middle - np.linalg.lstsq(design, ((points - middle) ** 2).sum(axis=1))[0][:3]
+    squared_distances = ((points - middle) ** 2).sum(axis=1)
+    solution = np.linalg.lstsq(design, squared_distances)[0]
+    return points - middle - solution[:3]
 
 
 @cache
@@ -30,7 +32,10 @@ def mni_electrodes() -> dict[str, Floats]:
 
 @cache
 def _template() -> dict[str, Floats]:
-    return dict(zip(mni_electrodes(), _centred(np.array(list(mni_electrodes().values()))), strict=True))
+    """The same electrodes, from the centre of the head."""
+    electrodes = mni_electrodes()
+    points = _centred(np.array(list(electrodes.values())))
+    return dict(zip(electrodes, points, strict=True))
 
 
 def head_centre() -> Floats:
@@ -41,14 +46,16 @@ def head_centre() -> Floats:
 def points_beneath(
     electrodes: Sequence[str], count: int, channels: Sequence[Channel], rows: Sequence[int]
 ) -> dict[str, tuple[int, ...]]:
-    """For each electrode, the rows of the grid points nearest to the one that is nearest to it."""
+    """For each electrode, the rows of ``count`` grid points: the one nearest to it, and those nearest to that one."""
     if unknown := [name for name in electrodes if name_key(name) not in mni_electrodes()]:
         raise CingulumError(f"the 10-05 system has no {listing(unknown)}.")
     if not rows or channels[rows[0]].type != "source":
         raise CingulumError("`beneath` needs `sources`.")
-    points, found = np.array([channels[row].position for row in rows]), {}
+    points = np.array([channels[row].position for row in rows])
+    found = {}
     for name in electrodes:
-        nearest = points[np.linalg.norm(points - mni_electrodes()[name_key(name)], axis=1).argmin()]
+        electrode = mni_electrodes()[name_key(name)]
+        nearest = points[np.linalg.norm(points - electrode, axis=1).argmin()]
         order = np.argsort(np.linalg.norm(points - nearest, axis=1), kind="stable")
         found[name] = tuple(sorted(rows[index] for index in order[:count]))
     return found
@@ -57,7 +64,10 @@ def points_beneath(
 def sensor_positions(channels: Sequence[Channel]) -> Floats:
     """(channel, 3) in metres from the centre of the head: as measured or, if none is, by their 10-05 names."""
     measured = any(channel.position for channel in channels)
-    missing = [c.name for c in channels if (c.position is None if measured else c.key not in _template())]
+    if measured:
+        missing = [channel.name for channel in channels if channel.position is None]
+    else:
+        missing = [channel.name for channel in channels if channel.key not in _template()]
     if missing:
         source = "the other channels have one" if measured else "the 10-05 system has no such name"
         raise CingulumError(
@@ -75,7 +85,7 @@ def sensor_positions(channels: Sequence[Channel]) -> Floats:
 
 
 def flattened(points: Floats) -> Floats:
-    """Seen from above, with the angle from the vertex as the radius. The equator has radius 1."""
+    """(point, 3) seen from above, as (point, 2). The radius is the angle from the vertex, and 1 at the equator."""
     polar = np.arccos(points[:, 2] / np.linalg.norm(points, axis=1)) / (np.pi / 2)
     azimuth = np.arctan2(points[:, 1], points[:, 0])
     return np.column_stack([polar * np.cos(azimuth), polar * np.sin(azimuth)])
@@ -102,4 +112,6 @@ def grid_pairs(points: Floats) -> Integers:
     from scipy.spatial import KDTree
 
     tree = KDTree(points)
-    return tree.query_pairs(1.6 * np.median(tree.query(points, 2)[0][:, 1]), output_type="ndarray")
+    distances, _ = tree.query(points, 2)  # to itself, and to its nearest neighbour
+    spacing = np.median(distances[:, 1])
+    return tree.query_pairs(1.6 * spacing, output_type="ndarray")

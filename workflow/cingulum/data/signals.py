@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 LabelledSpan = tuple[float, float, str]
+"""Start and stop in seconds, and a label."""
+SECONDS = {"units": "s"}
+"""The attributes of a stored time coordinate."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Signal:
     rate: float
     channels: tuple[Channel, ...]
     joins: tuple[float, ...] = ()
+    """Where the recording is not continuous."""
     bad_spans: tuple[LabelledSpan, ...] = ()
     flat_spans: tuple[LabelledSpan, ...] = ()
     """Where a good data channel was constant as recorded, which filters and references would hide."""
@@ -68,91 +72,105 @@ class Signal:
         return [slice(start, stop) for start, stop in pairwise(sorted({0, count, *edges}))]
 
     def in_bad_span(self) -> Booleans:
+        """(sample,): whether it lies in any bad span."""
         marked = np.zeros(self.data.shape[1], dtype=bool)
         for start, stop, _ in self.bad_spans:
-            marked[max(to_sample(start, self.rate), 0) : max(to_sample(stop, self.rate), 0)] = True
+            first = max(to_sample(start, self.rate), 0)
+            end = max(to_sample(stop, self.rate), 0)
+            marked[first:end] = True
         return marked
 
     def of_type(self, *types: str, bad: bool = False) -> list[int]:
-        """The good channels of these types, and the bad ones too if asked."""
-        return [i for i, each in enumerate(self.channels) if each.type in types and (bad or not each.bad)]
+        """The rows of the good channels of these types, and of the bad ones too if asked."""
+        return [row for row, channel in enumerate(self.channels) if channel.type in types and (bad or not channel.bad)]
 
     def picked(self, rows: Sequence[int]) -> "Signal":
+        """With only these channels, in this order."""
         return replace(self, data=self.data[list(rows)], channels=tuple(self.channels[row] for row in rows))
 
     def without_samples(self) -> "Signal":
         return replace(self, data=np.empty((len(self.channels), 0)))
 
     def to_dataset(self) -> "xr.Dataset":
+        """As it is stored, which is without its ``header``."""
         import xarray as xr
 
-        coords = channel_coords(self.channels) | {"time": ("time", np.arange(self.data.shape[1]) / self.rate, SECONDS)}
-        spans = {name: json.dumps(getattr(self, name)) for name in ("joins", "bad_spans", "flat_spans")}
         variables: dict[str, Any] = {
             "data": (("channel", "time"), self.data, {"units": common_unit(self.channels)}),
-            "components": ((), json.dumps(list(map(asdict, self.components)))),
+            "components": ((), json.dumps([asdict(component) for component in self.components])),
         }
         if self.resolved_covariance is not None:
             variables["resolved_covariance"] = (("channel", "other_channel"), self.resolved_covariance)
-        return xr.Dataset(
-            variables,
-            coords,
-            {
-                "rate": self.rate,
-                "duration": self.data.shape[1] / self.rate,
-                "passband": list(self.passband),
-                "run": self.name,
-                "grade": json.dumps(self.grade),
-                **spans,
-            },
-        )
+        times = np.arange(self.data.shape[1]) / self.rate
+        coords = channel_coords(self.channels) | {"time": ("time", times, SECONDS)}
+        attrs = {
+            "rate": self.rate,
+            "duration": self.data.shape[1] / self.rate,
+            "passband": list(self.passband),
+            "run": self.name,
+            "grade": json.dumps(self.grade),
+            "joins": json.dumps(self.joins),
+            "bad_spans": json.dumps(self.bad_spans),
+            "flat_spans": json.dumps(self.flat_spans),
+        }
+        return xr.Dataset(variables, coords, attrs)
 
     @classmethod
     def from_dataset(cls, stored: "xr.Dataset") -> "Signal":
-        """Without the variable ``data``, the signal has no samples."""
+        """The inverse of `to_dataset`. Without the variable ``data``, the signal has no samples."""
+        attrs = stored.attrs
         return cls(
-            stored["data"].to_numpy() if "data" in stored else np.empty((stored.sizes["channel"], 0)),
-            float(stored.attrs["rate"]),
-            stored_channels(stored),
-            tuple(json.loads(stored.attrs["joins"])),
-            tuple(map(tuple, json.loads(stored.attrs["bad_spans"]))),
-            tuple(map(tuple, json.loads(stored.attrs["flat_spans"]))),
-            (float(stored.attrs["passband"][0]), float(stored.attrs["passband"][1])),
-            stored.attrs["run"],
-            tuple(Component(**each) for each in json.loads(stored["components"].item())),
-            json.loads(stored.attrs["grade"]),
+            data=stored["data"].to_numpy() if "data" in stored else np.empty((stored.sizes["channel"], 0)),
+            rate=float(attrs["rate"]),
+            channels=stored_channels(stored),
+            joins=tuple(json.loads(attrs["joins"])),
+            bad_spans=tuple(tuple(span) for span in json.loads(attrs["bad_spans"])),
+            flat_spans=tuple(tuple(span) for span in json.loads(attrs["flat_spans"])),
+            passband=(float(attrs["passband"][0]), float(attrs["passband"][1])),
+            name=attrs["run"],
+            components=tuple(Component(**each) for each in json.loads(stored["components"].item())),
+            grade=json.loads(attrs["grade"]),
             resolved_covariance=stored["resolved_covariance"].to_numpy() if "resolved_covariance" in stored else None,
         )
 
 
-SECONDS = {"units": "s"}
-
-
 def common_unit(channels: Sequence[Channel]) -> str:
+    """Their unit or, where they differ, one such as ``T or V``."""
     return " or ".join(sorted({channel.unit for channel in channels}))
 
 
 def channel_coords(channels: Sequence[Channel], dim: str = "channel") -> dict[str, Any]:
-    def texts(values: Sequence[str]) -> tuple[str, Any]:
-        return dim, np.array(values, dtype=str)
-
-    return {
-        dim: texts([channel.name for channel in channels]),
-        f"{dim}_type": texts([channel.type for channel in channels]),
-        f"{dim}_unit": texts([channel.unit for channel in channels]),
-        f"{dim}_details": texts(
-            [
-                json.dumps({"bad": c.bad, "position": c.position, "space": c.space, "columns": dict(c.columns)})
-                for c in channels
-            ]
-        ),
+    """The xarray coordinates that store channels along ``dim``."""
+    texts = {
+        dim: [channel.name for channel in channels],
+        f"{dim}_type": [channel.type for channel in channels],
+        f"{dim}_unit": [channel.unit for channel in channels],
+        f"{dim}_details": [_details(channel) for channel in channels],
     }
+    return {name: (dim, np.array(values, dtype=str)) for name, values in texts.items()}
+
+
+def _details(channel: Channel) -> str:
+    return json.dumps(
+        {"bad": channel.bad, "position": channel.position, "space": channel.space, "columns": dict(channel.columns)}
+    )
 
 
 def stored_channels(stored: "xr.Dataset", dim: str = "channel") -> tuple[Channel, ...]:
-    def channel(name: str, kind: str, unit: str, text: str) -> Channel:
+    """The inverse of `channel_coords`."""
+    coords = [stored[name].to_numpy().tolist() for name in (dim, f"{dim}_type", f"{dim}_unit", f"{dim}_details")]
+    channels = []
+    for name, kind, unit, text in zip(*coords, strict=True):
         details = json.loads(text)
-        position = details["position"] and tuple(details["position"])
-        return Channel(name, kind, details["bad"], position, details["space"], tuple(details["columns"].items()), unit)
-
-    return tuple(map(channel, *(stored[dim + part].to_numpy().tolist() for part in ("", "_type", "_unit", "_details"))))
+        channels.append(
+            Channel(
+                name=name,
+                type=kind,
+                bad=details["bad"],
+                position=details["position"] and tuple(details["position"]),
+                space=details["space"],
+                columns=tuple(details["columns"].items()),
+                own_unit=unit,
+            )
+        )
+    return tuple(channels)
