@@ -10,6 +10,7 @@ import numpy as np
 from cingulum.bids.channel_types import UNTYPED, header_type, is_scalp_name, listed_type
 from cingulum.bids.run import Run
 from cingulum.bids.sidecars import read_table
+from cingulum.core.arrays import Floats
 from cingulum.core.errors import CingulumError, concerning, listing, warn
 from cingulum.core.table import Table
 from cingulum.data.channels import BRAIN, MAGNETIC, Channel, index_by_key, name_key
@@ -17,6 +18,7 @@ from cingulum.data.meg import coil_key
 
 
 def named_rows(path: Path) -> tuple[Table, list[str]]:
+    """A table of channels or electrodes, and its names. Each row must have one of its own."""
     table = read_table(path, "name")
     names = [name or "" for name in table.cells("name")]
     if "" in names:
@@ -35,11 +37,13 @@ def listed_channels(path: Path) -> list[Channel]:
         status = cells.get("status", "good").casefold()
         if status not in ("good", "bad"):
             raise CingulumError(f"{table.places[row]}: status is '{status}', and must be good, bad or n/a.")
-        channels.append(Channel(name, listed_type(cells.get("type")), status == "bad", columns=tuple(cells.items())))
+        kind = listed_type(cells.get("type"))
+        channels.append(Channel(name, kind, bad=status == "bad", columns=tuple(cells.items())))
     return channels
 
 
 def channels_without_header(listed: Sequence[Channel], run: Run) -> list[Channel]:
+    """The rows of channels.tsv, each with a type, where the recording is not opened."""
     usual = "mag" if run.datatype == "meg" else "eeg"
     return _typed(listed, [usual] * len(listed), run)
 
@@ -47,21 +51,22 @@ def channels_without_header(listed: Sequence[Channel], run: Run) -> list[Channel
 def channels_of(raw: Any, root: Path, run: Run) -> dict[int, Channel]:
     """By row of the recording. channels.tsv is matched by name, and wins where both speak."""
     mne_types = raw.get_channel_types()
-    found = {
-        row: Channel(name, header_type(kind, name, run.datatype), name in raw.info["bads"])
-        for row, (name, kind) in enumerate(zip(raw.ch_names, mne_types, strict=True))
-    }
+    channels = {}
+    for row, (name, mne_type) in enumerate(zip(raw.ch_names, mne_types, strict=True)):
+        channels[row] = Channel(name, header_type(mne_type, name, run.datatype), bad=name in raw.info["bads"])
     if run.channels:
-        entries = _matched(found, listed_channels(root / run.channels), run)
-        typed = _typed(list(entries.values()), [mne_types[row] for row in entries], run)
-        found = _with_status(dict(zip(entries, typed, strict=True)), found, run)
-    index_by_key(channel.name for channel in found.values())
-    for row, channel in found.items():
-        location = raw.info["chs"][row]["loc"][:3]
-        if channel.type in (*MAGNETIC, "eeg") and np.isfinite(location).all() and location.any():
-            space = "head" if channel.type == "eeg" else "device"
-            found[row] = replace(channel, position=tuple(location.tolist()), space=space)
-    return found
+        listed = _matched(channels, listed_channels(root / run.channels), run)
+        typed = _typed(list(listed.values()), [mne_types[row] for row in listed], run)
+        channels = _with_status(dict(zip(listed, typed, strict=True)), channels, run)
+    index_by_key(channel.name for channel in channels.values())  # refuses names that cannot be told apart
+    return {row: _with_header_position(channel, raw.info["chs"][row]["loc"][:3]) for row, channel in channels.items()}
+
+
+def _with_header_position(channel: Channel, location: Floats) -> Channel:
+    if channel.type in (*MAGNETIC, "eeg") and np.isfinite(location).all() and location.any():
+        space = "head" if channel.type == "eeg" else "device"
+        return replace(channel, position=tuple(location.tolist()), space=space)
+    return channel
 
 
 def _table_name(run: Run) -> str:
@@ -69,9 +74,11 @@ def _table_name(run: Run) -> str:
 
 
 def _matched(recorded: dict[int, Channel], listed: list[Channel], run: Run) -> dict[int, Channel]:
+    """The table's entry for each row of the recording that has one."""
     key = coil_key if run.datatype == "meg" else name_key
     unused = {key(channel.name): channel for channel in listed}
-    found, unlisted = {}, []
+    found = {}
+    unlisted = []
     for row, channel in recorded.items():
         if entry := unused.pop(key(channel.name), None):
             found[row] = entry
@@ -88,8 +95,11 @@ def _matched(recorded: dict[int, Channel], listed: list[Channel], run: Run) -> d
 
 
 def _typed(listed: Sequence[Channel], mne_types: Sequence[str], run: Run) -> list[Channel]:
+    """The table's channels. Those that are `UNTYPED` get the type that the header or their name suggests."""
     names_its_data = any(channel.type in BRAIN for channel in listed)
-    channels, guessed, contradicted = [], [], []
+    channels = []
+    guessed = []
+    contradicted = []
     for channel, mne_type in zip(listed, mne_types, strict=True):
         written = dict(channel.columns).get("type", "n/a")
         recorded = header_type(mne_type, f"{written} {channel.name}", run.datatype)
@@ -113,8 +123,11 @@ def _typed(listed: Sequence[Channel], mne_types: Sequence[str], run: Run) -> lis
 
 
 def _with_status(listed: dict[int, Channel], recorded: dict[int, Channel], run: Run) -> dict[int, Channel]:
-    silent = [row for row, channel in listed.items() if "status" not in dict(channel.columns)]
-    found = listed | {row: replace(listed[row], bad=recorded[row].bad) for row in silent}
+    """Where the table gives no status, the header says whether a channel is bad."""
+    found = dict(listed)
+    for row, channel in listed.items():
+        if "status" not in dict(channel.columns):
+            found[row] = replace(channel, bad=recorded[row].bad)
     if cleared := [channel.name for row, channel in found.items() if recorded[row].bad and not channel.bad]:
         warn(f"{listing(cleared)}: bad in the recording's header, and good in {_table_name(run)}, which was followed.")
     return found

@@ -35,6 +35,7 @@ _OURS = (*BRAIN, "eog", "ecg", "emg", "ref_meg", "stim")
 
 
 def listed_type(text: str | None) -> str:
+    """Our type for a cell of the column ``type``, or `UNTYPED`."""
     return _BIDS_TYPES.get((text or "").upper(), UNTYPED)
 
 
@@ -42,9 +43,12 @@ def header_type(mne_type: str, words: str, datatype: str) -> str:
     """Most formats have no types, and MNE then calls every channel EEG. The ``words`` of a name can tell better."""
     if mne_type != "eeg":
         return mne_type if mne_type in _OURS else "misc"
-    named = (kind for kind, pattern in _BY_NAME.items() if re.search(pattern, words, re.IGNORECASE))
-    return next(named, "seeg" if datatype == "ieeg" else "eeg")
+    for kind, pattern in _BY_NAME.items():
+        if re.search(pattern, words, re.IGNORECASE):
+            return kind
+    return "seeg" if datatype == "ieeg" else "eeg"
 
 
 def is_scalp_name(name: str) -> bool:
+    """Whether the 10-05 system has it."""
     return name_key(name) in mni_electrodes()

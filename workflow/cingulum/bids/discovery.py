@@ -18,6 +18,11 @@ from cingulum.data.channels import is_mni
 _PER_FILE = ("split", "space")
 """Entities in which the files of one run may differ."""
 _SPACE_RANKS = {"fsaverage": 1, "mni305": 2, "mni152": 4}
+"""By the start of a space's name. The highest is preferred."""
+_OTHER_MNI_RANK = 3
+
+_Entities = frozenset[tuple[str, str]]
+"""The (entity, label) pairs of a name. A more specific name has a superset."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,15 @@ class _File:
     suffix: str
     extension: str
 
+    def applies_to(self, entities: dict[str, str]) -> bool:
+        """Whether a run with these entities inherits this sidecar."""
+        for key, label in self.entities.items():
+            if key in _PER_FILE and key not in entities:
+                continue
+            if entities.get(key) != label:
+                return False
+        return True
+
 
 class Layout:
     """The files of one datatype."""
@@ -34,16 +48,20 @@ class Layout:
     def __init__(self, root: Path, datatype: Datatype, space: str | None = None) -> None:
         if not root.is_dir():
             raise CingulumError(f"there is no folder {root}. Relative paths start at {Path.cwd()}.")
-        self.root, self.datatype, self.space = root, datatype, space
+        self.root = root
+        self.datatype = datatype
+        self.space = space
         self._listings: dict[Path, list[_File]] = {}
         folders = [path for path in root.glob("sub-*") if path.is_dir() or not path.exists()]
         self.subjects = sorted({path.name.removeprefix("sub-") for path in folders} - {"emptyroom"}, key=natural)
-        if odd := [path.name for path in root.glob("[Ss][Uu][Bb][-_]*") if path.is_dir() and path.name[:4] != "sub-"]:
-            warn(f"{listing(sorted(odd))} is not read, since a subject's folder must start with sub-.")
+        any_spelling = [path.name for path in root.glob("[Ss][Uu][Bb][-_]*") if path.is_dir()]
+        if misspelt := sorted(name for name in any_spelling if not name.startswith("sub-")):
+            warn(f"{listing(misspelt)} is not read, since a subject's folder must start with sub-.")
         if not self.subjects:
             raise CingulumError(f"{root} has no sub-* folders, so it is not the root of a BIDS data set.")
 
     def runs(self, subject: str) -> list[Run]:
+        """All of a subject's runs, of every session, in the natural order of their names."""
         home = self.root / f"sub-{subject}"
         if not re.fullmatch(r"[A-Za-z0-9+]+", subject):
             raise CingulumError(
@@ -53,55 +71,68 @@ class Layout:
         folders = [level / self.datatype for level in levels]
         if broken := [path for path in (*levels, *folders) if path.is_symlink() and not path.exists()]:
             raise CingulumError(f"{broken[0]} is a link to a folder that is absent. Mend the link.")
-        found = [run for folder in folders if folder.is_dir() for run in self._runs_in(folder, subject)]
-        claimed = {part for run in found for part in (run.recording, *run.parts)}
-        if stray := sorted(
-            name
-            for pattern in ("*", "*/*", "*/*/*")
-            for path in home.glob(pattern)
-            if re.fullmatch(rf"[^.]*_{self.datatype}\.(vhdr|edf|bdf|set|fif|ds)", path.name, re.IGNORECASE)
-            and not re.search("acq-(calibration|crosstalk)", path.name)
-            and (name := self._relative(path)) not in claimed
-        ):
+        found = []
+        for folder in folders:
+            if folder.is_dir():
+                found += self._runs_in(folder, subject)
+        if stray := self._stray_recordings(home, found):
             warn(f"{listing(stray, most=3)} is not read. It needs task- in its name, and to lie in {self.datatype}/.")
         return sorted(found, key=lambda run: natural(run.stem))
 
-    def _listing(self, folder: Path) -> list[_File]:
-        from mne_bids import get_entities_from_fname
+    def _stray_recordings(self, home: Path, runs: list[Run]) -> list[str]:
+        """The files in a subject's folder that look like recordings, and belong to no run."""
+        claimed = {part for run in runs for part in (run.recording, *run.parts)}
+        recording_name = re.compile(rf"[^.]*_{self.datatype}\.(vhdr|edf|bdf|set|fif|ds)", re.IGNORECASE)
+        recordings = []
+        for depth in ("*", "*/*", "*/*/*"):
+            for path in home.glob(depth):
+                if recording_name.fullmatch(path.name) and not re.search("acq-(calibration|crosstalk)", path.name):
+                    recordings.append(self._relative(path))
+        return sorted(name for name in recordings if name not in claimed)
 
+    def _listing(self, folder: Path) -> list[_File]:
+        """The folder's recordings and sidecars. Each folder is read once."""
         if folder not in self._listings:
-            files = []
-            for path in sorted(folder.iterdir()):
-                stem, dot, extension = path.name.partition(".")
-                suffix = stem.rpartition("_")[2]
-                ours = suffix in (self.datatype, "channels", "events", "electrodes", "coordsystem")
-                # Back-ups, hidden files and notes are no part of the data set.
-                if ours and extension.isalnum() and re.fullmatch(r"([a-z]+-[^_]+_)*[a-z]+", stem):
-                    try:
-                        entities = get_entities_from_fname(path.name)
-                    except (KeyError, ValueError) as error:
-                        if suffix != self.datatype and folder.name != self.datatype:
-                            continue  # a sidecar of another modality, with an entity that ours do not have
-                        raise CingulumError(f"{path.name} is not a BIDS name: {error.args[0]}") from error
-                    present = {key: value for key, value in entities.items() if value is not None}
-                    files.append(_File(path, present, suffix, dot + extension.casefold()))
-            self._listings[folder] = files
+            files = [self._parsed(path) for path in sorted(folder.iterdir())]
+            self._listings[folder] = [file for file in files if file]
         return self._listings[folder]
 
+    def _parsed(self, path: Path) -> _File | None:
+        """None for a file that is no recording or sidecar of this datatype."""
+        from mne_bids import get_entities_from_fname
+
+        stem, dot, extension = path.name.partition(".")
+        suffix = stem.rpartition("_")[2]
+        if suffix not in (self.datatype, "channels", "events", "electrodes", "coordsystem"):
+            return None
+        if not extension.isalnum() or not re.fullmatch(r"([a-z]+-[^_]+_)*[a-z]+", stem):
+            return None  # back-ups, hidden files and notes are no part of the data set
+        try:
+            entities = get_entities_from_fname(path.name)
+        except (KeyError, ValueError) as error:
+            if suffix != self.datatype and path.parent.name != self.datatype:
+                return None  # a sidecar of another modality, with an entity that ours do not have
+            raise CingulumError(f"{path.name} is not a BIDS name: {error.args[0]}") from error
+        present = {key: value for key, value in entities.items() if value is not None}
+        return _File(path, present, suffix, dot + extension.casefold())
+
     def _runs_in(self, folder: Path, subject: str) -> list[Run]:
-        groups: dict[frozenset[tuple[str, str]], list[_File]] = defaultdict(list)
+        groups: dict[_Entities, list[_File]] = defaultdict(list)
         for file in self._listing(folder):
             if "task" in file.entities and file.suffix in (self.datatype, "channels", "events"):
                 if file.entities.get("subject") != subject:
                     raise CingulumError(f"{file.path.name} lies in the folder of sub-{subject}. Move or rename it.")
-                groups[frozenset(item for item in file.entities.items() if item[0] not in _PER_FILE)].append(file)
-        # Sidecars that a more specific run inherits are no run themselves, nor are variants of a run's sidecars.
-        return [
-            self._run(folder, dict(key), files)
-            for key, files in groups.items()
-            if self._recordings(files)
-            or not any(key < other or (other < key and self._recordings(groups[other])) for other in groups)
-        ]
+                shared = frozenset((key, label) for key, label in file.entities.items() if key not in _PER_FILE)
+                groups[shared].append(file)
+        return [self._run(folder, dict(key), files) for key, files in groups.items() if self._is_run(key, groups)]
+
+    def _is_run(self, entities: _Entities, groups: dict[_Entities, list[_File]]) -> bool:
+        """Sidecars alone are a run too, unless a more specific run inherits them, or they are a variant of a run's."""
+        if self._recordings(groups[entities]):
+            return True
+        is_inherited = any(entities < other for other in groups)
+        is_variant = any(other < entities and self._recordings(groups[other]) for other in groups)
+        return not is_inherited and not is_variant
 
     def _recordings(self, files: list[_File]) -> list[_File]:
         from mne_bids.config import ALLOWED_DATATYPE_EXTENSIONS
@@ -113,39 +144,55 @@ class Layout:
         recordings = sorted(self._recordings(files), key=lambda file: natural(file.path.name))
         if len({file.extension for file in recordings}) > 1:
             raise CingulumError(f"one run is stored twice: {listing(f.path.name for f in recordings)}. Keep one.")
-        parts = {file.path for file in files if file.suffix == self.datatype and file.extension != ".json"}
-        if recordings and recordings[0].extension == ".fif":
-            parts |= set(folder.glob(f"{escape(recordings[0].path.stem)}-[0-9]*.fif"))  # as Neuromag names its splits
-        for path in [path for path in parts if path.is_dir()]:
-            parts ^= {path, *(inner for inner in path.rglob("*") if not inner.is_dir())}
-        stem = re.sub(r"_split-\d+", "", files[0].path.name).partition(".")[0].rpartition("_")[0]
+        recording = recordings[0] if recordings else None
+        parts = self._parts(folder, files, recording)
+        unsplit_name = re.sub(r"_split-\d+", "", files[0].path.name)
+        stem = unsplit_name.partition(".")[0].rpartition("_")[0]
         with concerning(stem):
-            electrodes = self._nearest(folder, entities, "electrodes", ".tsv")
-            if electrodes and self.space and electrodes.entities.get("space") != self.space:
-                raise CingulumError(
-                    f"it has no electrodes.tsv in dataset.space, {self.space}, but {electrodes.path.name}."
-                )
-            space = {"space": electrodes.entities.get("space", "")} if electrodes else {}
-            nearest = {
-                "channels": self._nearest(folder, entities, "channels", ".tsv"),
-                "events": self._nearest(folder, entities, "events", ".tsv"),
-                "electrodes": electrodes,
-                "coordinates": self._nearest(folder, entities | space, "coordsystem", ".json") if space else None,
-            }
-        if (events := nearest["events"]) and events.path.parent == folder and events.entities != entities:
+            electrodes, coordinates = self._position_files(folder, entities)
+            channels = self._nearest(folder, entities, "channels", ".tsv")
+            events = self._nearest(folder, entities, "events", ".tsv")
+        if events and events.path.parent == folder and events.entities != entities:
             owners = self._recordings([file for file in self._listing(folder) if file.entities == events.entities])
             if owners and owners[0] not in files:
                 warn(f"{stem} has no events of its own, and inherits {events.path.name}, which is another run's.")
+        metadata = self._inherited(folder, entities, self.datatype, ".json")
         return Run(
             stem=stem,
             datatype=self.datatype,
             subject=entities["subject"],
             entities={key: entities.get(key) for key in ("session", "task", "acquisition", "run")},
-            recording=self._relative(recordings[0].path) if recordings else None,
-            parts=tuple(sorted(map(self._relative, parts))),
-            metadata=tuple(self._relative(f.path) for f in self._inherited(folder, entities, self.datatype, ".json")),
-            **{kind: self._relative(file.path) if file else None for kind, file in nearest.items()},
+            recording=self._path_of(recording),
+            parts=tuple(sorted(self._relative(part) for part in parts)),
+            metadata=tuple(self._relative(file.path) for file in metadata),
+            channels=self._path_of(channels),
+            events=self._path_of(events),
+            electrodes=self._path_of(electrodes),
+            coordinates=self._path_of(coordinates),
         )
+
+    def _parts(self, folder: Path, files: list[_File], recording: _File | None) -> set[Path]:
+        """Every file that holds the recording. A folder, such as CTF's .ds, stands for the files in it."""
+        parts = {file.path for file in files if file.suffix == self.datatype and file.extension != ".json"}
+        if recording and recording.extension == ".fif":
+            parts |= set(folder.glob(f"{escape(recording.path.stem)}-[0-9]*.fif"))  # as Neuromag names its splits
+        folders = {path for path in parts if path.is_dir()}
+        for path in folders:
+            parts |= {inner for inner in path.rglob("*") if not inner.is_dir()}
+        return parts - folders
+
+    def _position_files(self, folder: Path, entities: dict[str, str]) -> tuple[_File | None, _File | None]:
+        """A run's electrodes.tsv, and the coordsystem.json of the same space."""
+        electrodes = self._nearest(folder, entities, "electrodes", ".tsv")
+        if electrodes is None:
+            return None, None
+        space = electrodes.entities.get("space", "")
+        if self.space and space != self.space:
+            raise CingulumError(f"it has no electrodes.tsv in dataset.space, {self.space}, but {electrodes.path.name}.")
+        return electrodes, self._nearest(folder, entities | {"space": space}, "coordsystem", ".json")
+
+    def _path_of(self, file: _File | None) -> str | None:
+        return self._relative(file.path) if file else None
 
     def _relative(self, path: Path) -> str:
         return path.relative_to(self.root).as_posix()
@@ -158,13 +205,9 @@ class Layout:
             applicable = [
                 file
                 for file in self._listing(self.root / level)
-                if (file.suffix, file.extension) == (suffix, extension)
-                and all(
-                    entities.get(key, value if key in _PER_FILE else None) == value
-                    for key, value in file.entities.items()
-                )
+                if file.suffix == suffix and file.extension == extension and file.applies_to(entities)
             ]
-            found += sorted(applicable, key=lambda f: (self._preference(f), len(f.entities)))
+            found += sorted(applicable, key=lambda file: (self._preference(file), len(file.entities)))
         if suffix == "electrodes" and self.space:
             found.sort(key=lambda file: file.entities.get("space") == self.space)
         return found
@@ -175,7 +218,10 @@ class Layout:
         space = file.entities.get("space", "").casefold()
         if not is_mni(space):
             return 0
-        return next((rank for start, rank in _SPACE_RANKS.items() if space.startswith(start)), 3)
+        for start, rank in _SPACE_RANKS.items():
+            if space.startswith(start):
+                return rank
+        return _OTHER_MNI_RANK
 
     def _nearest(self, folder: Path, entities: dict[str, str], suffix: str, extension: str) -> _File | None:
         found = self._inherited(folder, entities, suffix, extension)

@@ -14,6 +14,7 @@ _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 
 
 def is_edf(path: Path) -> bool:
+    """Whether it is EDF or BDF, which share their layout."""
     return path.suffix.casefold() in (".edf", ".bdf")
 
 
@@ -40,19 +41,26 @@ class EdfHeader:
                 return [file.read(width).decode("latin-1").partition("\0")[0].strip() for _ in range(count)]
 
             try:
-                file.seek(184)
+                file.seek(184)  # past the version, the patient, the recording and its start
                 (header_bytes,) = texts(8, 1)
                 (variant,) = texts(44, 1)
                 records, record_seconds = texts(8, 2)
                 signals = int(texts(4, 1)[0])
                 labels = texts(16, signals)
-                file.seek(256 + 96 * signals)
+                file.seek(256 + 96 * signals)  # past the transducers
                 dimensions = texts(8, signals)
-                file.seek(256 + 216 * signals)
+                file.seek(256 + 216 * signals)  # past the ranges and the filters
                 samples = [int(text) for text in texts(8, signals)]
-                may_pause = variant.startswith(("EDF+D", "BDF+D"))
-                seconds = float(record_seconds) or 1.0
-                return cls(path, int(header_bytes), int(records), seconds, may_pause, labels, dimensions, samples)
+                return cls(
+                    path=path,
+                    header_bytes=int(header_bytes),
+                    records=int(records),
+                    record_seconds=float(record_seconds) or 1.0,
+                    may_pause=variant.startswith(("EDF+D", "BDF+D")),
+                    labels=labels,
+                    dimensions=dimensions,
+                    samples_per_record=samples,
+                )
             except (ValueError, OSError) as error:
                 raise damaged(path, "its header cannot be read") from error
 
@@ -70,7 +78,7 @@ class EdfHeader:
 
     @property
     def rates(self) -> list[float]:
-        """In the order of MNE's channels."""
+        """In Hz, in the order of MNE's channels."""
         return [self.samples_per_record[index] / self.record_seconds for index in self._signals]
 
     @property
@@ -79,16 +87,24 @@ class EdfHeader:
         return [self.dimensions[index] for index in self._signals]
 
     def require_whole(self) -> None:
+        """Refuse a file that is shorter than its header says."""
         size = self.path.stat().st_size
         expected = self.header_bytes + self.records * self._record_bytes
         if size < expected:
             raise damaged(self.path, f"it has {size} bytes, and its header says {expected}")
 
     def pauses(self) -> "Pauses":
+        """Where a record starts later than the one before it ends."""
         clocks = [index for index, label in enumerate(self.labels) if label in _ANNOTATIONS]
         if not self.may_pause or not clocks:
             return NO_PAUSES
-        offset = self.header_bytes + sum(self.samples_per_record[: clocks[0]]) * self._sample_bytes
+        gaps = np.diff(self._record_starts(clocks[0])) - self.record_seconds
+        paused = np.flatnonzero(gaps > 0.5 / max(self.rates))
+        return Pauses(joins=(paused + 1) * self.record_seconds, lengths=gaps[paused])
+
+    def _record_starts(self, clock: int) -> Floats:
+        """(record,), in seconds. In each record, the annotation signal ``clock`` begins with that time."""
+        offset = self.header_bytes + sum(self.samples_per_record[:clock]) * self._sample_bytes
         records = (self.path.stat().st_size - self.header_bytes) // self._record_bytes
         starts = np.empty(records)
         with self.path.open("rb") as file:
@@ -98,14 +114,12 @@ class EdfHeader:
                 if not stamp:
                     raise damaged(self.path, f"its record {record + 1} has no time")
                 starts[record] = float(stamp[0])
-        gaps = np.diff(starts) - self.record_seconds
-        paused = np.flatnonzero(gaps > 0.5 / max(self.rates))
-        return Pauses((paused + 1) * self.record_seconds, gaps[paused])
+        return starts
 
 
 @dataclass(frozen=True)
 class Pauses:
-    """In seconds."""
+    """Where the recorder's clock ran on while no samples were stored. All times are in seconds."""
 
     joins: Floats
     """Where each lies among the stored samples."""
@@ -120,6 +134,7 @@ class Pauses:
         return clock_time - np.clip(clock_time[:, None] - starts, 0, self.lengths).sum(axis=1)
 
     def covers(self, clock_time: Floats) -> Booleans:
+        """Which times on the recorder's clock fall within a pause."""
         stops = self.joins + np.cumsum(self.lengths)
         inside = (clock_time[:, None] > stops - self.lengths) & (clock_time[:, None] < stops - 1e-9)
         return np.asarray(inside.any(axis=1))

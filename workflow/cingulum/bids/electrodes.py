@@ -38,18 +38,28 @@ def _with_table(channels: list[Channel], root: Path, run: Run) -> list[Channel]:
     points, space = _positions(table, root, run)
     rows = index_by_key(names)
     placed = {key: points[row] for key, row in rows.items() if np.isfinite(points[row]).all() and points[row].any()}
-    shifts = [np.linalg.norm(placed[c.key] - c.position) for c in channels if c.position and c.key in placed]
-    header_has_another_frame = bool(placed) and not (shifts and np.median(shifts) < _SAME_FRAME)
+    header_has_another_frame = bool(placed) and not _share_a_frame(channels, placed)
     result = []
     for channel in channels:
         if channel.key in rows:
-            channel = replace(channel, columns=_joined_columns(dict(channel.columns), table.row(rows[channel.key])))
+            electrode = table.row(rows[channel.key])
+            channel = replace(channel, columns=_joined_columns(dict(channel.columns), electrode))
         if channel.key in placed:
             channel = replace(channel, position=tuple(placed[channel.key].tolist()), space=space)
         elif channel.type == "eeg" and header_has_another_frame:
             channel = replace(channel, position=None, space="")
         result.append(channel)
     return result
+
+
+def _share_a_frame(channels: list[Channel], placed: dict[str, Floats]) -> bool:
+    """Whether the header's positions, which ``channels`` have, agree with the table's."""
+    shifts = [
+        np.linalg.norm(placed[channel.key] - channel.position)
+        for channel in channels
+        if channel.position and channel.key in placed
+    ]
+    return bool(shifts and np.median(shifts) < _SAME_FRAME)
 
 
 def _joined_columns(own: dict[str, str], electrode: dict[str, str]) -> tuple[tuple[str, str], ...]:
@@ -63,19 +73,23 @@ def _joined_columns(own: dict[str, str], electrode: dict[str, str]) -> tuple[tup
 
 
 def _positions(table: Table, root: Path, run: Run) -> tuple[Floats, str]:
-    """In metres, along right, anterior and superior, and the name of their space."""
+    """(electrode, 3) in metres, along right, anterior and superior, and the name of their space."""
     prefix = "iEEG" if run.datatype == "ieeg" else "EEG"
     system = read_metadata([root / run.coordinates] if run.coordinates else [])
     name = Path(str(run.electrodes)).name
     space = _space(str(system.get(f"{prefix}CoordinateSystem", "Other")), name)
-    points = np.column_stack(
-        [table.numbers(axis) if axis in table.columns else [np.nan] * len(table) for axis in "xyz"]
-    )
+    absent = np.full(len(table), np.nan)
+    points = np.column_stack([table.numbers(axis) if axis in table.columns else absent for axis in "xyz"])
     if space in _NOSE_ALONG_X:
         points = points @ axes_matrix("ALS").T
     elif prefix == "EEG" and space.casefold() in ("other", "n/a"):
         points, space = _with_described_axes(points, system)
     units = str(system.get(f"{prefix}CoordinateUnits"))
+    return _in_metres(points, units, space, name)
+
+
+def _in_metres(points: Floats, units: str, space: str, name: str) -> tuple[Floats, str]:
+    """Where the unit is unknown or cannot be right, the points stay as they are, and their space says so."""
     reach = np.abs(points[np.isfinite(points)]).max(initial=0) * _METRES.get(units, np.nan)
     if is_mni(space) and (0 < reach < 0.002 or reach > 0.15):
         warn(f"in {units}, the positions in {name} reach {1000 * reach:.3g} mm, which fits no head. Correct the unit.")
@@ -86,6 +100,7 @@ def _positions(table: Table, root: Path, run: Run) -> tuple[Floats, str]:
 
 
 def _space(system: str, file_name: str) -> str:
+    """The space that coordsystem.json names or, where that says ``Other``, a known one in the file's name."""
     label = file_name.partition("_space-")[2].partition("_")[0]
     if system == "Other":
         return label if is_mni(label) or label in _NOSE_ALONG_X else system
@@ -96,8 +111,11 @@ def _space(system: str, file_name: str) -> str:
 
 
 def _with_described_axes(points: Floats, system: dict[str, Any]) -> tuple[Floats, str]:
+    """Turn the points to RAS, if the description of their system has a code such as ``ALS``."""
     code = _AXES_CODE.search(str(system.get("EEGCoordinateSystemDescription", "")))
-    return (points @ axes_matrix(code[0]).T, "Other") if code else (points, UNKNOWN_AXES)
+    if not code:
+        return points, UNKNOWN_AXES
+    return points @ axes_matrix(code[0]).T, "Other"
 
 
 def _with_standard_axes(channels: list[Channel], file_name: str) -> list[Channel]:

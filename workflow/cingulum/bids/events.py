@@ -31,14 +31,18 @@ class Events:
     """By how many seconds the onsets may be off, to judge by their digits."""
 
     def without_joins(self, unless_in: frozenset[str] = frozenset()) -> Table:
-        """Joins are no events. Bad spans are, so that a trial with such a label is dropped with its reason."""
+        """Joins are no events, unless their label is in ``unless_in``.
+
+        Bad spans are, so that a trial with such a label is dropped with its reason.
+        """
         labels = enumerate(self.mark_labels)
         return self.table.take(row for row, label in labels if not is_join(label) or label in unless_in)
 
 
 def read_events(root: Path, run: Run) -> Events:
+    """A run's events, with onsets in seconds of stored samples. A run without events.tsv has none."""
     if run.events is None:
-        return Events(Table({"onset": []}, []), [], Marks(), 0.0)
+        return Events(Table({"onset": []}, []), mark_labels=[], marks=Marks(), rounding=0.0)
     table = read_table(root / run.events, "onset")
     labels = _mark_labels(table)
     marked = [row for row, label in enumerate(labels) if label]
@@ -54,16 +58,17 @@ def read_events(root: Path, run: Run) -> Events:
         if not is_bare_bad(labels[row]) and (np.isnan(onsets[row]) or durations[row] < 0):
             raise CingulumError(f"{table.places[row]}: '{labels[row]}' needs an onset, and no negative duration.")
     marks = marks_from((float(onsets[row]), float(durations[row]), str(labels[row])) for row in marked)
-    cells = [
+    onset_cells = [
         cell if onset == before else seconds_text(onset)
         for cell, onset, before in zip(table.cells("onset"), onsets, written, strict=True)
     ]
     order = np.argsort(onsets, kind="stable").tolist()
-    table = table.adding({"onset": cells}).take(order)
+    table = table.adding({"onset": onset_cells}).take(order)
     return Events(table, [labels[row] for row in order], marks, _rounding(table))
 
 
 def _mark_labels(table: Table) -> list[Cell]:
+    """For each row, its label if it may be a join or a bad span. In a column that holds "good", "bad" is neither."""
     labels: list[Cell] = [None] * len(table)
     for column in LABEL_COLUMNS:
         cells = table.optional(column)
@@ -75,8 +80,10 @@ def _mark_labels(table: Table) -> list[Cell]:
 
 
 def _rounding(table: Table) -> float:
-    exponents = (Decimal(cell).as_tuple().exponent for cell in table.cells("onset") if cell and NUMBER.fullmatch(cell))
-    return 0.5 * 10.0 ** min(map(int, exponents), default=0)
+    """Half the last decimal place of the most exactly written onset, in seconds."""
+    onsets = [Decimal(cell) for cell in table.cells("onset") if cell and NUMBER.fullmatch(cell)]
+    last_place = min((int(onset.as_tuple().exponent) for onset in onsets), default=0)
+    return 0.5 * 10.0**last_place
 
 
 def _with_samples(onsets: Floats, rounding: float, table: Table, root: Path, run: Run) -> Floats:
@@ -88,8 +95,7 @@ def _with_samples(onsets: Floats, rounding: float, table: Table, root: Path, run
     missing = np.isnan(onsets) & np.isfinite(samples)
     if not missing.any() and not (np.abs(samples - onsets * rate) > _AGREEMENT).any():
         return onsets
-    if is_whole(root, run) and abs((exact := open_raw(root, run).info["sfreq"]) / rate - 1) < 2e-3:
-        rate = float(exact)  # sidecars round it
+    rate = _exact_rate(rate, root, run)
     gaps = (samples - onsets * rate)[np.isfinite(samples) & np.isfinite(onsets)]
     largest = np.abs(gaps).max(initial=0)
     if largest <= _AGREEMENT:
@@ -104,10 +110,21 @@ def _with_samples(onsets: Floats, rounding: float, table: Table, root: Path, run
     return onsets
 
 
+def _exact_rate(stated: float, root: Path, run: Run) -> float:
+    """The header's rate, where the sidecar's is a rounding of it."""
+    if not is_whole(root, run):
+        return stated
+    recorded = open_raw(root, run).info["sfreq"]
+    return float(recorded) if abs(recorded / stated - 1) < 2e-3 else stated
+
+
 def _without_pauses(
     onsets: Floats, durations: Floats, marked: list[int], joins: Floats, pauses: Pauses, run: Run
 ) -> tuple[Floats, Floats]:
-    """Onsets run on through the pauses of an EDF+D file, unless the table's own joins show that they do not."""
+    """The onsets and durations among the stored samples. An event within a pause loses its onset, unless ``marked``.
+
+    Onsets run on through the pauses of an EDF+D file, unless the table's own ``joins`` show that they do not.
+    """
     if all((np.abs(joins - join) < 0.05).any() for join in pauses.joins):
         return onsets, durations
     warn(

@@ -16,6 +16,7 @@ from cingulum.core.errors import CingulumError, listing
 from cingulum.core.text import require_content
 
 _WITHOUT_READER = (".nwb", ".pdf")
+_BRAINVISION_SAMPLE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 
 
 def holds_samples(root: Path, run: Run) -> bool:
@@ -38,7 +39,8 @@ def require_whole(root: Path, run: Run) -> Path:
         if needs_content and part.is_file() and not part.stat().st_size:
             raise CingulumError(f"{part.name} is empty. {COPY_AGAIN}")
     # MNE follows each part to the next, and would start at any.
-    if (split := re.search(r"_split-(\d+)", path.name)) and int(split[1]) > 1:
+    split = re.search(r"_split-(\d+)", path.name)
+    if split and int(split[1]) > 1:
         raise damaged(path, "the parts before it are missing")
     if path.suffix == ".vhdr":
         _check_brainvision(path, {os.path.normpath(root / part) for part in run.parts})
@@ -50,6 +52,7 @@ def require_whole(root: Path, run: Run) -> Path:
 
 
 def is_whole(root: Path, run: Run) -> bool:
+    """Whether the recording passes `require_whole`."""
     try:
         require_whole(root, run)
     except CingulumError:
@@ -74,11 +77,12 @@ def _check_brainvision(path: Path, parts: set[str]) -> None:
         if key in fields and os.path.normpath(path.parent / fields[key]) not in parts:
             require_content(path.with_suffix(extension))
             raise CingulumError(f"{path.name} points to '{fields[key]}'. Write {key}={path.stem}{extension} there.")
-    width = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}.get(fields.get("BinaryFormat", ""))
+    width = _BRAINVISION_SAMPLE_BYTES.get(fields.get("BinaryFormat", ""))
     if not width or "DataFile" not in fields or not fields.get("NumberOfChannels", "").isdecimal():
         return
     data = path.parent / fields["DataFile"]
-    samples, rest = divmod(data.stat().st_size, width * max(1, int(fields["NumberOfChannels"])))
+    channels = max(1, int(fields["NumberOfChannels"]))
+    samples, rest = divmod(data.stat().st_size, width * channels)
     if rest:
         raise damaged(data, "it ends in the middle of a sample")
     if fields.get("DataPoints", "").isdecimal() and int(fields["DataPoints"]) > samples:
@@ -95,11 +99,13 @@ def _check_matlab(path: Path) -> None:
         byte_order = "<" if header.endswith(b"IM") else ">"
         while len(tag := file.read(8)) == 8:
             _, length = struct.unpack(f"{byte_order}II", tag)
-            if (end := file.seek(length, os.SEEK_CUR)) > size:
+            end = file.seek(length, os.SEEK_CUR)
+            if end > size:
                 raise damaged(path, f"it has {size} bytes, and a variable in it ends at {end}")
 
 
 def pauses_of(root: Path, run: Run) -> Pauses:
+    """Those of a whole EDF+D or BDF+D file. Any other recording gives none."""
     if not is_edf(Path(run.recording or "")) or not is_whole(root, run):
         return NO_PAUSES
     return EdfHeader.read(root / str(run.recording)).pauses()

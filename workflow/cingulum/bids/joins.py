@@ -28,7 +28,11 @@ def marks_of(
     *,
     with_status: bool = False,
 ) -> Marks:
-    """``raw`` is the open recording, if there is one. ``with_status`` reads all of a BDF file for its pauses."""
+    """The marks of the recording, its events.tsv and its sidecar together, with each join on a sample.
+
+    ``rate`` is in Hz, and ``duration`` in seconds. ``raw`` is the open recording, if there is one.
+    ``with_status`` reads all of a BDF file for its pauses.
+    """
     path = root / str(run.recording)
     pauses = pauses_of(root, run)
     recorded = Marks(tuple(pauses.joins.tolist()))
@@ -38,7 +42,8 @@ def marks_of(
         recorded |= _biosemi_pauses(raw, path)
     events = read_events(root, run)
     # A table's copy of a header's join has been rounded, perhaps to the other side of a sample.
-    listed = events.marks.without_joins_near(recorded, min(events.rounding, 0.05) + 1 / rate)
+    tolerance = min(events.rounding, 0.05) + 1 / rate
+    listed = events.marks.without_joins_near(recorded, tolerance)
     marks = recorded.on_samples(rate) | listed.on_samples(rate, events.rounding)
     length = positive(metadata, "EpochLength")
     if recording_type(metadata) == "epoched" and length and duration:
@@ -50,7 +55,8 @@ def _annotations(raw: Any, path: Path, pauses: Pauses) -> Marks:
     import mne
 
     notes = raw.annotations
-    onsets, durations = notes.onset - raw.first_time, notes.duration
+    onsets = notes.onset - raw.first_time
+    durations = notes.duration
     if pauses:
         with reading(path):
             notes = mne.read_annotations(path, encoding="latin-1")  # the recording's own end at its stored length
@@ -64,13 +70,18 @@ def _biosemi_pauses(raw: Any, path: Path) -> Marks:
     if not rows:
         return Marks()
     with reading(path):
-        is_new = raw.get_data(picks=rows[0], verbose="warning")[0].astype(int) & _NEW_EPOCH_BIT > 0
+        status = raw.get_data(picks=rows[0], verbose="warning")[0].astype(int)
+    is_new = (status & _NEW_EPOCH_BIT) > 0
     starts = np.flatnonzero(is_new[1:] & ~is_new[:-1]) + 1
     return Marks(tuple((starts / raw.info["sfreq"]).tolist()))
 
 
 def _between_stored_trials(length: float, samples: int, rate: float, marks: Marks, run: Run, *, exact: bool) -> Marks:
-    """``length`` is the sidecar's, in samples. Some count it from the first sample to the last, which is one short."""
+    """The joins of a recording that holds cut trials, one after another.
+
+    ``length`` is the sidecar's, in samples. Some count it from the first sample to the last, which is one short.
+    ``exact`` says that ``samples`` was counted in the recording, and not taken from the sidecar.
+    """
     whole = [size for size in (round(length), round(length) + 1) if size and samples % size == 0]
     if not whole and any(marks.joins):
         return Marks()
@@ -80,4 +91,6 @@ def _between_stored_trials(length: float, samples: int, rate: float, marks: Mark
             "Correct the sidecar, or mark each join with an 'EDGE boundary' row in events.tsv."
         )
     size = whole[0] if whole else max(length, 1)
-    return Marks(tuple((np.round(size * np.arange(1, round(samples / size))) / rate).tolist()))
+    trials = round(samples / size)
+    first_samples = np.round(size * np.arange(1, trials))
+    return Marks(tuple((first_samples / rate).tolist()))

@@ -26,7 +26,7 @@ class Marks:
     """Start, stop and label."""
 
     def __or__(self, other: "Marks") -> "Marks":
-        return Marks(tuple(sorted({*self.joins, *other.joins})), tuple(sorted({*self.bad_spans, *other.bad_spans})))
+        return _in_order([*self.joins, *other.joins], [*self.bad_spans, *other.bad_spans])
 
     def on_samples(self, rate: float, rounding: float = 0.0) -> "Marks":
         """Move each join to the first sample after it. EEGLAB writes them halfway between two.
@@ -34,11 +34,19 @@ class Marks:
         A join that only a ``rounding`` of its time, in seconds, has put past a sample stays at that sample.
         """
         slack = min(max(rounding * rate, 0.25), 0.499)
-        return Marks() | Marks(tuple(math.ceil(join * rate - slack) / rate for join in self.joins), self.bad_spans)
+        joins = [math.ceil(join * rate - slack) / rate for join in self.joins]
+        return _in_order(joins, self.bad_spans)
 
     def without_joins_near(self, other: "Marks", seconds: float) -> "Marks":
-        exact = np.array(other.joins)
-        return Marks(tuple(join for join in self.joins if not (np.abs(exact - join) <= seconds).any()), self.bad_spans)
+        """Without the joins that lie within so many seconds of one of the other's."""
+        theirs = np.array(other.joins)
+        joins = tuple(join for join in self.joins if not (np.abs(theirs - join) <= seconds).any())
+        return Marks(joins, self.bad_spans)
+
+
+def _in_order(joins: Iterable[float], bad_spans: Iterable[tuple[float, float, str]]) -> Marks:
+    """Sorted by time, and without repeats."""
+    return Marks(tuple(sorted(set(joins))), tuple(sorted(set(bad_spans))))
 
 
 def is_join(label: Cell) -> bool:
@@ -57,7 +65,8 @@ def is_mark(label: Cell) -> bool:
 
 def marks_from(annotations: Iterable[tuple[float, float, str]]) -> Marks:
     """Sort (onset, duration, label) into joins and bad spans. Other labels are passed over."""
-    joins, spans = [], []
+    joins = []
+    spans = []
     for onset, duration, label in annotations:
         stop = onset + duration if duration > 0 else onset
         if label.casefold().endswith("bad_acq_skip") and is_join(label):
@@ -68,4 +77,4 @@ def marks_from(annotations: Iterable[tuple[float, float, str]]) -> Marks:
             joins.append(onset)
         elif _BAD_SPAN.fullmatch(label) or (is_bare_bad(label) and stop > onset):
             spans.append((onset, stop, label))
-    return Marks() | Marks(tuple(joins), tuple(spans))
+    return _in_order(joins, spans)

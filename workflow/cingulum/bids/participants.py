@@ -19,7 +19,8 @@ def participant_cells(root: Path, subjects: Sequence[str], columns: Sequence[str
         for name in columns:
             values: dict[str, set[str]] = {subject: set() for subject in subjects}
             for label, cell in zip(labels, table.cells(column_key(name)), strict=True):
-                values.get(label, set()).update([cell] if cell else [])
+                if cell and label in values:
+                    values[label].add(cell)
             if unclear := [f"sub-{subject}" for subject, own in values.items() if len(own) != 1]:
                 raise CingulumError(
                     f"{listing(unclear)}: no {name}, or more than one. Correct the table, or exclude these subjects."

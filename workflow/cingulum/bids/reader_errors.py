@@ -34,6 +34,7 @@ _ADVICE_FOR_PROGRAMS = re.compile(r"\w=|mne\.|raw\.|inst\.|`|\b(parameter|argume
 
 
 def damaged(path: Path, evidence: str) -> CingulumError:
+    """The error for a file that is not whole. ``evidence`` is a clause, such as "its header cannot be read"."""
     return CingulumError(f"{path.name} is cut off or damaged: {evidence}. {COPY_AGAIN}")
 
 
@@ -70,5 +71,6 @@ def reading(path: Path) -> Iterator[None]:
     for message in map(str, warnings):
         if _SIGNS_OF_A_CUT.search(message) and not measured:
             raise damaged(path, _for_users(message))
-        if not _IRRELEVANT.search(message) and (text := _for_users(message)):
+        text = _for_users(message)
+        if text and not _IRRELEVANT.search(message):
             warn(f"{path.name}: {text}.")

@@ -42,20 +42,20 @@ def read_without_samples(root: Path, run: Run, *, measure: bool = False) -> tupl
         raw = open_raw(root, run)
         signal, _, duration = _from_header(raw, metadata, root, run)
         return signal, duration
-    stated = positive(metadata, "RecordingDuration")
+    stated_duration = positive(metadata, "RecordingDuration")
     channels = _described(channels_without_header(listed, run), metadata, root, run)
-    marks = marks_of(root, run, metadata, rate, stated)
-    return _without_samples(run, rate, channels, marks), stated
+    marks = marks_of(root, run, metadata, rate, stated_duration)
+    return _without_samples(run, rate, channels, marks), stated_duration
 
 
 def _without_samples(run: Run, rate: float, channels: tuple[Channel, ...], marks: Marks, header: Any = None) -> Signal:
     """Until its samples are read, its channels count as independent."""
     return Signal(
-        np.empty((len(channels), 0)),
-        rate,
-        channels,
-        marks.joins,
-        marks.bad_spans,
+        data=np.empty((len(channels), 0)),
+        rate=rate,
+        channels=channels,
+        joins=marks.joins,
+        bad_spans=marks.bad_spans,
         name=run.stem,
         header=header,
         resolved_covariance=np.eye(len(channels)),
@@ -69,15 +69,19 @@ def _header_tells_more(root: Path, run: Run) -> bool:
         return True
     if run.datatype != "eeg" or run.electrodes or not is_whole(root, run):
         return False
-    return b"[Coordinates]" in path.read_bytes() if path.suffix == ".vhdr" else path.suffix == ".set"
+    if path.suffix == ".vhdr":
+        return b"[Coordinates]" in path.read_bytes()
+    return path.suffix == ".set"
 
 
 def read_signal(root: Path, run: Run) -> Signal:
+    """The run with its samples, in SI units and without trigger channels, screened for gaps and flat stretches."""
     metadata = read_metadata(root / path for path in run.metadata)
     raw = open_raw(root, run)
     signal, rows, duration = _from_header(raw, metadata, root, run, with_status=True)
     _compare_durations(duration, metadata, root, run)
-    if (kind := recording_type(metadata)) != "continuous" and not any(signal.joins):
+    kind = recording_type(metadata)
+    if kind != "continuous" and not any(signal.joins):
         warn(
             f"{run.stem} has the RecordingType '{kind}', but marks no boundaries, so it counts as continuous. "
             "Mark each join with an 'EDGE boundary' row in events.tsv."
@@ -99,8 +103,9 @@ def _from_header(
     """The run without samples, each of its channels' rows in the recording, and its length in seconds."""
     by_row = {row: channel for row, channel in channels_of(raw, root, run).items() if channel.type != "stim"}
     rates = _rates(raw, root / str(run.recording))
-    recorded, rate = _rate([rates[row] for row in by_row] or rates, metadata)
-    duration = round(raw.n_times * recorded / raw.info["sfreq"]) / rate
+    header_rate, rate = _rate([rates[row] for row in by_row] or rates, metadata)
+    samples = round(raw.n_times * header_rate / raw.info["sfreq"])
+    duration = samples / rate
     channels = _described(by_row.values(), metadata, root, run)
     marks = marks_of(root, run, metadata, rate, duration, raw, with_status=with_status)
     header = raw.info if run.datatype == "meg" or str(run.recording).endswith(".fif") else None
@@ -109,14 +114,15 @@ def _from_header(
 
 def _described(channels: Iterable[Channel], metadata: dict[str, Any], root: Path, run: Run) -> tuple[Channel, ...]:
     """With their positions and reference, and without trigger channels."""
-    common = str(metadata.get("iEEGReference" if run.datatype == "ieeg" else "EEGReference", ""))
-    return tuple(
-        replace(channel, reference=dict(channel.columns).get("reference", common))
-        if channel.type in ELECTRIC
-        else channel
-        for channel in with_positions(list(channels), root, run)
-        if channel.type != "stim"
-    )
+    common_reference = str(metadata.get("iEEGReference" if run.datatype == "ieeg" else "EEGReference", ""))
+    described = []
+    for channel in with_positions(list(channels), root, run):
+        if channel.type in ELECTRIC:
+            reference = dict(channel.columns).get("reference", common_reference)
+            described.append(replace(channel, reference=reference))
+        elif channel.type != "stim":
+            described.append(channel)
+    return tuple(described)
 
 
 def _rates(raw: Any, path: Path) -> list[float]:
@@ -138,7 +144,8 @@ def _rate(rates: list[float], metadata: dict[str, Any]) -> tuple[float, float]:
             f"the recording is at {listing(f'{rate:g}' for rate in sorted(set(rates)))} Hz, and its sidecar's "
             f"SamplingFrequency is {stated:g} Hz. Correct the one that is wrong."
         )
-    return nearest, stated if abs(nearest / stated - 1) < 1e-5 else nearest
+    best_known = stated if abs(nearest / stated - 1) < 1e-5 else nearest
+    return nearest, best_known
 
 
 def _samples_at_one_rate(raw: Any, signal: Signal, rows: list[int], root: Path, run: Run) -> Floats:
@@ -155,7 +162,11 @@ def _samples_at_one_rate(raw: Any, signal: Signal, rows: list[int], root: Path, 
             samples = part.get_data(picks=names, verbose="warning")
         at_own_rate = replace(signal, data=samples, rate=signal.rate * rate / main)
         data[own] = resample(at_own_rate, signal.rate).data
-    slow = [c.name for c, rate in zip(signal.channels, rates, strict=True) if rate < main and c.type in BRAIN]
+    slow = [
+        channel.name
+        for channel, rate in zip(signal.channels, rates, strict=True)
+        if rate < main and channel.type in BRAIN
+    ]
     if slow:
         warn(
             f"{run.stem}: {listing(slow, most=5)} were recorded more slowly than the SamplingFrequency of "

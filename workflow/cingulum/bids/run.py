@@ -34,5 +34,6 @@ class Run(Settings):
 
     @property
     def files(self) -> list[str]:
+        """The recording's parts, and all of its sidecars."""
         tables = (self.channels, self.events, self.electrodes, self.coordinates)
         return [*self.parts, *self.metadata, *filter(None, tables)]

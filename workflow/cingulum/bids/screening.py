@@ -15,22 +15,30 @@ _PLAUSIBLE = {"V": (1e-8, 5e-3), "T": (1e-16, 1e-9), "T/m": (1e-14, 1e-7)}
 
 
 def screened(signal: Signal, name: str) -> Signal:
+    """With its gaps set to zero, in place, and its flat spans noted. ``name`` is the run's, for messages."""
     signal = _without_gaps(signal, name)
     _warn_of_amplitudes(signal, name)
-    spans, dead = [], []
+    return _with_flat_spans(signal, name)
+
+
+def _with_flat_spans(signal: Signal, name: str) -> Signal:
+    least_samples = max(FLAT_SECONDS * signal.rate, 10)
+    spans = []
+    dead = []
     for row in signal.of_type(*BRAIN):
-        channel, unchanged = signal.channels[row].name, np.diff(signal.data[row]) == 0
-        dead += [channel] if unchanged.all() else []
-        spans += [
-            (start / signal.rate, (stop + 1) / signal.rate, channel)
-            for start, stop in _stretches(unchanged, max(FLAT_SECONDS * signal.rate, 10))
-        ]
+        channel = signal.channels[row].name
+        unchanged = np.diff(signal.data[row]) == 0
+        if unchanged.all():
+            dead.append(channel)
+        for start, stop in _stretches(unchanged, least_samples):
+            spans.append((start / signal.rate, (stop + 1) / signal.rate, channel))
     if dead:
         warn(f"{name}: {listing(dead)} never changes. Unless it is the reference, mark it as bad in channels.tsv.")
     return replace(signal, flat_spans=tuple(spans))
 
 
 def _stretches(mask: Booleans, least: float = 1) -> list[list[int]]:
+    """The [start, stop) of each stretch of at least so many true values."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
     return edges[edges[:, 1] - edges[:, 0] >= least].tolist()
 
@@ -38,14 +46,18 @@ def _stretches(mask: Booleans, least: float = 1) -> list[list[int]]:
 def _without_gaps(signal: Signal, name: str) -> Signal:
     """Missing samples are allowed where the user has marked them. They become zeros, between two joins."""
     marked = signal.in_bad_span()
-    channels, gaps = list(signal.channels), np.zeros_like(marked)
+    channels = list(signal.channels)
+    gaps = np.zeros_like(marked)
     for row, channel in enumerate(channels):
         missing = ~np.isfinite(signal.data[row])
         signal.data[row, missing] = 0
-        if channel.bad or not (missing & ~marked).any():
-            gaps |= missing & (not channel.bad)
+        if channel.bad:
+            continue
+        unmarked = missing & ~marked
+        if not unmarked.any():
+            gaps |= missing
         elif channel.type in BRAIN:
-            start, stop = _stretches(missing & ~marked)[0]
+            start, stop = _stretches(unmarked)[0]
             raise CingulumError(
                 f"{name}: the channel {channel.name} has {missing.sum()} samples that are NaN or infinite, first "
                 f"from {start / signal.rate:g} to {stop / signal.rate:g} s. Mark the channel as bad in "
@@ -59,7 +71,10 @@ def _without_gaps(signal: Signal, name: str) -> Signal:
 
 
 def typical_deviations(data: Floats, rate: float) -> Floats:
-    """Each channel's standard deviation within a second: the median over up to 30 that are not flat."""
+    """Each channel's standard deviation within a second: the median over up to 30 seconds that are not flat.
+
+    (channel, sample) gives (channel,).
+    """
     length = min(max(round(rate), 2), data.shape[1])
     starts = np.linspace(0, data.shape[1] - length, 30).astype(int)
     with np.errstate(invalid="ignore"):
@@ -68,6 +83,7 @@ def typical_deviations(data: Floats, rate: float) -> Floats:
 
 
 def is_plausible(deviation: float, unit: str) -> bool:
+    """Whether a brain could give this standard deviation within a second. In an unknown unit, any can."""
     low, high = _PLAUSIBLE.get(unit, (0, np.inf))
     return low <= deviation <= high
 

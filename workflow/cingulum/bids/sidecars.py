@@ -34,11 +34,13 @@ def read_metadata(paths: Iterable[Path]) -> dict[str, Any]:
 
 
 def positive(metadata: dict[str, Any], key: str) -> float | None:
+    """A sidecar's number, or None unless it is there and above zero."""
     number = to_number(str(metadata.get(key)))
     return number if number > 0 else None
 
 
 def recording_type(metadata: dict[str, Any]) -> str:
+    """BIDS's ``continuous``, ``discontinuous`` or ``epoched``. The first is assumed where none is stated."""
     return str(metadata.get("RecordingType", "n/a")).strip().casefold().replace("n/a", "continuous")
 
 
@@ -46,29 +48,38 @@ def read_table(path: Path, key_column: str) -> Table:
     """Read a table, whose header is the first row that holds ``key_column``."""
     lines = read_text(path).split("\n")
     start, delimiter = _find_header(lines, key_column, path.name)
+    rows = _rows_by_place(lines, start, delimiter, path.name)
+    header_place = next(iter(rows))
+    header = [column_key(cell) for cell in rows.pop(header_place)]
+    columns = _columns(header, rows, path.name)
+    return Table(_with_decimal_points(columns, delimiter), places=list(rows))
+
+
+def _rows_by_place(lines: list[str], start: int, delimiter: str, name: str) -> dict[str, list[str]]:
+    """The cells of each row from ``start`` on that is not empty, by its file and line."""
     reader = csv.reader(io.StringIO("\n".join(lines[start:])), delimiter=delimiter, skipinitialspace=True)
     rows: dict[str, list[str]] = {}
     line = start + 1
     try:
         for row in reader:
-            place, line = f"{path.name}, line {line}", start + reader.line_num + 1
+            place = f"{name}, line {line}"
+            line = start + reader.line_num + 1  # of the next row, since a quoted cell can span lines
             if any("\n" in cell and delimiter in cell for cell in row):
                 raise CingulumError(f'{place}: a quote (") opens here and takes in the next rows. Remove it.')
             if any(cell.strip() for cell in row):
                 rows[place] = [cell.strip() for cell in row]
     except csv.Error as error:
-        raise CingulumError(f"{path.name}, line {line}: {error}. Look for a stray quote.") from error
-    header = [column_key(cell) for cell in rows.pop(next(iter(rows)))]
-    columns = _columns(header, rows, path.name)
-    return Table(_with_decimal_points(columns, delimiter), list(rows))
+        raise CingulumError(f"{name}, line {line}: {error}. Look for a stray quote.") from error
+    return rows
 
 
 def _find_header(lines: list[str], key_column: str, name: str) -> tuple[int, str]:
-    for alone in (False, True):
+    """Its line's index, and its delimiter. A header of one column counts only where there is no wider one."""
+    for least_columns in (2, 1):
         for index, line in enumerate(lines[:50]):
             for delimiter in "\t;,|":
                 keys = [key for cell in line.split(delimiter) if (key := column_key(cell))]
-                if key_column in keys and (alone or len(keys) > 1):
+                if key_column in keys and len(keys) >= least_columns:
                     return index, delimiter
     if not any(line.strip() for line in lines):
         raise CingulumError(f"{name} is empty. It needs a header with the column '{key_column}'.")
@@ -84,14 +95,17 @@ def _columns(header: list[str], rows: dict[str, list[str]], name: str) -> dict[s
             raise CingulumError(f"{place}: the row has more cells than the header's {width}.")
     if short := [place for place, row in rows.items() if len(row) < width]:
         warn(f"{short[0]}: the row ends early ({len(short)} in all). The missing cells count as n/a.")
-    return {
-        key: [
-            None if index >= len(row) or row[index].casefold() in _MISSING else _MINUS.sub("-", row[index])
-            for row in rows.values()
-        ]
-        for index, key in enumerate(header)
-        if key
-    }
+    columns = {}
+    for index, key in enumerate(header):
+        if key:
+            columns[key] = [_cell(row, index) for row in rows.values()]
+    return columns
+
+
+def _cell(row: list[str], index: int) -> Cell:
+    if index >= len(row) or row[index].casefold() in _MISSING:
+        return None
+    return _MINUS.sub("-", row[index])
 
 
 def _with_decimal_points(columns: dict[str, list[Cell]], delimiter: str) -> dict[str, list[Cell]]:
@@ -101,7 +115,7 @@ def _with_decimal_points(columns: dict[str, list[Cell]], delimiter: str) -> dict
     certain = delimiter == ";" or not all(map(_MAYBE_THOUSANDS.fullmatch, commas))
     if not commas or not certain or any(map(_DECIMAL_POINT.fullmatch, cells)):
         return columns
-    return {
-        name: [cell.replace(",", ".") if cell and cell in commas else cell for cell in column]
-        for name, column in columns.items()
-    }
+    converted = {}
+    for name, column in columns.items():
+        converted[name] = [cell.replace(",", ".") if cell and cell in commas else cell for cell in column]
+    return converted

@@ -24,7 +24,11 @@ _MNE_KNOWS_IN_BRAINVISION = {"": 1e-6, "uV": 1e-6, "µV": 1e-6, "mV": 1e-3, "nV"
 
 def volts(unit: str) -> float | None:
     """How many volts it is. None for what is no unit of voltage."""
-    return next((size for pattern, size in _VOLTS.items() if re.fullmatch(pattern, unit.strip().casefold())), None)
+    spelling = unit.strip().casefold()
+    for pattern, size in _VOLTS.items():
+        if re.fullmatch(pattern, spelling):
+            return size
+    return None
 
 
 def _header_units(path: Path, count: int) -> list[tuple[str, float]] | None:
@@ -33,9 +37,34 @@ def _header_units(path: Path, count: int) -> list[tuple[str, float]] | None:
         return [(unit, _MNE_KNOWS_IN_EDF.get(unit, 1.0)) for unit in EdfHeader.read(path).units]
     if path.suffix == ".vhdr":
         fields = brainvision_fields(path)
-        units = [[*fields.get(f"Ch{row + 1}", "").split(","), "", "", ""][3] for row in range(count)]
+        units = [_brainvision_unit(fields.get(f"Ch{row + 1}", "")) for row in range(count)]
         return [(unit, _MNE_KNOWS_IN_BRAINVISION.get(unit.replace("Â", ""), 1.0)) for unit in units]
-    return [("", 1e-6)] * count if path.suffix == ".set" else None
+    if path.suffix == ".set":
+        return [("", 1e-6)] * count
+    return None
+
+
+def _brainvision_unit(entry: str) -> str:
+    """A channel's entry is ``name,reference,resolution,unit``, and may end early."""
+    parts = entry.split(",")
+    return parts[3] if len(parts) > 3 else ""
+
+
+def _true_size(stated: float | None, listed: float | None, assumed: float, deviation: float) -> float:
+    """The volts in one stored unit, given those that the header states, the table lists and MNE assumed.
+
+    ``deviation`` is the channel's typical one, at MNE's scale.
+    """
+    if stated:
+        return stated
+    if not listed:
+        return assumed
+    if assumed == 1:
+        return listed
+    # The format implies microvolts, and converters write any unit into the table. The samples decide.
+    fits_implied = is_plausible(deviation, "V")
+    fits_listed = is_plausible(deviation * listed / assumed, "V")
+    return listed if fits_listed and not fits_implied else assumed
 
 
 def in_volts(data: Floats, channels: Mapping[int, Channel], rate: float, path: Path) -> Floats:
@@ -50,16 +79,8 @@ def in_volts(data: Floats, channels: Mapping[int, Channel], rate: float, path: P
             continue
         header_text, assumed = header[row]
         listed_text = dict(channel.columns).get("units", "")
-        stated, listed = volts(header_text), volts(listed_text)
-        if stated:
-            size = stated
-        elif assumed == 1:
-            size = listed or assumed
-        else:
-            # The format implies microvolts, and converters write any unit into the table. The samples decide.
-            fits_implied = is_plausible(deviations[index], "V")
-            fits_listed = listed and is_plausible(deviations[index] * listed / assumed, "V")
-            size = listed if listed and fits_listed and not fits_implied else assumed
+        listed = volts(listed_text)
+        size = _true_size(volts(header_text), listed, assumed, deviations[index])
         if listed and size != listed:
             contradicted.append(f"{channel.name} ({header_text or 'µV'}, not {listed_text})")
         if size != assumed:
