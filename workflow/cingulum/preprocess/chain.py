@@ -30,6 +30,7 @@ class Step(Settings):
         return 1e-7 * values
 
     def peak_bytes(self, signal: Signal, values: float) -> float:
+        """Roughly the most memory that it holds at once, for such a run."""
         return 4 * 8 * values
 
     def for_subject(self, subject: str, subjects: Sequence[str], runs: Sequence[str]) -> Self:
@@ -38,6 +39,7 @@ class Step(Settings):
 
     @property
     def name(self) -> str:
+        """As the study file writes it, which is the name of its module."""
         return type(self).__module__.rpartition(".")[2]
 
 
@@ -76,9 +78,8 @@ class SignalSettings(Settings):
     """They run in order, on each run."""
 
     def for_subject(self, subject: str, subjects: Sequence[str], runs: Sequence[str]) -> Self:
-        return self.model_copy(
-            update={"steps": tuple(step.for_subject(subject, subjects, runs) for step in self.steps)}
-        )
+        steps = tuple(step.for_subject(subject, subjects, runs) for step in self.steps)
+        return self.model_copy(update={"steps": steps})
 
     def apply(self, signal: Signal) -> Signal:
         for step in self.steps:
@@ -87,9 +88,12 @@ class SignalSettings(Settings):
 
 
 def applied(step: Step, signal: Signal) -> Signal:
+    """Run one step, and name it in any error."""
     with concerning(step.name):
         result = step.apply(signal)
     # What is known of the rank does not outlast a step that makes other channels in a way of its own.
     is_carried = result.resolved_covariance is not signal.resolved_covariance
     has_same_channels = [(c.name, c.unit) for c in result.channels] == [(c.name, c.unit) for c in signal.channels]
-    return result if is_carried or has_same_channels else replace(result, resolved_covariance=None)
+    if is_carried or has_same_channels:
+        return result
+    return replace(result, resolved_covariance=None)

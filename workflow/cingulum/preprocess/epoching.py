@@ -1,5 +1,6 @@
 """Cutting a subject's signals into trials, with a record of each one that is dropped."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from pydantic import model_validator
 
 from cingulum.bids.marks import is_bare_bad
 from cingulum.bids.trials import TrialSettings, TrialTable
-from cingulum.core.arrays import Booleans, Floats
+from cingulum.core.arrays import Booleans, Floats, Integers
 from cingulum.core.errors import CingulumError, concerning, listing, warn
 from cingulum.core.settings import Count, Name, Span
 from cingulum.core.table import Table
@@ -57,7 +58,8 @@ class EpochSettings(TrialSettings):
         if self.reject.amplitude or self.reject.flat:
             text += " Trials outside the peak-to-peak limits were rejected."
         if self.equalize:
-            text += f" Trial counts were equalised{f', at {self.max_trials} at most' * bool(self.max_trials)}."
+            limit = f", at {self.max_trials} at most" if self.max_trials else ""
+            text += f" Trial counts were equalised{limit}."
         if self.partial_errors:
             text += " Partial errors were found in the EMG, and dropped."
         if self.min_trials:
@@ -75,86 +77,117 @@ class Cut:
     """For each event, what looks wrong with it although it was kept."""
 
     def record(self) -> Table:
+        """One row for each event: its own columns, its conditions, why it was dropped, and any doubt."""
         trials = self.trials
-        names = [", ".join(n for n, hit in trials.conditions.items() if hit[row]) for row in range(len(trials.run))]
-        ours = {"conditions": names, "drop_reason": trials.dropped, "doubt": self.doubts}
-        return trials.table.adding_own({name: [text or None for text in texts] for name, texts in ours.items()})
+        conditions = []
+        for row in range(len(trials.run)):
+            conditions.append(", ".join(name for name, members in trials.conditions.items() if members[row]))
+        columns = {}
+        for name, texts in (("conditions", conditions), ("drop_reason", trials.dropped), ("doubt", self.doubts)):
+            columns[name] = [text or None for text in texts]
+        return trials.table.adding_own(columns)
 
     def to_dataset(self) -> "xr.Dataset":
-        """``trial`` holds the numbers of the events that were kept."""
-        events = {"event_drop_reason": np.array(self.trials.dropped, str), "event_doubt": np.array(self.doubts, str)}
-        stored = self.epochs.to_dataset().assign({name: ("event", each) for name, each in events.items()})
+        """The file of epochs. Its coordinate ``trial`` holds the numbers of the events that were kept."""
+        stored = self.epochs.to_dataset().assign(
+            event_drop_reason=("event", np.array(self.trials.dropped, str)),
+            event_doubt=("event", np.array(self.doubts, str)),
+        )
         freqs, power, unit = self._spectrum()
         stored["spectrum"] = ("freq", power, {"long_name": "median power of the good data channels", "of": unit})
         return stored.assign_coords(trial=np.flatnonzero(self.trials.kept), freq=("freq", freqs, {"units": "Hz"}))
 
     def _spectrum(self) -> tuple[Floats, Floats, str]:
-        """For a look at the quality: of up to 30 trials, and of the first type of data channel."""
-        info, data = self.epochs.info, self.epochs.data
-        good = [row for row, c in enumerate(info.channels) if not c.bad and c.type in DATA_TYPES[info.datatype]]
-        rows = [row for row in good if info.channels[row].unit == info.channels[good[0]].unit]
-        samples = min(info.axis.count, max(round(2 * info.axis.rate), 2))
-        if not rows or not len(data):
+        """Frequencies, the median power over channels, and those channels' unit.
+
+        It is for a look at the quality: of up to 30 trials, and of the first type of data channel.
+        """
+        info = self.epochs.info
+        data = self.epochs.data
+        good = [row for row in _good_rows(info) if info.channels[row].type in DATA_TYPES[info.datatype]]
+        if not good or not len(data):
             return np.empty(0), np.empty(0), ""
-        some, taper = data[:: -(-len(data) // 30), rows, :samples], hann_taper(samples)
-        power = np.abs(np.fft.rfft((some - some.mean(axis=-1, keepdims=True)) * taper)[..., 1:]) ** 2
+        unit = info.channels[good[0]].unit
+        rows = [row for row in good if info.channels[row].unit == unit]
+        samples = min(info.axis.count, max(round(2 * info.axis.rate), 2))
+        some = data[:: math.ceil(len(data) / 30), rows, :samples]
+        tapered = (some - some.mean(axis=-1, keepdims=True)) * hann_taper(samples)
+        power = np.abs(np.fft.rfft(tapered)[..., 1:]) ** 2
         freqs = np.fft.rfftfreq(samples, 1 / info.axis.rate)[1:]
-        return freqs, 2 / info.axis.rate * np.median(power.mean(axis=0), axis=0), info.channels[rows[0]].unit
+        return freqs, 2 / info.axis.rate * np.median(power.mean(axis=0), axis=0), unit
 
 
 def epochs_info(settings: EpochSettings, datatype: str, trials: TrialTable, signals: Sequence[Signal]) -> EpochsInfo:
-    """What the epochs will be like, from signals that need hold no samples."""
-    used = [signals[run] for run in np.unique(trials.run[trials.kept])] or list(signals[:1])
-    if len(rates := sorted({signal.rate for signal in used})) > 1:
+    """What the epochs will be like, from signals that need hold no samples. It checks the settings on the way."""
+    runs = np.unique(trials.run[trials.kept]).tolist()
+    used = [signals[run] for run in runs] or list(signals[:1])
+    rates = sorted({signal.rate for signal in used})
+    if len(rates) > 1:
         raise CingulumError(
             f"the runs are at {listing(f'{rate:g}' for rate in rates)} Hz. "
             f"Add `- resample: {rates[0]:g}` to signals.{settings.signal}.steps."
         )
-    if settings.equalize and (np.sum(list(trials.conditions.values()), axis=0) > 1)[trials.kept].any():
-        raise CingulumError("equalize needs conditions that share no trial.")
+    if settings.equalize:
+        conditions_per_trial = np.sum(list(trials.conditions.values()), axis=0)
+        if (conditions_per_trial[trials.kept] > 1).any():
+            raise CingulumError("equalize needs conditions that share no trial.")
     with concerning("window"):
         axis = TimeAxis.spanning(settings.window, rates[0])
-    passband = (max(signal.passband[0] for signal in used), min(signal.passband[1] for signal in used))
-    info = _counted(EpochsInfo(datatype, _pooled_channels(used), axis, passband, {}, trials.table), settings, trials)
+    highpass = max(signal.passband[0] for signal in used)
+    lowpass = min(signal.passband[1] for signal in used)
+    info = EpochsInfo(datatype, _pooled_channels(used), axis, (highpass, lowpass), conditions={}, table=trials.table)
+    info = _counted(info, settings, trials)
     info = _with_covariances(info, trials, signals)
     with concerning("reject"):
-        Inspector(settings.reject, info)
+        Inspector(settings.reject, info)  # only to check the limits
     if settings.partial_errors and not settings.partial_errors.signal:
-        for run in np.unique(trials.run[trials.kept]).tolist():
+        for run in runs:
             settings.partial_errors.among(trials, run, replace(signals[run], data=signals[run].data[:, :0]))
     return info
 
 
+def _good_rows(info: EpochsInfo) -> list[int]:
+    return [row for row, channel in enumerate(info.channels) if not channel.bad]
+
+
+def _good_rows_in(signal: Signal, info: EpochsInfo) -> list[int]:
+    """Where the epochs' good channels lie in one run, which may have them in another order."""
+    index = index_by_key(channel.name for channel in signal.channels)
+    return [index[channel.key] for channel in info.channels if not channel.bad]
+
+
 def _pooled_channels(signals: Sequence[Signal]) -> tuple[Channel, ...]:
+    """The channels of any run. Only those that are good in every run stay good."""
     pooled: dict[str, Channel] = {}
-    good: Counter[tuple[str, str]] = Counter()
+    good_runs: Counter[tuple[str, str]] = Counter()
     for signal in signals:
         for channel in signal.channels:
             pooled.setdefault(channel.key, channel)
-            good[channel.key, channel.type] += not channel.bad
-    if partly := [c.name for c in pooled.values() if 0 < good[c.key, c.type] < len(signals)]:
+            if not channel.bad:
+                good_runs[channel.key, channel.type] += 1
+    if partly := [c.name for c in pooled.values() if 0 < good_runs[c.key, c.type] < len(signals)]:
         warn(f"{listing(partly)}: bad or missing in some runs, and so left out of all.")
-    return tuple(replace(c, bad=good[c.key, c.type] < len(signals)) for c in pooled.values())
+    return tuple(replace(c, bad=good_runs[c.key, c.type] < len(signals)) for c in pooled.values())
 
 
 def _with_covariances(info: EpochsInfo, trials: TrialTable, signals: Sequence[Signal]) -> EpochsInfo:
-    """A condition lacks a rank only if all of its runs lack the same."""
-    good = [row for row, channel in enumerate(info.channels) if not channel.bad]
+    """Average the runs' resolved covariances: a condition lacks a rank only if all of its runs lack the same."""
+    good = _good_rows(info)
     pooled = np.zeros((len(trials.conditions), len(info.channels), len(info.channels)))
     for covariance, members in zip(pooled, trials.conditions.values(), strict=True):
         runs = np.unique(trials.run[members & trials.kept])
-        for signal in (signals[run] for run in runs):
+        for run in runs:
+            signal = signals[run]
             if signal.resolved_covariance is None:
                 return replace(info, resolved_covariances=None)
-            index = index_by_key(channel.name for channel in signal.channels)
-            rows = [index[info.channels[row].key] for row in good]
+            rows = _good_rows_in(signal, info)
             covariance[np.ix_(good, good)] += signal.resolved_covariance[np.ix_(rows, rows)] / len(runs)
     return replace(info, resolved_covariances=pooled)
 
 
 def _counted(info: EpochsInfo, settings: EpochSettings, trials: TrialTable) -> EpochsInfo:
     """Enter the trials that are left, and apply the study's rule on too few."""
-    conditions = {name: hit[trials.kept] for name, hit in trials.conditions.items()}
+    conditions = {name: members[trials.kept] for name, members in trials.conditions.items()}
     info = replace(info, conditions=conditions, table=trials.table.take(np.flatnonzero(trials.kept)))
     few = {name: count for name, count in info.counts.items() if count < (settings.min_trials or 1)}
     if few and settings.min_trials:
@@ -166,10 +199,11 @@ def _counted(info: EpochsInfo, settings: EpochSettings, trials: TrialTable) -> E
 
 
 def _why_empty(name: str, settings: EpochSettings, trials: TrialTable) -> str:
-    reasons = Counter(
-        trials.dropped[row] if "span" in trials.dropped[row] else trials.dropped[row].partition(":")[0]
-        for row in np.flatnonzero(trials.conditions[name])
-    )
+    reasons: Counter[str] = Counter()
+    for row in np.flatnonzero(trials.conditions[name]):
+        reason = trials.dropped[row]
+        # A bad span's label tells which step to relax. A channel's name would only lengthen the list.
+        reasons[reason if "span" in reason else reason.partition(":")[0]] += 1
     if not len(trials.table):
         cause = f"no event has {settings.lock}. Correct `lock`"
     elif not reasons:
@@ -182,17 +216,23 @@ def _why_empty(name: str, settings: EpochSettings, trials: TrialTable) -> str:
 def with_marks(
     trials: TrialTable, window: Interval, signals: Sequence[Signal], durations: Sequence[float | None] = ()
 ) -> TrialTable:
-    """Drop the trials that reach outside their run, cross a join or touch a bad span."""
+    """Drop the trials that reach outside their run, cross a join or touch a bad span.
+
+    ``durations`` are the runs', in seconds. A run without one is taken to have no end.
+    """
     dropped = list(trials.dropped)
     for run, (signal, duration) in enumerate(zip_longest(signals, durations)):
         end = np.inf if duration is None else to_sample(duration, signal.rate)
         joins = np.array([to_sample(join, signal.rate) for join in signal.joins])
         bad_spans = [span for span in signal.bad_spans if not (trials.bad_is_an_event and is_bare_bad(span[2]))]
-        spans = np.array([[to_sample(time, signal.rate) for time in span[:2]] for span in bad_spans]).reshape(-1, 2)
-        spans[:, 1] = np.maximum(spans[:, 1], spans[:, 0] + 1)
+        bad_starts = np.array([to_sample(span[0], signal.rate) for span in bad_spans])
+        bad_stops = np.array([to_sample(span[1], signal.rate) for span in bad_spans])
+        bad_stops = np.maximum(bad_stops, bad_starts + 1)  # a mark without a duration still covers a sample
         for row in np.flatnonzero(trials.kept & (trials.run == run)):
-            start, stop = (to_sample(trials.onset[row], signal.rate) + to_sample(t, signal.rate) for t in window)
-            touched = (spans[:, 0] < stop) & (spans[:, 1] > start)
+            onset = to_sample(trials.onset[row], signal.rate)
+            start = onset + to_sample(window[0], signal.rate)
+            stop = onset + to_sample(window[1], signal.rate)
+            touched = (bad_starts < stop) & (bad_stops > start)
             if start < 0:
                 dropped[row] = OUTSIDE
             elif touched.any():
@@ -204,6 +244,47 @@ def with_marks(
     return replace(trials, dropped=dropped)
 
 
+class _Candidates:
+    """The trials that no mark has dropped, filled in run by run. Each has a slot in the arrays."""
+
+    def __init__(self, info: EpochsInfo, trials: TrialTable, rejection: Rejection) -> None:
+        self.info = info
+        self.trials = trials
+        self.inspector = Inspector(rejection, info)
+        self.events = np.flatnonzero(trials.kept)  # each slot's row in the trial table
+        self.data = np.zeros((len(self.events), len(info.channels), info.axis.count))
+        self.ranges = np.zeros(self.data.shape[:2])
+        self.constant: list[list[str]] = [[] for _ in self.events]
+
+    def cut_from(self, signal: Signal, run: int) -> dict[int, str]:
+        """Fill the slots of one run. Gives, by row of the trial table, why each is dropped, or nothing."""
+        axis = self.info.axis
+        good = _good_rows(self.info)
+        rows = _good_rows_in(signal, self.info)
+        inspected = np.arange(axis.count)[self.inspector.samples]
+        reasons = {}
+        for slot in np.flatnonzero(self.trials.run[self.events] == run):
+            event = int(self.events[slot])
+            start = to_sample(self.trials.onset[event], axis.rate) + axis.first
+            if start + axis.count > signal.data.shape[1]:
+                reasons[event] = OUTSIDE
+                continue
+            self.data[slot, good] = signal.data[rows, start : start + axis.count]
+            self.ranges[slot] = self.inspector.ranges(self.data[slot])
+            seconds = (start + inspected) / axis.rate
+            self.constant[slot] = constant_channels(signal.flat_spans, seconds[0], seconds[-1], axis.rate)
+            reasons[event] = self.inspector.drop_reason(self.ranges[slot], self.constant[slot])
+        return reasons
+
+    def doubts(self, slots: Integers) -> list[str]:
+        """For every row of the trial table, what looks wrong with it. Only these slots are looked at."""
+        doubts = [""] * len(self.trials.dropped)
+        found = self.inspector.doubts(self.ranges[slots], [self.constant[slot] for slot in slots])
+        for event, doubt in zip(self.events[slots], found, strict=True):
+            doubts[event] = doubt
+        return doubts
+
+
 def cut_epochs(
     settings: EpochSettings,
     datatype: str,
@@ -213,33 +294,25 @@ def cut_epochs(
     rng: np.random.Generator,
     load_emg: Callable[[int], Signal] | None = None,
 ) -> Cut:
-    """``signals`` need hold no samples: ``load`` gives one whole run at a time, and ``load_emg`` that of
-    ``partial_errors.signal``."""
+    """Cut one subject's trials from its runs, and drop those that the settings rule out.
+
+    ``signals`` need hold no samples: ``load`` gives one whole run at a time, by its index, and ``load_emg`` that
+    of ``partial_errors.signal``. ``rng`` chooses the trials for ``equalize: random``.
+    """
     trials = with_marks(trials, settings.window, signals)
     info = epochs_info(settings, datatype, trials, signals)
-    axis, inspector = info.axis, Inspector(settings.reject, info)
-    good = [row for row, channel in enumerate(info.channels) if not channel.bad]
-    candidates, dropped = np.flatnonzero(trials.kept), list(trials.dropped)
-    data = np.zeros((len(candidates), len(info.channels), axis.count))
-    ranges, constant = np.zeros(data.shape[:2]), [list[str]() for _ in candidates]
-    for run in np.unique(trials.run[candidates]):
-        signal = load(int(run))
-        index = index_by_key(channel.name for channel in signal.channels)
-        rows = [index[info.channels[row].key] for row in good]
-        _warn_of_late_events(trials, int(run), signal)
-        for slot in np.flatnonzero(trials.run[candidates] == run):
-            start = to_sample(trials.onset[candidates[slot]], axis.rate) + axis.first
-            if start + axis.count > signal.data.shape[1]:
-                dropped[candidates[slot]] = OUTSIDE
-                continue
-            data[slot, good] = signal.data[rows, start : start + axis.count]
-            ranges[slot] = inspector.ranges(data[slot])
-            seconds = (start + np.arange(axis.count)[inspector.samples]) / axis.rate
-            constant[slot] = constant_channels(signal.flat_spans, seconds[0], seconds[-1], axis.rate)
-            dropped[candidates[slot]] = inspector.verdict(ranges[slot], constant[slot])
-        emg = load_emg(int(run)) if load_emg else signal
-        for row in settings.partial_errors.among(trials, int(run), emg) if settings.partial_errors else ():
-            dropped[row] = dropped[row] or "partial error"
+    candidates = _Candidates(info, trials, settings.reject)
+    dropped = list(trials.dropped)
+    for run in np.unique(trials.run[trials.kept]).tolist():
+        signal = load(run)
+        _warn_of_late_events(trials, run, signal)
+        for row, reason in candidates.cut_from(signal, run).items():
+            dropped[row] = reason
+        emg = load_emg(run) if load_emg else signal
+        if settings.partial_errors:
+            for row in settings.partial_errors.among(trials, run, emg):
+                dropped[row] = dropped[row] or "partial error"
+
     trials = replace(trials, dropped=dropped)
     info = _counted(info, settings, trials)
     if settings.equalize and not info.excluded:
@@ -248,18 +321,16 @@ def cut_epochs(
     info = _with_covariances(info, trials, signals)
     if info.excluded:
         warn("left out by min_trials.")
-    slots = np.flatnonzero(trials.kept[candidates])
-    doubts = dict(zip(candidates[slots], inspector.doubts(ranges[slots], [constant[s] for s in slots]), strict=True))
-    return Cut(
-        Epochs(info, data[slots], trials.run[candidates[slots]]),
-        trials,
-        [doubts.get(row, "") for row in range(len(dropped))],
-    )
+
+    slots = np.flatnonzero(trials.kept[candidates.events])
+    epochs = Epochs(info, candidates.data[slots], trials.run[candidates.events[slots]])
+    return Cut(epochs, trials, candidates.doubts(slots))
 
 
 def _warn_of_late_events(trials: TrialTable, run: int, signal: Signal) -> None:
     duration = signal.data.shape[1] / signal.rate
-    if len(late := np.flatnonzero((trials.run == run) & (trials.onset > duration))):
+    late = np.flatnonzero((trials.run == run) & (trials.onset > duration))
+    if len(late):
         warn(
             f"{trials.table.places[late[0]]}: {len(late)} events lie past the recording's end at {duration:g} s, "
             "and were dropped. Check that the recording is whole, and that onsets are in seconds."
@@ -267,11 +338,17 @@ def _warn_of_late_events(trials: TrialTable, run: int, signal: Signal) -> None:
 
 
 def _equalized(trials: TrialTable, method: str, most: int | None, rng: np.random.Generator) -> TrialTable:
-    least = min(*trials.counts().values(), most or len(trials.run))
+    """Drop trials until each condition has as many as the smallest, and ``most`` at most."""
+    count = min(*trials.counts().values(), most or len(trials.run))
     chosen: Booleans = np.zeros(len(trials.run), dtype=bool)
     for members in trials.conditions.values():
         rows = np.flatnonzero(members & trials.kept)
-        spread = ((np.arange(least) + 0.5) * len(rows) / least).astype(int)
-        chosen[rows[spread] if method == "spread" else rng.choice(rows, least, replace=False)] = True
-    reasons = [reason or ("" if keep else "equalised") for reason, keep in zip(trials.dropped, chosen, strict=True)]
-    return replace(trials, dropped=reasons)
+        if method == "spread":
+            evenly = ((np.arange(count) + 0.5) * len(rows) / count).astype(int)
+            chosen[rows[evenly]] = True
+        else:
+            chosen[rng.choice(rows, count, replace=False)] = True
+    dropped = list(trials.dropped)
+    for row in np.flatnonzero(trials.kept & ~chosen):
+        dropped[row] = "equalised"
+    return replace(trials, dropped=dropped)

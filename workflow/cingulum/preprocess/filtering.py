@@ -19,11 +19,15 @@ def per_segment(signal: Signal, function: Callable[[Floats], Floats]) -> Signal:
 
 
 def iir(data: Floats, sections: Floats, *, causal: bool) -> Floats:
-    """Filter forwards and backwards or, if causal, forwards from the steady state of the first sample."""
+    """Filter (channel, sample) by second-order sections.
+
+    It runs forwards and backwards or, if causal, forwards from the steady state of the first sample.
+    """
     from scipy import signal
 
     if causal:
-        return signal.sosfilt(sections, data, zi=signal.sosfilt_zi(sections)[:, None] * data[:, :1])[0]
-    slowest = max(np.abs(np.roots(section[3:])).max() for section in sections)
-    ringing = int(np.log(1e-3) / np.log(max(slowest, 0.5)))
+        steady_state = signal.sosfilt_zi(sections)[:, None] * data[:, :1]
+        return signal.sosfilt(sections, data, zi=steady_state)[0]
+    slowest_pole = max(np.abs(np.roots(section[3:])).max() for section in sections)
+    ringing = int(np.log(1e-3) / np.log(max(slowest_pole, 0.5)))  # samples, until a thousandth is left
     return signal.sosfiltfilt(sections, data, padlen=min(ringing, data.shape[1] - 1))

@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from cingulum.bids.trials import TrialTable
+from cingulum.core.arrays import Floats
 from cingulum.core.errors import CingulumError, concerning, listing, warn
 from cingulum.core.expressions import Expression, Quantity, matches, quantities
 from cingulum.core.settings import Label, Name, Number, Positive, Settings
@@ -48,21 +49,38 @@ class PartialErrors(Settings):
             hands = table.cells(column_key(self.hand))
             if unknown := sorted({hand or "n/a" for hand in hands} - set(emg)):
                 raise CingulumError(f"the column {self.hand} holds {listing(unknown)}, which `channels` lacks.")
-            stimuli, responses = (trials.onset[rows] + quantities(q, table) for q in (self.stimulus, self.response))
+            stimuli = trials.onset[rows] + quantities(self.stimulus, table)
+            responses = trials.onset[rows] + quantities(self.response, table)
             if (stimuli > responses).any():
                 raise CingulumError("some stimuli come after their response. A time before zero is negative.")
             if not signal.data.size:
                 return []
-            if signal.rate < LEAST_RATE:
-                warn(f"EMG at {signal.rate:g} Hz misses partial errors. Name a faster signal in partial_errors.signal.")
-            changes = {hand: np.diff(signal.data[row]) for hand, row in emg.items()}
-            if flat := [hand for hand, each in changes.items() if not each.std()]:
-                raise CingulumError(f"the EMG of {listing(flat)} is flat.")
-        scores, found = {hand: np.abs(each - each.mean()) / each.std() for hand, each in changes.items()}, []
-        for row, own, stimulus, response in zip(rows.tolist(), hands, stimuli, responses, strict=True):
-            edges = (stimulus - self.baseline_length, stimulus, stimulus + self.min_delay, response)
-            first, shown, start, stop = (max(to_sample(time, signal.rate), 0) for time in edges)
-            for score in (score for hand, score in scores.items() if hand != own):
-                if score[start:stop].max(initial=0) > max(self.z, self.ratio * score[first:shown].max(initial=0)):
+            scores = _emg_scores(signal, emg)
+        found = []
+        for row, responding, stimulus, response in zip(rows.tolist(), hands, stimuli, responses, strict=True):
+            for hand, score in scores.items():
+                if hand != responding and self._twitches(score, stimulus, response, signal.rate):
                     found.append(row)
         return found
+
+    def _twitches(self, score: Floats, stimulus: float, response: float, rate: float) -> bool:
+        """Whether a hand's score peaks between the stimulus and the response, in seconds of the run."""
+        baseline = _peak(score, stimulus - self.baseline_length, stimulus, rate)
+        peak = _peak(score, stimulus + self.min_delay, response, rate)
+        return peak > max(self.z, self.ratio * baseline)
+
+
+def _emg_scores(signal: Signal, emg: dict[str, int]) -> dict[str, Floats]:
+    """Each hand's rectified, z-scored derivative over the run. ``emg`` gives each hand's row."""
+    if signal.rate < LEAST_RATE:
+        warn(f"EMG at {signal.rate:g} Hz misses partial errors. Name a faster signal in partial_errors.signal.")
+    changes = {hand: np.diff(signal.data[row]) for hand, row in emg.items()}
+    if flat := [hand for hand, each in changes.items() if not each.std()]:
+        raise CingulumError(f"the EMG of {listing(flat)} is flat.")
+    return {hand: np.abs(each - each.mean()) / each.std() for hand, each in changes.items()}
+
+
+def _peak(score: Floats, start: float, stop: float, rate: float) -> float:
+    first = max(to_sample(start, rate), 0)
+    end = max(to_sample(stop, rate), 0)
+    return score[first:end].max(initial=0)

@@ -44,20 +44,23 @@ class Inspector:
     """Applies a study's limits to one subject's trials."""
 
     def __init__(self, settings: Rejection, info: EpochsInfo) -> None:
-        self.channels, axis = info.channels, info.axis
+        self.channels = info.channels
+        axis = info.axis
         self.samples = within(axis.times, settings.window, axis.rate) if settings.window else slice(None)
         self.watched = np.array([not channel.bad for channel in self.channels])
         if settings.channels:
             self.watched &= np.isin(np.arange(len(self.channels)), find(self.channels, settings.channels))
         self.is_data = np.array([channel.type in DATA_TYPES[info.datatype] for channel in self.channels])
-        self.most = self._limits(settings.amplitude or {}, np.inf)
-        self.least = self._limits(settings.flat or {}, 0)
-        self.named = settings.channels is not None
+        self.upper = self._limits(settings.amplitude or {}, np.inf)
+        self.lower = self._limits(settings.flat or {}, 0)
+        self.names_channels = settings.channels is not None
 
     def _limits(self, limits: dict[_Kind, float], default: float) -> Floats:
+        """One limit for each channel. That of its own type overrules that for all data channels."""
         result = np.full(len(self.channels), float(default))
         for kind, limit in sorted(limits.items(), key=lambda item: item[0] != "data"):
-            rows = self.watched & (self.is_data if kind == "data" else [c.type == kind for c in self.channels])
+            of_kind = self.is_data if kind == "data" else [channel.type == kind for channel in self.channels]
+            rows = self.watched & of_kind
             units = sorted({self.channels[row].unit for row in np.flatnonzero(rows)})
             if not units:
                 raise CingulumError(f"there is a limit for {kind} channels, and no good one to look at.")
@@ -69,31 +72,40 @@ class Inspector:
         return result
 
     def ranges(self, trial: Floats) -> Floats:
+        """Each channel's peak-to-peak amplitude within the window, from one trial (channel, sample)."""
         return np.ptp(trial[:, self.samples], axis=1)
 
-    def verdict(self, ranges: Floats, constant: Sequence[str]) -> str:
-        """Why the trial is rejected, or nothing. ``constant`` names channels that were so as recorded."""
-        if (ranges > self.most).any():
-            return f"amplitude: {self.channels[int((ranges / self.most).argmax())].name}"
-        if (ranges < self.least).any():
-            return f"flat: {self.channels[int((ranges < self.least).argmax())].name}"
-        limits = {channel.key: limit for channel, limit in zip(self.channels, self.least, strict=True)}
+    def drop_reason(self, ranges: Floats, constant: Sequence[str]) -> str:
+        """Why the trial is rejected, or nothing. ``constant`` names the channels that were constant as recorded."""
+        if (ranges > self.upper).any():
+            worst = int((ranges / self.upper).argmax())
+            return f"amplitude: {self.channels[worst].name}"
+        if (ranges < self.lower).any():
+            first = int((ranges < self.lower).argmax())
+            return f"flat: {self.channels[first].name}"
+        limits = {channel.key: limit for channel, limit in zip(self.channels, self.lower, strict=True)}
         # A contact that a montage has replaced still feeds the channels made from it.
-        unlisted = self.least.any() and not self.named
-        return next((f"flat: {name}" for name in constant if limits.get(name_key(name), unlisted)), "")
+        replaced_count_too = self.lower.any() and not self.names_channels
+        for name in constant:
+            if limits.get(name_key(name), replaced_count_too):
+                return f"flat: {name}"
+        return ""
 
     def doubts(self, ranges: Floats, constant: Sequence[Sequence[str]]) -> list[str]:
         """What looks wrong in each trial that was kept, from (trial, channel) ranges."""
         rows = np.flatnonzero(self.is_data & [not channel.bad for channel in self.channels])
         if not len(ranges) or not len(rows):
             return [""] * len(ranges)
-        ratios = ranges[:, rows] / np.maximum(np.median(ranges[:, rows], axis=0), np.finfo(float).tiny * 1e100)
-        return [
-            f"flat: {names[0]}"
-            if names
-            else f"amplitude: {self.channels[rows[ratio.argmax()]].name}" * bool(ratio.max() > OUTLIER)
-            for ratio, names in zip(ratios, constant, strict=True)
-        ]
+        usual = np.maximum(np.median(ranges[:, rows], axis=0), np.finfo(float).tiny * 1e100)
+        doubts = []
+        for ratios, names in zip(ranges[:, rows] / usual, constant, strict=True):
+            if names:
+                doubts.append(f"flat: {names[0]}")
+            elif ratios.max() > OUTLIER:
+                doubts.append(f"amplitude: {self.channels[rows[ratios.argmax()]].name}")
+            else:
+                doubts.append("")
+        return doubts
 
 
 def constant_channels(spans: Sequence[LabelledSpan], start: float, stop: float, rate: float) -> list[str]:

@@ -15,7 +15,7 @@ LEAST_CHANNELS = 8
 
 
 def mixed(data: Floats, rows: list[int], matrix: Floats) -> Floats:
-    """A copy in which the matrix has acted on these rows. It needs no further array of that size."""
+    """A copy of (channel, sample) in which the matrix has acted on these rows, with no further array of that size."""
     result = data.copy()
     for block in blocks(data.shape[1], 8 * len(rows), budget=2**21):
         result[rows, block] = matrix @ data[rows, block]
@@ -23,10 +23,14 @@ def mixed(data: Floats, rows: list[int], matrix: Floats) -> Floats:
 
 
 def _identity(channels: Sequence[Channel]) -> tuple[Any, float]:
-    """A recording whose samples are the identity matrix, so that a linear operation returns its own matrix."""
+    """A recording whose samples are the identity matrix, and the radius of the head in metres.
+
+    A linear operation on that recording returns its own matrix.
+    """
     import mne
 
-    if (good := sum(not channel.bad for channel in channels)) < LEAST_CHANNELS:
+    good = sum(not channel.bad for channel in channels)
+    if good < LEAST_CHANNELS:
         raise CingulumError(f"splines need at least {LEAST_CHANNELS} good EEG channels, and there are {good}.")
     points = sensor_positions(channels)
     info = mne.create_info([channel.name for channel in channels], 1.0, "eeg")
@@ -39,12 +43,14 @@ def _identity(channels: Sequence[Channel]) -> tuple[Any, float]:
 
 @lru_cache(maxsize=8)
 def interpolation_matrix(channels: tuple[Channel, ...]) -> Floats:
+    """(channel, channel): keeps the good channels, and rebuilds the bad ones from them."""
     raw, _ = _identity(channels)
     return raw.interpolate_bads(origin=(0.0, 0.0, 0.0), verbose="error").get_data()
 
 
 @lru_cache(maxsize=8)
 def laplacian_matrix(channels: tuple[Channel, ...], stiffness: float, smoothing: float) -> Floats:
+    """(channel, channel): turns potentials in V into current source density in V/m²."""
     from mne.preprocessing import compute_current_source_density
 
     raw, radius = _identity(channels)

@@ -39,11 +39,34 @@ def require_rank(rank: int, components: int) -> None:
         raise CingulumError(f"the data have rank {rank}, which is too low for {components} components.")
 
 
-def unmix(data: Floats, components: int | None, iterations: int, known_rank: int | None = None) -> Unmixing:
-    """PCA, then extended infomax by the Picard solver, of centred (channel, sample). It starts from no random state."""
+def _infomax(white: Floats, iterations: int) -> tuple[Floats, Floats]:
+    """The unmixing matrix of whitened (component, sample), and the sources that it gives."""
     from picard import picard
 
-    variances, axes = (each[..., ::-1] for each in np.linalg.eigh(data @ data.T / data.shape[1]))
+    count, samples = white.shape
+    with collected_warnings() as warnings:
+        _, rotation, sources = picard(
+            white,
+            _Logistic(),
+            check_fun=False,
+            ortho=False,
+            extended=True,
+            whiten=False,
+            max_iter=iterations,
+            w_init=np.eye(count, dtype=np.float32),
+            # The gradient's own sampling error is 1 / √samples. Going far below it would only fit noise.
+            tol=0.5 / np.sqrt(samples),
+        )
+    if any("converge" in str(each) for each in warnings):
+        warn(f"ICA did not converge in {iterations} iterations. Raise `iterations`, or ask for fewer components.")
+    return rotation, sources
+
+
+def unmix(data: Floats, components: int | None, iterations: int, known_rank: int | None = None) -> Unmixing:
+    """PCA, then extended infomax by the Picard solver, of centred (channel, sample). It starts from no random state."""
+    variances, axes = np.linalg.eigh(data @ data.T / data.shape[1])
+    variances = variances[::-1]  # the largest first
+    axes = axes[:, ::-1]
     rank = int((variances > RANK_TOLERANCE**2 * variances[0]).sum())
     rank = min(rank, known_rank or rank)
     count = components or rank
@@ -53,37 +76,24 @@ def unmix(data: Floats, components: int | None, iterations: int, known_rank: int
             f"{data.shape[1]} good samples are too few for {count} components. Ask for fewer, or mark less as bad."
         )
     whitener = (axes[:, :count] / np.sqrt(variances[:count])).T
-    with collected_warnings() as warnings:
-        # The gradient's own sampling error is 1 / √samples. Going far below it would only fit noise.
-        settings = {"w_init": np.eye(count, dtype=np.float32), "tol": 0.5 / np.sqrt(data.shape[1])}
-        white = (whitener @ data).astype(np.float32)
-        _, rotation, sources = picard(
-            white,
-            _Logistic(),
-            check_fun=False,
-            ortho=False,
-            extended=True,
-            whiten=False,
-            max_iter=iterations,
-            **settings,
-        )
-    if any("converge" in str(each) for each in warnings):
-        warn(f"ICA did not converge in {iterations} iterations. Raise `iterations`, or ask for fewer components.")
+    rotation, sources = _infomax((whitener @ data).astype(np.float32), iterations)
     filters = rotation @ whitener / sources.std(axis=1, keepdims=True)
     patterns = np.linalg.pinv(filters)
     shares = (patterns**2).sum(axis=0) / variances.sum()
     order = np.argsort(-shares)
+    # A component has no sign of its own, so the largest entry of its pattern is made positive.
     signs = np.sign(patterns[np.abs(patterns).argmax(axis=0), range(count)])
     return Unmixing((filters * signs[:, None])[order], (patterns * signs)[:, order], shares[order])
 
 
 def largest_correlations(sources: Floats, references: Floats) -> Floats:
-    """Each source's, in magnitude, with any of the references."""
+    """Each source's largest correlation, in magnitude, with any of the references. Both are (row, sample)."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        found = np.abs(np.corrcoef(sources, references)[: len(sources), len(sources) :]).max(axis=1)
-    if not np.isfinite(found).all():
+        correlations = np.corrcoef(sources, references)[: len(sources), len(sources) :]
+        largest = np.abs(correlations).max(axis=1)
+    if not np.isfinite(largest).all():
         raise CingulumError("a channel that components are compared with is flat. Mark it as bad.")
-    return found
+    return largest
 
 
 def likeness_to_one_over_f(sources: Floats, rate: float, band: tuple[float, float]) -> Floats:

@@ -33,29 +33,36 @@ class BadChannels(SpatialStep):
 
     def for_subject(self, subject: str, subjects: Sequence[str], runs: Sequence[str]) -> Self:
         labels = resolve_labels(self.subjects, subjects, "subject")
-        own = [
-            n for label, names in zip(labels, self.subjects.values(), strict=True) if label == subject for n in names
-        ]
-        return self.model_copy(update={"channels": tuple(sorted({*self.channels, *own})), "subjects": {}})
+        bad = set(self.channels)
+        for label, names in zip(labels, self.subjects.values(), strict=True):
+            if label == subject:
+                bad.update(names)
+        return self.model_copy(update={"channels": tuple(sorted(bad)), "subjects": {}})
 
     def mix(self, signal: Signal) -> Signal:
+        signal = self._marked(signal)
+        return _interpolated(signal) if self.interpolate else signal
+
+    def _marked(self, signal: Signal) -> Signal:
         marked = find(signal.channels, self.channels)
         if self.where:
             marked += ChannelRule(where=self.where).rows(signal.channels, range(len(signal.channels)))
         channels = [replace(c, bad=True) if row in marked else c for row, c in enumerate(signal.channels)]
         keys = {channels[row].key for row in marked}
         flat = tuple(span for span in signal.flat_spans if name_key(span[2]) not in keys)
-        signal = replace(signal, channels=tuple(channels), flat_spans=flat)
-        rows = signal.of_type("eeg", bad=True)
-        if not self.interpolate or rows == signal.of_type("eeg"):
-            return signal
-        data = mixed(signal.data, rows, interpolation_matrix(tuple(channels[row] for row in rows)))
-        warn(f"interpolated: {listing(channels[row].name for row in rows if channels[row].bad)}.")
-        return replace(
-            signal,
-            data=data,
-            channels=tuple(replace(c, bad=False) if c.type == "eeg" else c for c in channels),
-        )
+        return replace(signal, channels=tuple(channels), flat_spans=flat)
 
     def describe(self) -> str:
         return f"Bad channels were {'interpolated with spherical splines' if self.interpolate else 'left out'}."
+
+
+def _interpolated(signal: Signal) -> Signal:
+    rows = signal.of_type("eeg", bad=True)
+    eeg = tuple(signal.channels[row] for row in rows)
+    bad = [channel.name for channel in eeg if channel.bad]
+    if not bad:
+        return signal
+    data = mixed(signal.data, rows, interpolation_matrix(eeg))
+    warn(f"interpolated: {listing(bad)}.")
+    channels = tuple(replace(c, bad=False) if c.type == "eeg" else c for c in signal.channels)
+    return replace(signal, data=data, channels=channels)

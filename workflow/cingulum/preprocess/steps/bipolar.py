@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -41,26 +42,29 @@ class Bipolar(SpatialStep):
 
     def mix(self, signal: Signal) -> Signal:
         found = {f"{first}-{second}": find(signal.channels, (first, second)) for first, second in self.pairs}
-        found |= _along_shafts(signal) if self.neighbours else {}
+        if self.neighbours:
+            found |= _along_shafts(signal)
         pairs = {name: rows for name, rows in found.items() if len(rows) == 2}
-        used = {row for rows in found.values() for row in rows}
+        used = set(chain.from_iterable(found.values()))
         rest = signal.picked([row for row in range(len(signal.channels)) if row not in used])
-        channels = (
-            *(_difference(name, *(signal.channels[r] for r in rows)) for name, rows in pairs.items()),
-            *rest.channels,
-        )
-        index_by_key(channel.name for channel in channels)
+        bipolar = [
+            _difference(name, signal.channels[first], signal.channels[second])
+            for name, (first, second) in pairs.items()
+        ]
+        channels = (*bipolar, *rest.channels)
+        index_by_key(channel.name for channel in channels)  # only to refuse a name that comes twice
         differences = [signal.data[first] - signal.data[second] for first, second in pairs.values()]
         return replace(signal, data=np.vstack([*differences, rest.data]), channels=channels)
 
     def describe(self) -> str:
-        kinds = [*(["neighbouring contacts"] if self.neighbours else []), *map("-".join, self.pairs)]
+        kinds = ["neighbouring contacts"] if self.neighbours else []
+        kinds += ["-".join(pair) for pair in self.pairs]
         return f"Bipolar channels were formed: {listing(kinds)}."
 
 
-def _along_shafts(signal: Signal) -> dict[str, list[int]]:
-    """A contact without a neighbour comes alone, so that it is removed and cannot pass for a bipolar channel."""
-    contacts, found = {}, {}
+def _contacts(signal: Signal) -> dict[tuple[str, int], int]:
+    """The row of each intracranial contact, by its shaft and its number on it."""
+    contacts = {}
     for row in signal.of_type(*DATA_TYPES["ieeg"], bad=True):
         bare = _REFERENCE_SUFFIX.sub("", _TYPE_PREFIX.sub("", signal.channels[row].name))
         match = re.fullmatch(r"(.*?)(\d+)", name_key(bare))
@@ -72,20 +76,36 @@ def _along_shafts(signal: Signal) -> dict[str, list[int]]:
         contacts[match[1], int(match[2])] = row
     if not contacts:
         raise CingulumError("there are no SEEG, DBS or ECOG channels to pair.")
+    return contacts
+
+
+def _along_shafts(signal: Signal) -> dict[str, list[int]]:
+    """The rows of each contact and the next, by the name of their pair.
+
+    A contact without a neighbour comes alone, so that it is removed and cannot pass for a bipolar channel.
+    """
+    contacts = _contacts(signal)
+    found = {}
     for (shaft, number), row in sorted(contacts.items()):
-        rows = [row, *([contacts[shaft, number + 1]] if (shaft, number + 1) in contacts else [])]
-        found["-".join(signal.channels[each].name for each in rows)] = rows
+        neighbour = contacts.get((shaft, number + 1))
+        rows = [row] if neighbour is None else [row, neighbour]
+        name = "-".join(signal.channels[each].name for each in rows)
+        found[name] = rows
     return _without_jumps(found, signal.channels)
 
 
 def _without_jumps(found: dict[str, list[int]], channels: Sequence[Channel]) -> dict[str, list[int]]:
-    """On a grid, the next number after the end of a row lies at the other side."""
-    places = {name: [at for row in rows if (at := channels[row].position)] for name, rows in found.items()}
-    gaps = {name: math.dist(*ends) for name, ends in places.items() if len(ends) == 2}
-    by_type = {channels[found[name][0]].type: list[float]() for name in gaps}
-    for name, gap in gaps.items():
-        by_type[channels[found[name][0]].type].append(gap)
-    if far := [name for name, gap in gaps.items() if gap > 2.5 * np.median(by_type[channels[found[name][0]].type])]:
+    """Part the pairs that lie far apart. On a grid, the next number after the end of a row lies at the other side."""
+    gaps = []
+    gaps_by_type: dict[str, list[float]] = {}
+    for name, rows in found.items():
+        first, last = channels[rows[0]], channels[rows[-1]]
+        if len(rows) == 2 and first.position and last.position:
+            gap = math.dist(first.position, last.position)
+            gaps.append((name, first.type, gap))
+            gaps_by_type.setdefault(first.type, []).append(gap)
+    far = [name for name, kind, gap in gaps if gap > 2.5 * np.median(gaps_by_type[kind])]
+    if far:
         warn(f"{listing(far)}: the contacts are too far apart to be neighbours, and were not paired.")
     return {name: rows[:1] if name in far else rows for name, rows in found.items()}
 
@@ -96,9 +116,6 @@ def _difference(name: str, first: Channel, second: Channel) -> Channel:
     middle = None
     if first.position and second.position:
         middle = tuple(((np.array(first.position) + second.position) / 2).tolist())
-    shared = (
-        *(cell for cell in first.columns if cell in second.columns),
-        ("anode", first.name),
-        ("cathode", second.name),
-    )
-    return Channel(name, first.type, first.bad or second.bad, middle, first.space, shared, first.own_unit)
+    shared = [cell for cell in first.columns if cell in second.columns]
+    columns = (*shared, ("anode", first.name), ("cathode", second.name))
+    return Channel(name, first.type, first.bad or second.bad, middle, first.space, columns, first.own_unit)

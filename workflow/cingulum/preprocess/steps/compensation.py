@@ -29,14 +29,19 @@ class Compensation(Step):
             if signal.data.size:
                 raise CingulumError("it belongs in a signal that starts from the recording.")
             return replace(signal, grade=self.grade)
-        own = header_rows(signal.header, [signal.channels[row] for row in rows])
-        change = compensated(signal.header, self.grade).get_data()[own] - np.eye(signal.header["nchan"])[own]
+        in_header = header_rows(signal.header, [signal.channels[row] for row in rows])
+        # What each channel gains from each of the header's channels. Only the references' columns are not zero.
+        matrix = compensated(signal.header, self.grade).get_data()
+        change = matrix[in_header] - np.eye(signal.header["nchan"])[in_header]
         used = np.flatnonzero(change.any(axis=0)).tolist()
-        if lost := [
-            signal.header["ch_names"][c] for c in used if c not in own or signal.channels[rows[own.index(c)]].bad
-        ]:
+        lost = []
+        for column in used:
+            if column not in in_header or signal.channels[rows[in_header.index(column)]].bad:
+                lost.append(signal.header["ch_names"][column])
+        if lost:
             raise CingulumError(f"the reference channels {listing(lost)} are bad or missing. Use a lower grade.")
-        data, references = signal.data.copy(), [rows[own.index(column)] for column in used]
+        references = [rows[in_header.index(column)] for column in used]
+        data = signal.data.copy()
         for block in blocks(data.shape[1], 8 * len(rows)):
             data[rows, block] += change[:, used] @ signal.data[references, block]
         return replace(signal, data=data, grade=self.grade)

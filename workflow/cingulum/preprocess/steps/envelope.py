@@ -33,13 +33,15 @@ class Envelope(Step):
 
     @model_validator(mode="after")
     def _divisible(self) -> Self:
-        count = (self.band[1] - self.band[0]) / (self.width or self.band[1] - self.band[0])
-        if self.band[0] <= 0 or not 1 <= round(count) <= 200 or abs(count - round(count)) > 1e-6:
+        low, high = self.band
+        count = (high - low) / (self.width or high - low)
+        if low <= 0 or not 1 <= round(count) <= 200 or abs(count - round(count)) > 1e-6:
             raise ValueError("the band must lie above 0 Hz, and hold from 1 to 200 whole sub-bands of this width.")
         return self
 
     @property
     def bands(self) -> list[tuple[float, float]]:
+        """The edges of each sub-band, in Hz."""
         count = round((self.band[1] - self.band[0]) / self.width) if self.width else 1
         return list(pairwise(np.linspace(*self.band, count + 1).tolist()))
 
@@ -50,8 +52,8 @@ class Envelope(Step):
         rows = signal.of_type(*BRAIN, bad=True)
         channels = tuple(replace(signal.channels[row], own_unit="%") for row in rows)
         data = np.zeros((len(rows), signal.data.shape[1]))
-        for index, row in enumerate(rows if data.size else ()):
-            if not channels[index].bad:
+        for index, row in enumerate(rows):
+            if data.size and not channels[index].bad:
                 data[index] = self._relative(signal, row)
         result = replace(signal, data=data, channels=channels, passband=(0, np.inf))
         return resample(result, self.rate or signal.rate)
@@ -60,6 +62,7 @@ class Envelope(Step):
         return (1 + len(self.bands)) * 5e-8 * values
 
     def _relative(self, signal: Signal, row: int) -> Floats:
+        """One channel's envelope, in percent."""
         amplitudes = np.empty((len(self.bands), signal.data.shape[1]))
         for segment in signal.segments():
             for index, z in enumerate(analytic_bands(signal.data[row, segment], signal.rate, self.bands)):

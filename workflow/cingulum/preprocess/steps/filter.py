@@ -13,7 +13,8 @@ from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import Step
 from cingulum.preprocess.filtering import iir, per_segment
 
-MAX_TAPS, MAX_CAUSAL_TAPS = 10_000_000, 300_000
+MAX_TAPS = 10_000_000
+MAX_CAUSAL_TAPS = 300_000
 
 
 class Filter(Step):
@@ -45,7 +46,8 @@ class Filter(Step):
         self._require_feasible(signal.rate)
         low, high = signal.passband
         shortest = min((s.stop - s.start for s in signal.segments()), default=float("inf")) / signal.rate
-        if shortest < 3 / (edge := self.highpass or self.lowpass or 1):
+        edge = self.highpass or self.lowpass or 1
+        if shortest < 3 / edge:
             warn(f"a stretch of {shortest:.3g} s is too short for a filter edge at {edge:g} Hz, and is distorted.")
         filtered = per_segment(signal, lambda data: self._filtered(data, signal.rate))
         return replace(filtered, passband=(max(low, self.highpass or 0), min(high, self.lowpass or high)))
@@ -61,15 +63,22 @@ class Filter(Step):
                 f"filter is too long. Move it, or {'use method: butterworth' if is_causal_fir else 'resample first'}."
             )
 
-    def _filtered(self, data: Floats, rate: float) -> Floats:
-        import mne
+    def _butterworth(self, rate: float) -> Floats:
+        """The filter's second-order sections."""
         from scipy.signal import butter
 
+        order = self.order or 4
+        if self.highpass and self.lowpass:
+            return butter(order, [self.highpass, self.lowpass], "bandpass", fs=rate, output="sos")
+        if self.highpass:
+            return butter(order, self.highpass, "highpass", fs=rate, output="sos")
+        return butter(order, self.lowpass, "lowpass", fs=rate, output="sos")
+
+    def _filtered(self, data: Floats, rate: float) -> Floats:
+        import mne
+
         if self.method == "butterworth":
-            edges = [edge for edge in (self.highpass, self.lowpass) if edge]
-            kind = "bandpass" if len(edges) == 2 else "highpass" if self.highpass else "lowpass"
-            sections = butter(self.order or 4, edges if len(edges) == 2 else edges[0], kind, fs=rate, output="sos")
-            return iir(data, sections, causal=self.causal)
+            return iir(data, self._butterworth(rate), causal=self.causal)
         # A FIR stopband passes about a thousandth, and an amplifier's offset can be a thousand times the signal.
         offset = data[:, :1] if self.causal else data.mean(axis=1, keepdims=True)
         phase = "minimum" if self.causal else "zero"

@@ -26,7 +26,8 @@ class HeadMotion(Step):
         if len(rows) < 9:
             raise CingulumError("the recording has no continuous head localisation, HLC0011 to HLC0033.")
         times = np.arange(int(signal.data.shape[1] * self.rate / signal.rate)) / self.rate
-        coils = signal.data[:, (times * signal.rate).astype(int)][rows].reshape(3, 3, -1)
+        samples = (times * signal.rate).astype(int)
+        coils = signal.data[:, samples][rows].reshape(3, 3, -1)  # (coil, axis, time)
         if times.size and not coils[..., 0].any():
             raise CingulumError("the head coils have no position at the start of the run.")
         distance = np.linalg.norm(coils - coils[..., :1], axis=1).max(axis=0, keepdims=True)

@@ -8,11 +8,13 @@ from cingulum.core.arrays import Floats, Integers
 from cingulum.core.errors import CingulumError, warn
 from cingulum.core.settings import Label, Positive
 from cingulum.data.channels import Channel, require
-from cingulum.data.signals import Signal
+from cingulum.data.signals import LabelledSpan, Signal
 from cingulum.preprocess.chain import Step
 
-SHORTEST, LONGEST, JUMP = 0.25, 2.0, 1.5
-"""An interval in seconds is doubtful outside these limits, or if it is this many times off its neighbours' median."""
+SHORTEST, LONGEST = 0.25, 2.0
+"""An interval is doubtful outside these limits, in seconds."""
+JUMP = 1.5
+"""It is doubtful too if it is this many times off its neighbours' median."""
 
 
 def detect_beats(ecg: Floats, rate: float) -> Integers:
@@ -25,7 +27,8 @@ def detect_beats(ecg: Floats, rate: float) -> Integers:
     # The detector looks for upward peaks. In an inverted lead it would take now one, now another side lobe.
     sharp = sosfiltfilt(butter(2, (5, 30), "bandpass", fs=rate, output="sos"), ecg)
     low, high = np.quantile(sharp, (0.01, 0.99))
-    return detect_heartbeats((ecg - ecg.mean()) / ecg.std() * (1 if high > -low else -1), rate)
+    polarity = 1 if high > -low else -1
+    return detect_heartbeats((ecg - ecg.mean()) / ecg.std() * polarity, rate)
 
 
 class HeartRate(Step):
@@ -46,14 +49,16 @@ class HeartRate(Step):
         if signal.rate <= 60:
             raise CingulumError(f"beats cannot be found at {signal.rate:g} Hz. Put this step before resampling.")
         times = np.arange(round(signal.data.shape[1] * self.rate / signal.rate)) / self.rate
-        data, spans = np.zeros((1, len(times))), []
+        data = np.zeros((1, len(times)))
+        spans: list[LabelledSpan] = []
         for segment in signal.segments():
             start, stop = segment.start / signal.rate, segment.stop / signal.rate
             beats = start + detect_beats(signal.data[rows[0], segment], signal.rate) / signal.rate
             if len(beats) < 3:
                 spans.append((start, stop, "BAD_no_heartbeat"))
                 continue
-            middles, inside = (beats[1:] + beats[:-1]) / 2, times >= start - 0.5 / self.rate
+            middles = (beats[1:] + beats[:-1]) / 2
+            inside = times >= start - 0.5 / self.rate
             data[0, inside] = 60 / np.interp(times[inside], middles, np.diff(beats))
             spans += [(start, float(middles[0]), "BAD_no_heartbeat"), (float(middles[-1]), stop, "BAD_no_heartbeat")]
             spans += _doubtful(beats)
@@ -75,12 +80,14 @@ class HeartRate(Step):
         return "Heartbeats were detected with SleepECG, and their intervals interpolated linearly to a heart rate."
 
 
-def _doubtful(beats: Floats) -> list[tuple[float, float, str]]:
+def _doubtful(beats: Floats) -> list[LabelledSpan]:
+    """A bad span around each implausible interval between the ``beats``, which are in seconds."""
     from scipy.ndimage import median_filter
 
     intervals = np.diff(beats)
     ratios = intervals / median_filter(intervals, 9, mode="mirror")
-    odd = np.flatnonzero((intervals < SHORTEST) | (intervals > LONGEST) | (np.abs(np.log(ratios)) > np.log(JUMP)))
+    is_jump = np.abs(np.log(ratios)) > np.log(JUMP)
+    odd = np.flatnonzero((intervals < SHORTEST) | (intervals > LONGEST) | is_jump)
     if len(odd):
         warn(f"{len(odd)} of {len(intervals)} heartbeat intervals are implausible. Trials that touch them are dropped.")
     # A false beat also spoils the interval on its other side, which shapes the curve up to the next midpoint.

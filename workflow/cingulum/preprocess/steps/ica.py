@@ -1,5 +1,6 @@
 """Removal of artefacts by independent component analysis."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
@@ -20,7 +21,12 @@ from cingulum.preprocess.filtering import iir, per_segment
 from cingulum.preprocess.marking import brain_rows
 from cingulum.preprocess.unmixing import Unmixing, largest_correlations, likeness_to_one_over_f, require_rank, unmix
 
-HIGHPASS, LEAST_SAMPLES, SAMPLES_PER_WEIGHT, MUSCLE_SECONDS = 1.0, 10_000, 20, 200
+HIGHPASS = 1.0
+"""In Hz, of the data that the components are fitted to."""
+LEAST_SAMPLES = 10_000
+SAMPLES_PER_WEIGHT = 20
+MUSCLE_SECONDS = 200
+"""At most so much of a run gives the spectra by which muscle is judged."""
 _TYPES = {"eye": "eog", "heart": "ecg"}
 
 
@@ -33,7 +39,12 @@ _Choice = Annotated[
 ]
 
 
+def _samples_wanted(components: int) -> int:
+    return max(LEAST_SAMPLES, SAMPLES_PER_WEIGHT * components**2)
+
+
 def _numbers(choices: Sequence[int | str], ids: list[str]) -> list[int]:
+    """The numbers, from 1, of the components that are chosen by number or by id."""
     numbers = []
     for choice in choices:
         number = choice if isinstance(choice, int) else number_of(choice, ids)
@@ -86,53 +97,67 @@ class Ica(Step):
         return self.model_copy(update={"runs": {name: each for name, each in self.runs.items() if name in runs}})
 
     def _references(self, signal: Signal) -> dict[str, list[int]]:
-        found: dict[str, list[int]] = {}
-        for kind in (kind for kind in _TYPES if kind in self.remove):
+        """The rows of the channels that components are compared with, for the eyes and the heart."""
+        references: dict[str, list[int]] = {}
+        for kind, channel_type in _TYPES.items():
+            if kind not in self.remove:
+                continue
             named = getattr(self, f"{kind}_channels")
-            found[kind] = require(signal.channels, named) if named else signal.of_type(_TYPES[kind])
-            if not found[kind]:
-                raise CingulumError(f"there is no good {_TYPES[kind].upper()} channel. Name others in {kind}_channels.")
-        return found
+            references[kind] = require(signal.channels, named) if named else signal.of_type(channel_type)
+            if not references[kind]:
+                raise CingulumError(f"there is no good {channel_type.upper()} channel. Name others in {kind}_channels.")
+        return references
 
     def _training(self, signal: Signal, count: int) -> Floats:
         """Evenly spread good samples of every channel, centred."""
         from scipy.signal import butter
 
         good = np.flatnonzero(~signal.in_bad_span())
-        good = good[:: max(len(good) // max(LEAST_SAMPLES, SAMPLES_PER_WEIGHT * count**2), 1)]
-        sections, parts = butter(2, HIGHPASS, "highpass", fs=signal.rate, output="sos"), []
+        good = good[:: max(len(good) // _samples_wanted(count), 1)]
+        sections = butter(2, HIGHPASS, "highpass", fs=signal.rate, output="sos")
+        parts = []
         for block in blocks(len(signal.data), signal.data[0].nbytes):
             part = replace(signal, data=signal.data[block])
             if signal.passband[0] < HIGHPASS:
                 part = per_segment(part, lambda data: iir(data, sections, causal=False))
             parts.append(part.data[:, good])
-        return np.concatenate(parts) - np.concatenate(parts).mean(axis=1, keepdims=True)
+        training = np.concatenate(parts)
+        return training - training.mean(axis=1, keepdims=True)
 
-    def _reasons(self, signal: Signal, rows: list[int], training: Floats, found: Unmixing) -> list[str]:
-        reasons = [""] * len(found.filters)
+    def _reasons(self, signal: Signal, rows: list[int], training: Floats, unmixing: Unmixing) -> list[str]:
+        """Why each component is an artefact by the criteria, or nothing. The last criterion that it meets names it."""
+        reasons = [""] * len(unmixing.filters)
         if "muscle" in self.remove:
-            second, bad = round(signal.rate), signal.in_bad_span()
-            starts = [at for at in range(0, len(bad) - second + 1, second) if not bad[at : at + second].any()]
-            if not starts:
-                raise CingulumError("no second of the run is free of bad spans, and so muscle cannot be judged.")
-            starts = starts[:: -(-len(starts) // MUSCLE_SECONDS)]
-            sources = np.hstack([found.filters @ signal.data[rows, at : at + second] for at in starts])
+            sources = _good_seconds(signal, rows, unmixing.filters)
             for index, r in enumerate(likeness_to_one_over_f(sources, signal.rate, self.muscle_band)):
-                reasons[index] = f"muscle, r = {r:.2f}" * bool(r < self.muscle_below)
-        for kind, others in self._references(signal).items():
-            for index, r in enumerate(largest_correlations(found.filters @ training[rows], training[others])):
-                reasons[index] = f"{kind}, r = {r:.2f}" if r >= self.correlation else reasons[index]
+                if r < self.muscle_below:
+                    reasons[index] = f"muscle, r = {r:.2f}"
+        for kind, references in self._references(signal).items():
+            correlations = largest_correlations(unmixing.filters @ training[rows], training[references])
+            for index, r in enumerate(correlations):
+                if r >= self.correlation:
+                    reasons[index] = f"{kind}, r = {r:.2f}"
         return reasons
 
-    def _components(self, signal: Signal, rows: list[int], found: Unmixing, reasons: list[str]) -> list[Component]:
-        """The study's own choices overrule the ``reasons``. They lack their patterns yet."""
-        ids, choice = ids_of(found.filters, signal, rows), self.runs.get(signal.name, Override())
-        chosen = dict.fromkeys(_numbers(choice.remove, ids), "chosen") | dict.fromkeys(_numbers(choice.keep, ids), "")
-        numbered = dict.fromkeys(choice.remove, "remove") | dict.fromkeys(choice.keep, "keep")
-        return [
-            Component(chosen.get(number, reason), float(share), {}, own_id, numbered.get(number, ""))
-            for number, (reason, share, own_id) in enumerate(zip(reasons, found.shares, ids, strict=True), start=1)
-        ]
+    def _components(
+        self, signal: Signal, rows: list[int], unmixing: Unmixing, reasons: list[str], patterns: list[dict[str, float]]
+    ) -> tuple[Component, ...]:
+        """The record of each component. The study's own choices overrule the ``reasons``."""
+        ids = ids_of(unmixing.filters, signal, rows)
+        choice = self.runs.get(signal.name, Override())
+        overruled = dict.fromkeys(_numbers(choice.remove, ids), "chosen")
+        overruled |= dict.fromkeys(_numbers(choice.keep, ids), "")
+        listed_in = dict.fromkeys(choice.remove, "remove") | dict.fromkeys(choice.keep, "keep")
+        return tuple(
+            Component(
+                reason=overruled.get(index + 1, reasons[index]),
+                share=float(unmixing.shares[index]),
+                pattern=patterns[index],
+                id=ids[index],
+                numbered_in=listed_in.get(index + 1, ""),
+            )
+            for index in range(len(ids))
+        )
 
     def _rank(self, signal: Signal, rows: list[int]) -> int:
         if signal.resolved_covariance is None:
@@ -142,7 +167,7 @@ class Ica(Step):
     def _fit_size(self, signal: Signal, values: float) -> tuple[int, float]:
         """The components, and at most how many samples they are fitted to."""
         count = self.components or len(brain_rows(signal))
-        return count, min(values / len(signal.channels), 2 * max(LEAST_SAMPLES, SAMPLES_PER_WEIGHT * count**2))
+        return count, min(values / len(signal.channels), 2 * _samples_wanted(count))
 
     def seconds(self, signal: Signal, values: float) -> float:
         """At the price of a long line search. Most fits end early, and a job's margin covers the rest."""
@@ -154,8 +179,7 @@ class Ica(Step):
         count, samples = self._fit_size(signal, values)
         return 8 * (3 * values + samples * (len(signal.channels) + 5 * count))
 
-    def apply(self, signal: Signal) -> Signal:
-        rows, references = brain_rows(signal), self._references(signal)
+    def _check(self, signal: Signal, rows: list[int]) -> None:
         if len(rows) < (self.components or 2):
             raise CingulumError(f"{len(rows)} good channels are too few for {self.components or 2} components.")
         if "muscle" in self.remove:
@@ -164,43 +188,76 @@ class Ica(Step):
                 raise CingulumError(
                     f"muscle_band reaches past the low-pass at {signal.passband[1]:g} Hz. Filter later."
                 )
+
+    def apply(self, signal: Signal) -> Signal:
+        rows = brain_rows(signal)
+        references = self._references(signal)
+        self._check(signal, rows)
         rank = self._rank(signal, rows)
         require_rank(rank, self.components or 1)
         if not signal.data.size:
             return signal
+
         training = self._training(signal, self.components or len(rows))
-        types = np.array([signal.channels[row].type for row in rows])
-        variances = training[rows].var(axis=1)
-        scales = np.sqrt([variances[types == kind].mean() for kind in types])
-        found = unmix(training[rows] / scales[:, None], self.components, self.iterations, rank)
-        found = replace(found, filters=found.filters / scales, patterns=found.patterns * scales[:, None])
-        components = self._components(signal, rows, found, self._reasons(signal, rows, training, found))
+        scales = _scales_by_type(signal, rows, training)
+        scaled = unmix(training[rows] / scales[:, None], self.components, self.iterations, rank)
+        unmixing = replace(scaled, filters=scaled.filters / scales, patterns=scaled.patterns * scales[:, None])
+
+        reasons = self._reasons(signal, rows, training, unmixing)
+        patterns = _patterns_to_show(signal, rows, unmixing.patterns / scales[:, None])
+        components = self._components(signal, rows, unmixing, reasons, patterns)
         for kind in references:
             if not any(component.reason.startswith(kind) for component in components):
                 warn(f"ICA found no {kind} component in some runs. The report shows the components.")
-        names = [signal.channels[row].name for row in rows]
-        patterns = (found.patterns / scales[:, None]).T
-        patterns = (patterns / np.abs(patterns).max(axis=1, keepdims=True)).round(3).tolist()
-        with_patterns = tuple(
-            replace(component, pattern=dict(zip(names, pattern, strict=True)))
-            for component, pattern in zip(components, patterns, strict=True)
-        )
-        gone = [index for index, component in enumerate(components) if component.reason]
-        return replace(_without(signal, rows, found.filters[gone], found.patterns[:, gone]), components=with_patterns)
+
+        removed = [index for index, component in enumerate(components) if component.reason]
+        cleaned = _without(signal, rows, unmixing.filters[removed], unmixing.patterns[:, removed])
+        return replace(cleaned, components=components)
 
     def describe(self) -> str:
-        rules = [
-            f"correlated by {self.correlation:g} with a channel of the {kind}" for kind in _TYPES if kind in self.remove
-        ] + [f"had a spectrum that correlated below {self.muscle_below:g} with 1/f"] * ("muscle" in self.remove)
-        rules += ["the study names"] * bool(self.runs or not rules)
+        kinds = [kind for kind in _TYPES if kind in self.remove]
+        rules = [f"correlated by {self.correlation:g} with a channel of the {kind}" for kind in kinds]
+        if "muscle" in self.remove:
+            rules.append(f"had a spectrum that correlated below {self.muscle_below:g} with 1/f")
+        if self.runs or not rules:
+            rules.append("the study names")
+        if self.components:
+            parts = f"{self.components} independent components"
+        else:
+            parts = "as many independent components as its rank"
         return (
-            f"Each run was split into {self.components or 'as many'} independent components"
-            f"{'' if self.components else ' as its rank'} by extended infomax (Ablin et al. 2018). "
+            f"Each run was split into {parts} by extended infomax (Ablin et al. 2018). "
             f"Those were removed that {', or '.join(rules)}."
         )
 
 
+def _scales_by_type(signal: Signal, rows: list[int], training: Floats) -> Floats:
+    """For each of the rows, the standard deviation of its type of channel, so that volts and teslas weigh alike."""
+    types = np.array([signal.channels[row].type for row in rows])
+    variances = training[rows].var(axis=1)
+    return np.sqrt([variances[types == kind].mean() for kind in types])
+
+
+def _good_seconds(signal: Signal, rows: list[int], filters: Floats) -> Floats:
+    """(component, sample): evenly spread whole seconds without a bad span, one after another."""
+    second = round(signal.rate)
+    bad = signal.in_bad_span()
+    starts = [at for at in range(0, len(bad) - second + 1, second) if not bad[at : at + second].any()]
+    if not starts:
+        raise CingulumError("no second of the run is free of bad spans, and so muscle cannot be judged.")
+    starts = starts[:: math.ceil(len(starts) / MUSCLE_SECONDS)]
+    return np.hstack([filters @ signal.data[rows, at : at + second] for at in starts])
+
+
+def _patterns_to_show(signal: Signal, rows: list[int], patterns: Floats) -> list[dict[str, float]]:
+    """From (channel, component), each component's pattern by channel name, with 1 as its largest magnitude."""
+    names = [signal.channels[row].name for row in rows]
+    relative = patterns / np.abs(patterns).max(axis=0)
+    return [dict(zip(names, pattern, strict=True)) for pattern in relative.T.round(3).tolist()]
+
+
 def _without(signal: Signal, rows: list[int], filters: Floats, patterns: Floats) -> Signal:
+    """Subtract the components with these filters (component, channel) and patterns (channel, component)."""
     data = signal.data.copy()
     for block in blocks(data.shape[1], 8 * len(rows)):
         data[rows, block] -= patterns @ (filters @ signal.data[rows, block])

@@ -23,8 +23,8 @@ class Jumps(Step):
     margin: Positive = 0.5
     """In seconds, on either side, for the ringing of later filters."""
 
-    def _found(self, values: Floats, reach: int) -> Booleans:
-        """For each change from one sample to the next."""
+    def _is_jump(self, values: Floats, reach: int) -> Booleans:
+        """For each change from one sample to the next: whether it is sudden, and lasts for ``reach`` samples."""
         changes = np.diff(values)
         sudden = np.abs(robust_z(changes)) > self.z
         for at in np.flatnonzero(sudden).tolist():
@@ -34,10 +34,14 @@ class Jumps(Step):
         return sudden
 
     def apply(self, signal: Signal) -> Signal:
-        rows, bad = brain_rows(signal), np.zeros(signal.data.shape[1], dtype=bool)
-        for segment in (each for each in signal.segments() if each.stop - each.start > 1):
+        rows = brain_rows(signal)
+        reach = max(round(LASTING * signal.rate), 3)
+        bad = np.zeros(signal.data.shape[1], dtype=bool)
+        for segment in signal.segments():
+            if segment.stop - segment.start < 2:
+                continue
             for row in rows:
-                bad[segment][1:] |= self._found(signal.data[row, segment], max(round(LASTING * signal.rate), 3))
+                bad[segment][1:] |= self._is_jump(signal.data[row, segment], reach)
         return marked(signal, bad, self.margin, "BAD_jump")
 
     def describe(self) -> str:

@@ -31,15 +31,18 @@ class Muscle(Step):
         from scipy.signal import butter
 
         require_band(self.band, signal.rate)
-        rows, power = brain_rows(signal), np.zeros(signal.data.shape[1])
+        rows = brain_rows(signal)
+        power = np.zeros(signal.data.shape[1])
         if not power.size:
             return signal
         sections = butter(4, self.band, "bandpass", fs=signal.rate, output="sos")
         for block in blocks(len(rows), 8 * len(power)):
             parts = [iir(signal.data[rows[block], segment], sections, causal=True) for segment in signal.segments()]
             squares = np.concatenate(parts, axis=1) ** 2
-            power += (1 / np.maximum(squares.mean(axis=1), np.finfo(float).tiny)) @ squares
-        amplitude = np.sqrt(np.abs(uniform_filter1d(power, max(round(SMOOTHING * signal.rate), 1))))
+            mean_power = np.maximum(squares.mean(axis=1), np.finfo(float).tiny)
+            power += (1 / mean_power) @ squares
+        width = max(round(SMOOTHING * signal.rate), 1)
+        amplitude = np.sqrt(np.abs(uniform_filter1d(power, width)))
         return marked(signal, robust_z(amplitude) > self.z, self.margin, "BAD_muscle")
 
     def describe(self) -> str:

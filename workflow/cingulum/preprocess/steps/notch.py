@@ -31,11 +31,8 @@ class Notch(Step):
         from scipy.signal import butter
 
         bands = [(freq - self.width / 2, freq + self.width / 2) for freq in self.freqs]
-        return iir(
-            data,
-            np.vstack([butter(2, band, "bandstop", fs=rate, output="sos") for band in bands]),
-            causal=False,
-        )
+        sections = np.vstack([butter(2, band, "bandstop", fs=rate, output="sos") for band in bands])
+        return iir(data, sections, causal=False)
 
     def describe(self) -> str:
         centres = listing(f"{freq:g}" for freq in self.freqs)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cingulum.core.arrays import Floats
+from cingulum.core.arrays import Booleans, Floats
 from cingulum.core.errors import CingulumError
 from cingulum.core.settings import Positive
 from cingulum.data.channels import COMPONENT_OF
@@ -35,22 +35,26 @@ class Planar(SpatialStep):
         sensors = [signal.channels[row] for row in rows]
         if not sensors or not all(sensor.position for sensor in sensors):
             raise CingulumError("it needs axial gradiometers or magnetometers, and the recording's own positions.")
-        points, matrix = np.array([sensor.position for sensor in sensors]), np.zeros((2 * len(rows), len(signal.data)))
-        helmet = np.array([at for row in signal.of_type("mag", bad=True) if (at := signal.channels[row].position)])
+        points = np.array([sensor.position for sensor in sensors])
+        with_bad = [signal.channels[row] for row in signal.of_type("mag", bad=True)]
+        helmet = np.array([sensor.position for sensor in with_bad if sensor.position])
+        matrix = np.zeros((2 * len(rows), len(signal.data)))
         for index, point in enumerate(points):
-            near = np.flatnonzero(np.linalg.norm(points - point, axis=1) <= self.radius)
+            near = self._is_near(points, point)
             offsets = points[near] - points[near].mean(axis=0)
-            if len(near) >= 3:
-                offsets = offsets @ _axes(helmet[np.linalg.norm(helmet - point, axis=1) <= self.radius]).T
-            if len(near) < 3 or np.linalg.cond(offsets) > 10:
+            if len(offsets) >= 3:
+                offsets = offsets @ _axes(helmet[self._is_near(helmet, point)]).T
+            if len(offsets) < 3 or np.linalg.cond(offsets) > 10:
                 raise CingulumError(f"{sensors[index].name} has too few good neighbours. Raise `radius`.")
             matrix[2 * index : 2 * index + 2, np.array(rows)[near]] = np.linalg.pinv(offsets)
-        channels = tuple(
-            replace(each, name=f"{each.name}-{axis}", type="grad", own_unit="", columns=((COMPONENT_OF, each.name),))
-            for each in sensors
-            for axis in "uv"
-        )
-        return replace(signal, data=csr_array(matrix) @ signal.data, channels=channels)
+        channels = []
+        for sensor in sensors:
+            gradient = replace(sensor, type="grad", own_unit="", columns=((COMPONENT_OF, sensor.name),))
+            channels += [replace(gradient, name=f"{sensor.name}-{axis}") for axis in "uv"]
+        return replace(signal, data=csr_array(matrix) @ signal.data, channels=tuple(channels))
+
+    def _is_near(self, points: Floats, centre: Floats) -> Booleans:
+        return np.linalg.norm(points - centre, axis=1) <= self.radius
 
     def describe(self) -> str:
         return f"Planar gradients were fitted to each sensor's neighbours within {100 * self.radius:g} cm."

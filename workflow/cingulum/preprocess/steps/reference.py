@@ -37,9 +37,12 @@ class Reference(SpatialStep):
         if self.to != ("average",):
             rows = require(signal.channels, self.to)
             subtract(rows, signal.of_type(*ELECTRIC, bad=True))
-            return result if len(rows) > 1 else result.picked([row for row in range(len(data)) if [row] != rows])
+            if len(rows) > 1:
+                return result
+            return result.picked([row for row in range(len(data)) if row not in rows])
         for kind in ELECTRIC:
-            if len(good := signal.of_type(kind)) == 1:
+            good = signal.of_type(kind)
+            if len(good) == 1:
                 raise CingulumError(f"there is only one good {kind} channel, which its own average would erase.")
             if good:
                 subtract(good, signal.of_type(kind, bad=True))
