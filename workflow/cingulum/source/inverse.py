@@ -18,7 +18,7 @@ def _identity(forward: Forward) -> Any:
 
 
 def projector(forward: Forward) -> Floats:
-    """What was projected out of the data, and must be out of a dipole's field too."""
+    """(sensor, sensor): removes from a dipole's field what was projected out of the data."""
     return _identity(forward).apply_proj(verbose="error").data
 
 
@@ -32,7 +32,7 @@ def _covariance(info: Any, matrix: Floats | None) -> Any:
 
 
 def eloreta(forward: Forward, noise: Floats | None, regularization: float) -> Floats:
-    """Exact low-resolution tomography (Pascual-Marqui 2007a), in A·m."""
+    """Exact low-resolution tomography (Pascual-Marqui 2007a), in A·m. ``noise`` is a covariance, or None for white."""
     from mne.minimum_norm import apply_inverse, make_inverse_operator
 
     identity = _identity(forward)
@@ -50,7 +50,7 @@ def lcmv(forward: Forward, noise: Floats | None, covariance: Floats) -> tuple[Fl
     from mne.beamformer import apply_lcmv, make_lcmv
 
     identity = _identity(forward)
-    made = partial(
+    beamformer = partial(
         make_lcmv,
         identity.info,
         forward.model,
@@ -62,12 +62,13 @@ def lcmv(forward: Forward, noise: Floats | None, covariance: Floats) -> tuple[Fl
         reduce_rank="eeg" not in identity,  # MEG is nearly blind to one direction
         verbose="error",
     )
-    filters = apply_lcmv(identity, made(pick_ori="vector"), verbose="error").data
-    return forward.rotation @ filters, made(pick_ori="max-power")["max_power_ori"] @ forward.rotation.T
+    filters = apply_lcmv(identity, beamformer(pick_ori="vector"), verbose="error").data
+    orientations = beamformer(pick_ori="max-power")["max_power_ori"]
+    return forward.rotation @ filters, orientations @ forward.rotation.T
 
 
 def scalar_lcmv(fields: Floats, covariance: Floats, noise: Floats) -> Floats:
-    """For dipoles of fixed orientation, whose ``fields`` are (point, sensor)."""
+    """The beamformer's filters (point, sensor) for dipoles of fixed orientation, whose ``fields`` have that shape."""
     filters = np.linalg.solve(covariance, fields.T).T
     return filters / np.sqrt(np.vecdot(filters @ noise, filters))[:, None]
 
@@ -79,5 +80,6 @@ def regularised(covariance: Floats, types: np.ndarray, share: float) -> Floats:
 
 
 def dipole_covariances(filters: Floats, covariance: Floats) -> Floats:
-    """(point, 3, 3)."""
-    return (filters.reshape(-1, len(covariance)) @ covariance).reshape(filters.shape) @ filters.mT
+    """(point, 3, 3): the covariance of each dipole's three components, from that of the sensors."""
+    filtered = filters.reshape(-1, len(covariance)) @ covariance
+    return filtered.reshape(filters.shape) @ filters.mT

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from cingulum.core.arrays import Floats, blocks
+from cingulum.core.arrays import Floats, Integers, blocks
 from cingulum.core.errors import CingulumError, concerning
 from cingulum.core.progress import progress
 from cingulum.core.settings import Count, Label, Name, Positive, Settings, Span
@@ -26,7 +26,8 @@ from cingulum.spectral.hilbert import analytic_bands
 if TYPE_CHECKING:
     import xarray as xr
 
-LEAST_SENSORS, NOISE_REGULARISATION = 16, 0.1
+LEAST_SENSORS = 16
+NOISE_REGULARISATION = 0.1
 _METHODS = {
     "eloreta": "eLORETA (Pascual-Marqui 2007a)",
     "lcmv": "an LCMV beamformer (Van Veen et al. 1997)",
@@ -60,6 +61,7 @@ class Sources(Settings):
     """The window of the noise covariance. By default the noise is taken as white."""
 
     def on_grid(self, info: EpochsInfo) -> EpochsInfo:
+        """The same epochs as an analysis of sources sees them, with grid points for channels."""
         grid = grid_channels(self.points, "A·m" if self.inverse == "eloreta" else "a.u.")
         return replace(info, channels=grid, resolved_covariances=None)
 
@@ -69,22 +71,21 @@ class Sources(Settings):
             raise CingulumError("sources need EEG or MEG, and MEG cannot see radial dipoles.")
         types = MAGNETIC if info.datatype == "meg" else ("eeg",)
         rows = [row for row, each in enumerate(info.channels) if each.type in types and not each.bad]
-        derived = (
-            c.unit == "%" or c.site != c.name or "anode" in dict(c.columns) for c in (info.channels[r] for r in rows)
-        )
-        if len(rows) < LEAST_SENSORS or any(derived):
+        if len(rows) < LEAST_SENSORS or any(_is_derived(info.channels[row]) for row in rows):
             raise CingulumError(
                 f"sources need {LEAST_SENSORS} good sensors as recorded, without csd, bipolar, planar or envelope."
             )
-        for name in ("window", "noise"):
-            with concerning(name):
-                self._samples(getattr(self, name), info)
+        with concerning("window"):
+            self._samples(self.window, info)
+        with concerning("noise"):
+            self._samples(self.noise, info)
         if self.band:
             with concerning("band"):
                 require_band(self.band, info.axis.rate)
         return rows
 
     def check(self, info: EpochsInfo, anatomy: Anatomy, runs: Sequence[Signal]) -> None:
+        """Raise what would stop `localise`, as far as the runs show it without samples."""
         channels = [info.channels[row] for row in self.sensors(info)]
         for run in runs:
             with concerning(run.name):
@@ -97,7 +98,9 @@ class Sources(Settings):
         return within(info.axis.times, window, info.axis.rate) if window else slice(None)
 
     def covariance(self, epochs: Epochs, rows: list[int], window: Span | None) -> Floats:
-        total, count = np.zeros((len(rows), len(rows))), 0
+        """(sensor, sensor) of these rows, over all trials, in the window and any band. EEG is average-referenced."""
+        total = np.zeros((len(rows), len(rows)))
+        count = 0
         for block in blocks(len(epochs.data), 8 * epochs.data[0].nbytes):
             data = epochs.data[block, rows]
             data = data - data.mean(axis=-1, keepdims=True)
@@ -105,12 +108,14 @@ class Sources(Settings):
                 data -= data.mean(axis=1, keepdims=True)
             if self.band:
                 data = next(analytic_bands(data, epochs.info.axis.rate, [self.band])).real
-            flat = data[..., self._samples(window, epochs.info)].swapaxes(0, 1).reshape(len(rows), -1)
-            total, count = total + flat @ flat.T, count + flat.shape[1]
+            in_window = data[..., self._samples(window, epochs.info)]
+            joined = in_window.swapaxes(0, 1).reshape(len(rows), -1)  # (sensor, the samples of all trials)
+            total += joined @ joined.T
+            count += joined.shape[1]
         return total / count
 
     def describe(self) -> str:
-        own = "each subject's FreeSurfer anatomy or, without one, " * bool(self.freesurfer)
+        own = "each subject's FreeSurfer anatomy or, without one, " if self.freesurfer else ""
         return (
             f"Sources were estimated at {self.points} points on the cortex with {_METHODS[self.inverse]}, "
             f"regularised by {self.regularization:g}, in MNE-Python (Gramfort et al. 2013). The head model was "
@@ -119,17 +124,34 @@ class Sources(Settings):
         )
 
 
-def _orientations(settings: Sources, strongest: Floats, normals: Floats, offsets: Floats, datatype: str) -> Floats:
-    """The largest power has no sign. For EEG it is made to point outwards, and for MEG along an MNI axis."""
-    outwards = offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
-    if settings.orientation != "power":
-        return normals if settings.orientation == "normal" else outwards
+def _is_derived(channel: Channel) -> bool:
+    """Whether it is an envelope, a planar gradient or a bipolar channel, none of which has a leadfield."""
+    return channel.unit == "%" or channel.site != channel.name or "anode" in dict(channel.columns)
+
+
+def _directions(offsets: Floats) -> Floats:
+    return offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
+
+
+def _orientations(
+    settings: Sources, solutions: Sequence["_Solution"], normals: Floats, anatomy: Anatomy, datatype: str
+) -> Floats:
+    """(point, 3): one unit vector for each dipole, for all positions of the head."""
+    if settings.orientation == "normal":
+        return normals
+    centre = anatomy.skull().mean(axis=0) if anatomy.folder else head_centre()
+    outwards = _directions(solutions[0].forward.points - centre)
+    if settings.orientation == "radial":
+        return outwards
+    _, axes = np.linalg.eigh(np.sum([each.preference for each in solutions], axis=0))
+    strongest = axes[..., -1]
+    # The largest power has no sign. For EEG it is made to point outwards, and for MEG along an MNI axis.
     reference = outwards if datatype == "eeg" else np.eye(3)[np.abs(strongest).argmax(axis=1)]
     return strongest * np.where(np.vecdot(strongest, reference) < 0, -1, 1)[:, None]
 
 
 def _as_in(run: Signal, channels: Sequence[Channel]) -> list[Channel]:
-    """With this run's own positions."""
+    """The channels, with this run's own positions."""
     own = {channel.key: channel for channel in run.channels}
     return [own.get(channel.key, channel) for channel in channels]
 
@@ -154,11 +176,12 @@ def _forward(run: Signal, channels: Sequence[Channel], anatomy: Anatomy, points:
 
 
 @dataclass(frozen=True)
-class _Position:
+class _Solution:
     """The inverse solution for one position of the head."""
 
     forward: Forward
     filters: Floats
+    """(point, 3, sensor)."""
     preference: Floats
     """(point, 3, 3). Its first eigenvector is the orientation of the largest power."""
     covariance: Floats
@@ -166,32 +189,84 @@ class _Position:
 
     @classmethod
     def solved(cls, settings: Sources, forward: Forward, data: Floats, noise: Floats | None, types: np.ndarray) -> Self:
+        """From the covariances of the data and of any noise window. ``types`` has each sensor's."""
         covariance = regularised(data, types, settings.regularization)
-        noise = None if noise is None else regularised(noise, types, NOISE_REGULARISATION)
+        if noise is not None:
+            noise = regularised(noise, types, NOISE_REGULARISATION)
         if settings.inverse == "eloreta":
             filters = eloreta(forward, noise, settings.regularization)
             preference = dipole_covariances(filters, data)
         else:
             filters, best = lcmv(forward, noise, covariance)
             preference = best[:, :, None] * best[:, None]
-        return cls(
-            forward, filters, preference, covariance, regularised(data, types, 1) - data if noise is None else noise
-        )
+        if noise is None:
+            noise = regularised(data, types, 1) - data  # white, with each sensor type's mean variance
+        return cls(forward, filters, preference, covariance, noise)
 
     def fields(self, orientations: Floats) -> Floats:
+        """(point, sensor): the field of each dipole along its orientation, after the data's projectors."""
         return (projector(self.forward) @ np.vecdot(self.forward.leadfield, orientations)).T
 
     def oriented(self, settings: Sources, orientations: Floats) -> Floats:
+        """(point, sensor): the filter of each dipole along its orientation."""
         if settings.inverse == "eloreta":
             return (orientations[:, None] @ self.filters)[:, 0]
         return scalar_lcmv(self.fields(orientations), self.covariance, self.noise)
 
 
+def _solutions(
+    settings: Sources, epochs: Epochs, rows: list[int], anatomy: Anatomy, points: Floats, runs: Sequence[Signal]
+) -> tuple[list[_Solution], Integers]:
+    """One solution for each position of the head that has trials, and each run's index among them, or -1."""
+    channels = [epochs.info.channels[row] for row in rows]
+    types = np.array([channel.type for channel in channels])
+    keys = [_leadfield_key(run, channels) for run in runs]
+    positions = list(dict.fromkeys(keys[run] for run in epochs.run))
+    run_position = np.array([positions.index(key) if key in positions else -1 for key in keys])
+    # Over all runs: a beamformer fitted to each run would differ between conditions that are runs of their own.
+    data = settings.covariance(epochs, rows, settings.window)
+    noise = settings.covariance(epochs, rows, settings.noise) if settings.noise else None
+    solutions = []
+    for key in progress(positions, "positions of the head"):
+        forward = _forward(runs[keys.index(key)], channels, anatomy, points)
+        solutions.append(_Solution.solved(settings, forward, data, noise, types))
+    return solutions, run_position
+
+
+def _stored_variables(
+    settings: Sources, solutions: Sequence[_Solution], orientations: Floats, run_position: Integers
+) -> dict[str, Any]:
+    first = solutions[0]
+    oriented = [each.oriented(settings, orientations) for each in solutions]
+    sensors = [each.forward.sensors for each in solutions]
+    template_points, template_normals = Anatomy().grid(settings.points)
+    variables: dict[str, Any] = {
+        "filter": (("position", "point", "axis", "sensor"), [each.filters for each in solutions]),
+        "oriented": (("position", "point", "sensor"), oriented),
+        "orientation": (("point", "axis"), orientations),
+        "template_normal": (("point", "axis"), template_normals),
+        "template_outwards": (("point", "axis"), _directions(template_points - head_centre())),
+        "covariance": (("sensor", "other_sensor"), first.covariance),
+        "noise": (("sensor", "other_sensor"), first.noise),
+        "run_position": ("run", run_position),
+        "sensor_position": (("position", "sensor", "axis"), sensors, {"units": "m"}),
+        "point_position": (("point", "axis"), first.forward.points, {"units": "m"}),
+        "boundary": (("vertex", "axis"), first.forward.boundary[:642], {"units": "m"}),
+    }
+    if settings.inverse == "region_beamformer":
+        variables["leadfield"] = (("position", "point", "sensor"), [each.fields(orientations) for each in solutions])
+    return variables
+
+
 def localise(settings: Sources, epochs: Epochs, anatomy: Anatomy, runs: Sequence[Signal]) -> "xr.Dataset":
-    """``runs`` need hold no samples. Those with the same leadfield share their filters."""
+    """One subject's file of filters from the sensors to the grid. That of an excluded subject holds only the grid.
+
+    ``runs`` need hold no samples. Those with the same leadfield are one position of the head, and share their filters.
+    """
     import xarray as xr
 
-    info, grid = epochs.info, channel_coords(settings.on_grid(epochs.info).channels, "point")
+    info = epochs.info
+    grid = channel_coords(settings.on_grid(info).channels, "point")
     attrs = {
         "excluded": info.excluded,
         "anatomy": "own" if anatomy.folder else "template",
@@ -199,39 +274,10 @@ def localise(settings: Sources, epochs: Epochs, anatomy: Anatomy, runs: Sequence
     }
     if info.excluded:
         return xr.Dataset(coords=grid, attrs=attrs)
-    rows, (points, normals) = settings.sensors(info), anatomy.grid(settings.points)
-    channels = [info.channels[row] for row in rows]
-    types = np.array([channel.type for channel in channels])
-    keys = [_leadfield_key(run, channels) for run in runs]
-    positions = list(dict.fromkeys(keys[run] for run in epochs.run))
-    position_of = np.array([positions.index(key) if key in positions else -1 for key in keys])
-    # Over all runs: a beamformer fitted to each run would differ between conditions that are runs of their own.
-    data = settings.covariance(epochs, rows, settings.window)
-    noise = settings.covariance(epochs, rows, settings.noise) if settings.noise else None
-    heads = []
-    for key in progress(positions, "positions of the head"):
-        forward = _forward(runs[keys.index(key)], channels, anatomy, points)
-        heads.append(_Position.solved(settings, forward, data, noise, types))
-    strongest = np.linalg.eigh(np.sum([each.preference for each in heads], axis=0))[1][..., -1]
-    forwards = [each.forward for each in heads]
-    centre = anatomy.skull().mean(axis=0) if anatomy.folder else head_centre()
-    orientations = _orientations(settings, strongest, normals, forwards[0].points - centre, info.datatype)
-    template_points, template_normals = Anatomy().grid(settings.points)
-    offsets = template_points - head_centre()
-    variables: dict[str, Any] = {
-        "filter": (("position", "point", "axis", "sensor"), [each.filters for each in heads]),
-        "oriented": (("position", "point", "sensor"), [each.oriented(settings, orientations) for each in heads]),
-        "orientation": (("point", "axis"), orientations),
-        "template_normal": (("point", "axis"), template_normals),
-        "template_outwards": (("point", "axis"), offsets / np.linalg.norm(offsets, axis=1, keepdims=True)),
-        "covariance": (("sensor", "other_sensor"), heads[0].covariance),
-        "noise": (("sensor", "other_sensor"), heads[0].noise),
-        "run_position": ("run", position_of),
-        "sensor_position": (("position", "sensor", "axis"), [each.sensors for each in forwards], {"units": "m"}),
-        "point_position": (("point", "axis"), forwards[0].points, {"units": "m"}),
-        "boundary": (("vertex", "axis"), forwards[0].boundary[:642], {"units": "m"}),
-    }
-    if settings.inverse == "region_beamformer":
-        variables["leadfield"] = (("position", "point", "sensor"), [each.fields(orientations) for each in heads])
-    coords = grid | {"sensor": [channel.name for channel in channels], "run": [run.name for run in runs]}
+    rows = settings.sensors(info)
+    points, normals = anatomy.grid(settings.points)
+    solutions, run_position = _solutions(settings, epochs, rows, anatomy, points, runs)
+    orientations = _orientations(settings, solutions, normals, anatomy, info.datatype)
+    variables = _stored_variables(settings, solutions, orientations, run_position)
+    coords = grid | {"sensor": [info.channels[row].name for row in rows], "run": [run.name for run in runs]}
     return xr.Dataset(variables, coords, attrs)
