@@ -22,39 +22,48 @@ _THIRD_ORDER = 0x47334252
 
 @cache
 def biosemi_cap() -> tuple[str, ...]:
+    """The names of BioSemi's 64 electrodes."""
     import mne
 
     return tuple(mne.channels.make_standard_montage("biosemi64").ch_names)
 
 
 def beneath(electrode: str, rng: np.random.Generator) -> Floats:
-    """A place in the cortex, a few millimetres from the same one in other subjects."""
-    cortex = surface()[0]
-    return cortex[np.linalg.norm(cortex - mni_electrodes()[name_key(electrode)], axis=1).argmin()] + rng.normal(
-        0, 0.002, 3
-    )
+    """A place in the cortex beneath the electrode, a few millimetres from the same one in other subjects."""
+    cortex, _ = surface()
+    distances = np.linalg.norm(cortex - mni_electrodes()[name_key(electrode)], axis=1)
+    return cortex[distances.argmin()] + rng.normal(0, 0.002, 3)
 
 
 def scattered(count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Dipoles anywhere in the cortex: their places and orientations."""
+    """Dipoles anywhere in the cortex: their places and orientations, each as (dipole, 3)."""
     orientations = rng.standard_normal((count, 3))
-    return rng.choice(surface()[0], count, replace=False), orientations / np.linalg.norm(orientations, axis=1)[:, None]
+    cortex, _ = surface()
+    places = rng.choice(cortex, count, replace=False)
+    return places, orientations / np.linalg.norm(orientations, axis=1)[:, None]
 
 
 def scalp_potentials(
     names: tuple[str, ...], sources: dict[str, Floats], rate: float, rng: np.random.Generator
 ) -> Floats:
-    """In microvolts, through a sphere model: radial ``sources`` beneath the electrodes that name them, each scaled to
-    its microvolts there; the background of 300 other dipoles; and the electrodes' own noise."""
+    """(electrode, sample) in microvolts, through a sphere model.
+
+    It sums radial ``sources`` beneath the electrodes that name them, each scaled to its microvolts there; the
+    background of 300 other dipoles; and the electrodes' own noise.
+    """
     places = np.array([beneath(name, rng) for name in sources])
     others, orientations = scattered(300, rng)
     channels = [Channel(name, "eeg") for name in names]
-    fields = eeg_forward(channels, Anatomy(), np.vstack([places, others])).leadfield
-    fields = np.vecdot(fields, np.vstack([places - head_centre(), orientations]))
-    planted, rest = fields[:, : len(places)], fields[:, len(places) :]
-    planted /= planted[[names.index(name) for name in sources], range(len(places))]
+    leadfield = eeg_forward(channels, Anatomy(), np.vstack([places, others])).leadfield
+    fields = np.vecdot(leadfield, np.vstack([places - head_centre(), orientations]))
+    planted = fields[:, : len(places)]
+    rest = fields[:, len(places) :]
+    electrodes_above = [names.index(name) for name in sources]
+    planted /= planted[electrodes_above, range(len(places))]
     # Independent sources with one spectrum are the same as one for each electrode, mixed to their covariance.
-    mixing = np.linalg.cholesky(rest @ rest.T / (rest**2).sum(axis=1).mean() + 1e-2 * np.eye(len(names)))
+    covariance = rest @ rest.T / (rest**2).sum(axis=1).mean()
+    electrode_noise = 1e-2 * np.eye(len(names))
+    mixing = np.linalg.cholesky(covariance + electrode_noise)
     samples = len(next(iter(sources.values())))
     drift = background(rng.standard_normal((len(names), samples), dtype=np.float32), KNEE, rate)
     return np.hstack([6 * mixing / drift[0].std(), planted]) @ np.vstack([drift, *sources.values()])
@@ -66,10 +75,24 @@ def near(positions: Floats, place: Floats, reach: float) -> Floats:
     return np.exp((distances.min() - distances) / reach)
 
 
+def _third_order_compensation(sensors: list[str], pickup: Floats) -> dict[str, Any]:
+    """As an entry of an ``mne.Info``'s ``comps``."""
+    table = {
+        "row_names": sensors,
+        "col_names": list(AMBIENT),
+        "nrow": len(sensors),
+        "ncol": len(AMBIENT),
+        "data": pickup,
+    }
+    scales = {"rowcals": np.ones(len(sensors)), "colcals": np.ones(len(AMBIENT)), "save_calibrated": False}
+    return {"ctfkind": _THIRD_ORDER, "kind": 3, "data": table, **scales}
+
+
 def ctf_header(rate: float, shift: Floats, others: dict[str, str], pickup: Floats) -> Any:
     """An ``mne.Info`` of a CTF 275 system, whose head lies ``shift`` from a usual place.
 
-    Its compensation of grade 3 removes ``pickup`` (sensor, reference) of what the reference channels see.
+    ``others`` gives the types of further channels, by name. Its compensation of grade 3 removes ``pickup``
+    (sensor, reference) of what the reference channels see.
     """
     import mne
 
@@ -81,25 +104,16 @@ def ctf_header(rate: float, shift: Floats, others: dict[str, str], pickup: Float
         entry.update(loc=model["loc"].copy(), coil_type=model["coil_type"])
     for axis, entry in enumerate(header["chs"][len(sensors) : len(sensors) + len(AMBIENT)]):
         entry.update(loc=np.append([0, 0, 0.3], np.roll(np.eye(3), axis, axis=0)), coil_type=5002, coord_frame=1)
-    table = {
-        "row_names": sensors,
-        "col_names": list(AMBIENT),
-        "nrow": len(sensors),
-        "ncol": len(AMBIENT),
-        "data": pickup,
-    }
-    scales = {"rowcals": np.ones(len(sensors)), "colcals": np.ones(len(AMBIENT)), "save_calibrated": False}
-    header["comps"].append({"ctfkind": _THIRD_ORDER, "kind": 3, "data": table, **scales})
+    header["comps"].append(_third_order_compensation(sensors, pickup))
     fiducials = {"nasion": (0, 0.114, 0), "lpa": (-0.082, 0, 0), "rpa": (0.082, 0, 0)}
     header.set_montage(mne.channels.make_dig_montage(**fiducials, coord_frame="head"), verbose="error")
-    header["dev_head_t"] = mne.Transform(
-        "meg", "head", mne.transforms.translation(*(shift + np.array([0, 0.012, 0.066])))
-    )
+    offset = shift + np.array([0, 0.012, 0.066])
+    header["dev_head_t"] = mne.Transform("meg", "head", mne.transforms.translation(*offset))
     return header
 
 
 def magnetic_fields(header: Any, places: Floats, orientations: Floats) -> Floats:
-    """(sensor, dipole), in the template's skull."""
+    """(sensor, dipole) in T for each A·m, of dipoles in the template's skull."""
     sensors = [
         Channel(name, "mag")
         for name, kind in zip(header["ch_names"], header.get_channel_types(), strict=True)

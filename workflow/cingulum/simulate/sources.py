@@ -1,8 +1,15 @@
-"""Signals from which simulated recordings are built."""
+"""Signals from which simulated recordings are built. Times are in seconds, and frequencies and rates in Hz."""
 
 import numpy as np
 
 from cingulum.core.arrays import Floats
+
+_PQRST = ((-0.15, 0.02, 0.12), (-0.025, 0.008, -0.12), (0, 0.01, 1), (0.025, 0.008, -0.2), (0.25, 0.04, 0.3))
+"""The waves of a heartbeat: each one's time from the R peak, width and size."""
+
+
+def _gaussian(times: Floats, peak: float, width: float) -> Floats:
+    return np.exp(-(((times - peak) / width) ** 2) / 2)
 
 
 def resonate(drive: Floats, freq: float, bandwidth: float, rate: float) -> Floats:
@@ -14,6 +21,7 @@ def resonate(drive: Floats, freq: float, bandwidth: float, rate: float) -> Float
 
 
 def delayed(signal: Floats, seconds: float, rate: float) -> Floats:
+    """By one sample at least. It starts with zeros, and keeps its length."""
     lag = max(round(seconds * rate), 1)
     return np.concatenate([np.zeros(lag), signal[:-lag]])
 
@@ -34,17 +42,19 @@ def plateau(seconds: float, rate: float) -> Floats:
 
 
 def unit(signal: Floats) -> Floats:
+    """Scaled to unit variance."""
     return signal / signal.std()
 
 
 def band_passed(drive: Floats, low: float, high: float, rate: float, order: int = 2) -> Floats:
-    """Causally, and with unit variance."""
+    """Filtered causally from ``low`` to ``high`` Hz, and scaled to unit variance."""
     from scipy.signal import butter, sosfilt
 
     return unit(sosfilt(butter(order, (low, high), "bandpass", fs=rate, output="sos"), drive))
 
 
 def band_noise(low: float, high: float, samples: int, rate: float, rng: np.random.Generator) -> Floats:
+    """Gaussian noise from ``low`` to ``high`` Hz, with unit variance."""
     return band_passed(rng.standard_normal(samples), low, high, rate)
 
 
@@ -62,24 +72,29 @@ def triangle(start: float, peak: float, end: float, rate: float) -> Floats:
 
 def electrocardiogram(intervals: Floats, rate: float) -> Floats:
     """Beats with R peaks of 1. ``intervals`` gives, at each sample, the seconds from one beat to the next."""
-    beats = np.flatnonzero(np.diff(np.floor(np.cumsum(1 / (intervals * rate))))) / rate
+    beats_so_far = np.floor(np.cumsum(1 / (intervals * rate)))
+    beats = np.flatnonzero(np.diff(beats_so_far)) / rate
     times = np.arange(round(0.6 * rate)) / rate - 0.2
-    waves = ((-0.15, 0.02, 0.12), (-0.025, 0.008, -0.12), (0, 0.01, 1), (0.025, 0.008, -0.2), (0.25, 0.04, 0.3))
-    shape = sum(size * np.exp(-(((times - at) / width) ** 2) / 2) for at, width, size in waves)
-    return at_events(np.asarray(shape), beats[beats > 0.2] - 0.2, len(intervals), rate)
+    shape = np.zeros(len(times))
+    for at, width, size in _PQRST:
+        shape += size * _gaussian(times, at, width)
+    return at_events(shape, beats[beats > 0.2] - 0.2, len(intervals), rate)
 
 
 def rhythm(freq: float, bandwidth: float, samples: int, rate: float, rng: np.random.Generator) -> Floats:
     """A peak on a falling background, both from one drive, with unit variance."""
     drive = rng.standard_normal(samples)
-    return unit(unit(resonate(drive, freq, bandwidth, rate)) + 0.5 * unit(background(drive, 8, rate)))
+    peak = unit(resonate(drive, freq, bandwidth, rate))
+    falling = unit(background(drive, 8, rate))
+    return unit(peak + 0.5 * falling)
 
 
 def bump(peak: float, width: float, rate: float) -> Floats:
     """From time zero: a Gaussian of height 1, with ``width`` as its standard deviation."""
-    return np.exp(-(((np.arange(round((peak + 4 * width) * rate)) / rate - peak) / width) ** 2) / 2)
+    times = np.arange(round((peak + 4 * width) * rate)) / rate
+    return _gaussian(times, peak, width)
 
 
 def spread_evenly(index: int) -> float:
-    """From 0 to 1, such that any few subjects in a row cover that range."""
-    return (0.1 + index * (5**0.5 - 1) / 2) % 1
+    """A number from 0 to 1 for a subject's index, such that any few subjects in a row cover that range."""
+    return (0.1 + index * (5**0.5 - 1) / 2) % 1  # in steps of the golden ratio

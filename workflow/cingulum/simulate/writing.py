@@ -24,10 +24,16 @@ def ensure_simulated(simulation: Simulation, seed: int, root: Path, recipe: str)
     elif root.exists() and any(root.iterdir()):
         raise CingulumError(f"simulate: {root} holds data that were not simulated here. Remove `simulate`.")
     write_text(stamp, "unfinished")
-    for index in range(simulation.size[0]):
+    subjects, _ = simulation.size
+    for index in range(subjects):
         subject = f"{index + 1:02d}"
         for run in simulation.runs(index, stream(seed, "simulate", subject)):
             _write_run(simulation, run, subject, root)
+    _write_descriptions(simulation, root)
+    write_text(stamp, recipe)
+
+
+def _write_descriptions(simulation: Simulation, root: Path) -> None:
     description = {
         "Name": f"Simulated data: {simulation.design}",
         "BIDSVersion": "1.10.0",
@@ -37,7 +43,6 @@ def ensure_simulated(simulation: Simulation, seed: int, root: Path, recipe: str)
     write_text(root / "dataset_description.json", json.dumps(description, indent=2))
     columns = {name: {"Description": text} for name, text in simulation.COLUMNS.items()}
     write_text(root / f"task-{simulation.TASK}_events.json", json.dumps(columns, indent=2))
-    write_text(stamp, recipe)
 
 
 def _write_run(simulation: Simulation, run: SimulatedRun, subject: str, root: Path) -> None:
@@ -45,9 +50,11 @@ def _write_run(simulation: Simulation, run: SimulatedRun, subject: str, root: Pa
     from mne_bids import BIDSPath, write_raw_bids
 
     channels = run.signal.channels
-    names, types = [each.name for each in channels], [each.type for each in channels]
+    names = [channel.name for channel in channels]
+    types = [channel.type for channel in channels]
     info = run.signal.header or mne.create_info(names, run.signal.rate, types)
-    info["line_freq"], info["bads"] = 50, [each.name for each in channels if each.bad]
+    info["line_freq"] = 50
+    info["bads"] = [channel.name for channel in channels if channel.bad]
     path = BIDSPath(subject=subject, task=simulation.TASK, datatype=simulation.DATATYPE, root=root, **run.entities)
     raw = mne.io.RawArray(run.signal.data, info, verbose="error")
     write_raw_bids(
@@ -61,7 +68,10 @@ def _write_run(simulation: Simulation, run: SimulatedRun, subject: str, root: Pa
     if simulation.DATATYPE == "ieeg":
         _write_electrodes(channels, path.directory, subject)
     header = ["onset", "duration", "trial_type", *simulation.COLUMNS]
-    rows = ([({"duration": 0} | event).get(name) for name in header] for event in run.events)
+    rows = []
+    for event in run.events:
+        cells = {"duration": 0} | event
+        rows.append([cells.get(name) for name in header])
     write_table(path.copy().update(suffix="events", extension=".tsv").fpath, header, rows)
 
 
@@ -70,8 +80,12 @@ def _write_electrodes(channels: tuple[Channel, ...], folder: Path, subject: str)
     for empty in [*folder.glob("*_electrodes.*"), *folder.glob("*_coordsystem.json")]:
         empty.unlink()
     contacts = [channel for channel in channels if channel.type in DATA_TYPES["ieeg"]]
-    stem, columns = f"sub-{subject}_space-{MNI}", [name for name, _ in contacts[0].columns]
-    rows = ([c.name, *(1000 * at for at in c.position or ()), 5.0, *dict(c.columns).values()] for c in contacts)
+    stem = f"sub-{subject}_space-{MNI}"
+    columns = [name for name, _ in contacts[0].columns]
+    rows = []
+    for contact in contacts:
+        millimetres = [1000 * metres for metres in contact.position or ()]
+        rows.append([contact.name, *millimetres, 5.0, *dict(contact.columns).values()])
     write_table(folder / f"{stem}_electrodes.tsv", ["name", "x", "y", "z", "size", *columns], rows)
     system = {"iEEGCoordinateSystem": MNI, "iEEGCoordinateUnits": "mm"}
     write_text(folder / f"{stem}_coordsystem.json", json.dumps(system, indent=2))

@@ -8,6 +8,7 @@ responses. Patients 2 and 4 have cingulate contacts, and 3 and 4 pre-SMA contact
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -30,13 +31,19 @@ RATE = 512.0
 GAMMA = {"insula": (0.04, 0.27, 0.7), "cingulate": (0.2, 0.42, 0.8), "presma": (0.38, 0.6, 0.95)}
 """Onset, peak and end, in seconds after the error."""
 COUPLING = {"cingulate": (0.0, 0.4), "presma": (0.55, 0.85)}
+"""From when to when each region is coupled with the insula, in seconds after the response."""
 _TIPS = {"insula": (33, 17, 3), "cingulate": (4, 24, 32), "presma": (5, 14, 54), "temporal": (40, -22, -12)}
+"""In MNI millimetres."""
+_STAIRCASE = {"correct": 0, "error": -0.05, "stopped": 0.05}
+"""How each outcome changes the delay of the next stop signal, in seconds."""
 _DEEP = 3
 """The contacts of a shaft that lie in its target region."""
 
 
 @dataclass(frozen=True)
 class _Times:
+    """Of a run's responses and successful stops, in seconds."""
+
     errors: Floats
     correct: Floats
     stopped: Floats
@@ -53,29 +60,46 @@ class Bastin2016(Simulation):
     COLUMNS = {"outcome": "correct for a go trial, error for a failed stop, or stopped."}
 
     def runs(self, index: int, rng: np.random.Generator) -> Iterator[SimulatedRun]:
-        shafts, blocks = self._implant(index, rng), 4 if self.full else 1
-        speed, strength = rng.uniform(0.52, 0.66), rng.uniform(0.8, 1.2)
+        shafts = self._implant(index, rng)
+        channels = (*chain.from_iterable(shafts), Channel("ECG", "ecg"))
+        blocks = 4 if self.full else 1
+        speed = rng.uniform(0.52, 0.66)
+        strength = rng.uniform(0.8, 1.2)
         for block in range(blocks):
             events, times = _behave(self.size[1] // blocks, speed, rng)
             microvolts = _record(shafts, times, strength, rng)
-            channels = (*(contact for shaft in shafts for contact in shaft), Channel("ECG", "ecg"))
             yield SimulatedRun(Signal(1e-6 * microvolts, RATE, channels), events, {"run": str(block + 1)})
 
+    def _regions(self, index: int) -> list[str]:
+        """The target of each of a patient's shafts."""
+        regions = ["insula"]
+        if index % 6 in (1, 3):
+            regions.append("cingulate")
+        if index % 6 in (2, 3):
+            regions.append("presma")
+        regions.append("temporal")
+        others = 12 - len(regions) if self.full else 1
+        return regions + ["other"] * others
+
     def _implant(self, index: int, rng: np.random.Generator) -> list[list[Channel]]:
-        regions = ["insula", *["cingulate"] * (index % 6 in (1, 3)), *["presma"] * (index % 6 in (2, 3)), "temporal"]
-        regions += ["other"] * ((12 - len(regions)) if self.full else 1)
-        side, shafts = (-1 if index % 3 == 2 else 1), []
+        """Each shaft's contacts, from its tip outwards."""
+        regions = self._regions(index)
+        side = -1 if index % 3 == 2 else 1
+        shafts = []
         for number, region in enumerate(regions):
             tip = rng.normal(_TIPS[region], 2) if region in _TIPS else rng.uniform((10, -70, 0), (25, -10, 40))
+            full_length = 11 if number < 8 else 10
             contacts = []
-            for contact in range((11 if number < 8 else 10) if self.full else 5):
+            for contact in range(full_length if self.full else 5):
+                name = f"{'ABCDEFGHIJKL'[number]}{contact + 1}"
                 x, y, z = (tip + np.array([3.5 * contact, 0, 0])) / 1000
-                columns = {
-                    "region": region if contact < _DEEP else "other",
-                    "seizure_onset": str(int(number == len(regions) - 1 and contact < 2)),
-                }
-                name, dead = f"{'ABCDEFGHIJKL'[number]}{contact + 1}", (index, number, contact) == (0, 0, 3)
-                contacts.append(Channel(name, "seeg", dead, (side * x, y, z), columns=tuple(columns.items())))
+                is_dead = (index, number, contact) == (0, 0, 3)
+                is_seizure_onset = number == len(regions) - 1 and contact < 2
+                columns = (
+                    ("region", region if contact < _DEEP else "other"),
+                    ("seizure_onset", "1" if is_seizure_onset else "0"),
+                )
+                contacts.append(Channel(name, "seeg", is_dead, (side * x, y, z), columns=columns))
             shafts.append(contacts)
         return shafts
 
@@ -84,22 +108,32 @@ def _behave(trials: int, speed: float, rng: np.random.Generator) -> tuple[list[d
     """A race between going and stopping, with a staircase that makes half of the stops fail."""
     events: list[dict[str, object]] = []
     moments: dict[str, list[float]] = {"error": [], "correct": [], "stopped": []}
-    stop_delay, cue = speed - 0.25, 0.0
+    stop_delay = speed - 0.25
+    cue = 0.0
     for has_stop in rng.permutation(trials) < 0.3 * trials:
         cue += rng.uniform(3.6, 4.6)
-        response, stop = cue + speed * rng.lognormal(0, 0.15), cue + stop_delay
-        outcome = "correct" if not has_stop else "error" if response < stop + 0.25 else "stopped"
-        rows = (
-            {"go": cue}
-            | ({"stop": stop} if has_stop else {})
-            | ({} if outcome == "stopped" else {"response": response})
-        )
-        events += [{"onset": round(time, 3), "trial_type": kind, "outcome": outcome} for kind, time in rows.items()]
+        response = cue + speed * rng.lognormal(0, 0.15)
+        stop = cue + stop_delay
+        if not has_stop:
+            outcome = "correct"
+            onsets = {"go": cue, "response": response}
+        elif response < stop + 0.25:
+            outcome = "error"
+            onsets = {"go": cue, "stop": stop, "response": response}
+        else:
+            outcome = "stopped"
+            onsets = {"go": cue, "stop": stop}
+        events += [{"onset": round(time, 3), "trial_type": kind, "outcome": outcome} for kind, time in onsets.items()]
         moments[outcome].append(stop if outcome == "stopped" else response)
-        stop_delay = max(stop_delay + {"correct": 0, "error": -0.05, "stopped": 0.05}[outcome], 0.05)
+        stop_delay = max(stop_delay + _STAIRCASE[outcome], 0.05)
     events.sort(key=lambda event: float(str(event["onset"])))
-    errors, correct, stopped = map(np.array, moments.values())
-    return events, _Times(errors, correct, stopped, round((cue + 6) * RATE))
+    times = _Times(
+        errors=np.array(moments["error"]),
+        correct=np.array(moments["correct"]),
+        stopped=np.array(moments["stopped"]),
+        samples=round((cue + 6) * RATE),
+    )
+    return events, times
 
 
 def _coupled_drives(regions: set[str], times: _Times, rng: np.random.Generator) -> dict[str, Floats]:
@@ -117,44 +151,54 @@ def _coupled_drives(regions: set[str], times: _Times, rng: np.random.Generator) 
 def _local_source(
     region: str, drive: Floats | None, times: _Times, strength: float, rng: np.random.Generator
 ) -> Floats:
+    """The microvolts between two neighbouring contacts in a region, whose coupled ``drive`` they share."""
     own = rng.standard_normal(times.samples)
-    source = 20 * unit(background(own if drive is None else 0.85 * drive + 0.53 * own, 4, RATE))
+    mixed_drive = own if drive is None else 0.85 * drive + 0.53 * own
+    source = 20 * unit(background(mixed_drive, 4, RATE))
     if region in GAMMA:
         peak = GAMMA[region][1]
         shapes = (triangle(*GAMMA[region], RATE), 0.6 * triangle(peak - 0.07, peak, peak + 0.07, RATE))
         burst = np.sum([times.course(shape, times.errors) for shape in shapes], axis=0)
         if region == "insula":
             burst += 0.35 * times.course(triangle(0.1, 0.3, 0.6, RATE), times.stopped)
-            source += (
-                14
-                * times.course(triangle(0.1, 0.4, 0.9, RATE), times.errors)
-                * band_noise(15, 35, times.samples, RATE, rng)
-            )
+            beta_size = 14 * times.course(triangle(0.1, 0.4, 0.9, RATE), times.errors)
+            source += beta_size * band_noise(15, 35, times.samples, RATE, rng)
         # Independent sources add in power. This gain makes the envelope itself rise as the triangle does.
-        source += 4.5 * np.sqrt((1 + 0.7 * strength * burst) ** 2 - 1) * band_noise(50, 150, times.samples, RATE, rng)
+        gamma_size = 4.5 * np.sqrt((1 + 0.7 * strength * burst) ** 2 - 1)
+        source += gamma_size * band_noise(50, 150, times.samples, RATE, rng)
     if region in ("insula", "cingulate"):
         start, peak, _ = GAMMA[region]
-        source -= 45 * strength * times.course(triangle(start, peak, peak + 0.2, RATE), times.errors)
+        slow_potential = times.course(triangle(start, peak, peak + 0.2, RATE), times.errors)
+        source -= 45 * strength * slow_potential
     return source
 
 
 def _record(shafts: list[list[Channel]], times: _Times, strength: float, rng: np.random.Generator) -> Floats:
-    drives = _coupled_drives({dict(shaft[0].columns)["region"] for shaft in shafts}, times, rng)
+    """(channel, sample) in microvolts: the contacts, and then the ECG."""
+    regions = {dict(shaft[0].columns)["region"] for shaft in shafts}
+    drives = _coupled_drives(regions, times, rng)
     seconds = np.arange(times.samples) / RATE
-    common = 30 * unit(background(rng.standard_normal(times.samples), 2, RATE)) + 10 * np.sin(2 * np.pi * 50 * seconds)
+    reference = 30 * unit(background(rng.standard_normal(times.samples), 2, RATE))
+    mains = 10 * np.sin(2 * np.pi * 50 * seconds)
+    common = reference + mains
     rows = []
     for shaft in shafts:
         voltage = common
         for number, contact in enumerate(shaft):
             columns = dict(contact.columns)
-            spikes = 600 * times.course(
-                np.hanning(30), rng.uniform(0, seconds[-1] - 1, 60 * int(columns["seizure_onset"]))
-            )
-            rows.append((voltage + spikes) * (not contact.bad))
+            spike_count = 60 if columns["seizure_onset"] == "1" else 0
+            spikes = 600 * times.course(np.hanning(30), rng.uniform(0, seconds[-1] - 1, spike_count))
+            gain = 0 if contact.bad else 1
+            rows.append((voltage + spikes) * gain)
             # Neighbouring contacts differ by one local source, which lies in the region if both do.
             # Its polarity reverses from one pair to the next, as it does around a real generator.
             region = columns["region"] if number < _DEEP - 1 else "other"
             voltage = voltage - (-1) ** number * _local_source(region, drives.get(region), times, strength, rng)
+    return np.array([*rows, _heart(times, strength, rng)])
+
+
+def _heart(times: _Times, strength: float, rng: np.random.Generator) -> Floats:
+    """The ECG in microvolts. The heart slows after each error."""
     slowing = 0.07 * strength * times.course(np.hanning(round(2.8 * RATE)), times.errors)
     intervals = 0.8 + 0.02 * band_noise(0.05, 0.4, times.samples, RATE, rng) + slowing
-    return np.array([*rows, 1000 * electrocardiogram(intervals, RATE) + 20 * rng.standard_normal(times.samples)])
+    return 1000 * electrocardiogram(intervals, RATE) + 20 * rng.standard_normal(times.samples)

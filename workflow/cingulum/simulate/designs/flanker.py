@@ -16,7 +16,9 @@ from cingulum.simulate.base import SimulatedRun, Simulation
 from cingulum.simulate.sources import at_events, delayed, plateau, resonate
 
 RATE = 128.0
-FRONTAL, POSTERIOR, MASTOIDS = ("FCz", "F5", "F6", "Fpz", "C3", "C4"), ("Pz", "P3", "P4", "Oz"), ("M1", "M2")
+FRONTAL = ("FCz", "F5", "F6", "Fpz", "C3", "C4")
+POSTERIOR = ("Pz", "P3", "P4", "Oz")
+MASTOIDS = ("M1", "M2")
 
 
 class Flanker(Simulation):
@@ -40,21 +42,33 @@ class Flanker(Simulation):
 
 
 def _record(errors: Floats, samples: int, rng: np.random.Generator) -> dict[str, Floats]:
+    """Each electrode's microvolts, for errors at these times."""
+
     def noise(size: float) -> Floats:
         return size * rng.standard_normal(samples)
 
-    theta, alpha, times = rng.uniform(5, 7), rng.uniform(9, 11), np.arange(samples) / RATE
+    theta = rng.uniform(5, 7)
+    alpha = rng.uniform(9, 11)
+    times = np.arange(samples) / RATE
     sources = {name: resonate(noise(1.5), theta, 8, RATE) for name in FRONTAL}
     sources |= {name: resonate(noise(2), alpha, 4, RATE) for name in POSTERIOR}
     sources["FCz"] = resonate(noise(1.5), theta, 3, RATE)
+
     coupling = rng.uniform(0.05, 0.09) * at_events(plateau(0.7, RATE), errors, samples, RATE)
     for name in ("F5", "F6"):
         sources[name] += resonate(coupling * delayed(sources["FCz"], 0.02, RATE), theta, 8, RATE)
-    sources["FCz"] -= rng.uniform(5, 10) * at_events(np.hanning(round(0.16 * RATE)), errors, samples, RATE)
-    sources["Fpz"] += 250 * at_events(np.hanning(round(0.3 * RATE)), rng.uniform(0, times[-1], 12), samples, RATE)
+    error_negativity = rng.uniform(5, 10) * at_events(np.hanning(round(0.16 * RATE)), errors, samples, RATE)
+    sources["FCz"] -= error_negativity
+    blinks = rng.uniform(0, times[-1], 12)
+    sources["Fpz"] += 250 * at_events(np.hanning(round(0.3 * RATE)), blinks, samples, RATE)
     sources |= {name: np.zeros(samples) for name in MASTOIDS}
-    reference, mains = resonate(noise(1), alpha, 10, RATE), np.sin(2 * np.pi * 50 * times)
-    return {
-        name: source - reference + noise(0.1) + rng.uniform(2, 5) * mains + rng.normal(0, 50)
-        for name, source in sources.items()
-    }
+
+    reference = resonate(noise(1), alpha, 10, RATE)
+    mains = np.sin(2 * np.pi * 50 * times)
+    microvolts: dict[str, Floats] = {}
+    for name, source in sources.items():
+        amplifier_noise = noise(0.1)
+        hum = rng.uniform(2, 5) * mains
+        offset = rng.normal(0, 50)
+        microvolts[name] = source - reference + amplifier_noise + hum + offset
+    return microvolts

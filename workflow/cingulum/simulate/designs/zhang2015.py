@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from cingulum.core.arrays import Floats
 from cingulum.data.channels import Channel
 from cingulum.data.signals import Signal
 from cingulum.simulate.base import SimulatedRun, Simulation
@@ -35,23 +36,31 @@ class Zhang2015(Simulation):
         # A short session has a larger share of errors, since a model of 41 channels needs about 100 of them.
         wrong = rng.permutation(len(moves)) < max(0.215 * len(moves), min(len(moves) / 2, 100))
         samples = round((moves[-1] + 4) * RATE)
-        after_errors = partial(at_events, onsets=moves[wrong], samples=samples, rate=RATE)
-        active, strength = delayed(after_errors(plateau(0.5, RATE)), 0.05, RATE), rng.uniform(0.9, 1.1)
-        drift = background(rng.standard_normal((len(biosemi_cap()), samples), dtype=np.float32), KNEE, RATE)
-        own = dict(zip(biosemi_cap(), 6 * drift / drift[0].std(), strict=True))
-        sources = dict(own)
-        for source, target in _FORWARDS:
-            arriving = 0.28 * strength * active * delayed(own[source], 0.008, RATE)
-            sources[target] = own[target] + background(arriving, KNEE, RATE)
-        for source, target in _BACK:
-            change = delayed(own[source], 0.004, RATE) - delayed(own[source], 0.018, RATE)
-            sources[target] = sources[target] + 0.9 * (1 - active) * change
-        for peak, size in POTENTIAL:
-            sources["FCz"] += strength * size * after_errors(bump(peak, 0.03, RATE))
+        sources = _sources(moves[wrong], samples, rng)
         microvolts = scalp_potentials(biosemi_cap(), sources, RATE, rng)
-        microvolts += rng.normal(0, 300, (len(microvolts), 1))
+        microvolts += rng.normal(0, 300, (len(microvolts), 1))  # each electrode's offset
         events: list[dict[str, object]] = [
             {"onset": onset, "trial_type": "move", "outcome": "error" if error else "correct"}
             for onset, error in zip(moves, wrong, strict=True)
         ]
-        yield SimulatedRun(Signal(1e-6 * microvolts, RATE, tuple(Channel(n, "eeg") for n in biosemi_cap())), events)
+        channels = tuple(Channel(name, "eeg") for name in biosemi_cap())
+        yield SimulatedRun(Signal(1e-6 * microvolts, RATE, channels), events)
+
+
+def _sources(errors: Floats, samples: int, rng: np.random.Generator) -> dict[str, Floats]:
+    """The microvolts of the dipole beneath each electrode, for errors at these times."""
+    after_errors = partial(at_events, onsets=errors, samples=samples, rate=RATE)
+    active = delayed(after_errors(plateau(0.5, RATE)), 0.05, RATE)
+    strength = rng.uniform(0.9, 1.1)
+    drift = background(rng.standard_normal((len(biosemi_cap()), samples), dtype=np.float32), KNEE, RATE)
+    own = dict(zip(biosemi_cap(), 6 * drift / drift[0].std(), strict=True))
+    sources = dict(own)
+    for source, target in _FORWARDS:
+        arriving = 0.28 * strength * active * delayed(own[source], 0.008, RATE)
+        sources[target] = own[target] + background(arriving, KNEE, RATE)
+    for source, target in _BACK:
+        change = delayed(own[source], 0.004, RATE) - delayed(own[source], 0.018, RATE)
+        sources[target] = sources[target] + 0.9 * (1 - active) * change
+    for peak, size in POTENTIAL:
+        sources["FCz"] += strength * size * after_errors(bump(peak, 0.03, RATE))
+    return sources
