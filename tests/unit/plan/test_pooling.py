@@ -122,7 +122,14 @@ def test_references_must_agree_unless_a_step_gives_a_new_one(here, second):
 
 
 @pytest.mark.parametrize(
-    "alike", [("average", "Common average (CAR)"), ("M1, M2", "average of the mastoids"), ("Cz", "vertex")]
+    "alike",
+    [
+        ("average", "Common average (CAR)"),
+        ("M1, M2", "average of the mastoids"),
+        ("Cz", "vertex"),
+        ("average", "common average, excluding M1 and M2"),
+        ("FCz", "FCz, ground at AFz"),
+    ],
 )
 def test_two_ways_to_name_one_reference(alike):
     assert reference_sites(alike[0]) == reference_sites(alike[1]) != reference_sites("left mastoid")

@@ -196,6 +196,12 @@ def test_a_grids_rows_are_not_paired_across_its_edge():
     assert [channel.name for channel in result.channels] == [f"G{n}-G{n + 1}" for n in (1, 2, 3, 5, 6, 7)]
 
 
+def test_a_shaft_may_change_its_clinical_prefix():
+    channels = tuple(Channel(name, "seeg") for name in ("EEG A1-Ref", "EEG A2-Ref", "POL A3"))
+    paired = SignalSettings(steps=[{"bipolar": {"neighbours": True}}]).apply(Signal(np.eye(3), 100, channels))
+    assert [channel.name for channel in paired.channels] == ["EEG A1-Ref-EEG A2-Ref", "EEG A2-Ref-POL A3"]
+
+
 @pytest.mark.parametrize("form", ["POL {}-Ref", "EEG {}-REF", "{}_ref", "{}-Org", "POL {}"])
 def test_clinical_names_are_paired_along_their_shafts(form):
     names = [form.format(contact) for contact in ("LA1", "LA2", "LA3", "RB9", "RB10")]

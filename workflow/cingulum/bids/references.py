@@ -21,10 +21,13 @@ def reference_sites(text: str) -> frozenset[str] | str | None:
     text = " ".join(text.casefold().split())
     if text in _UNKNOWN:
         return None
+    if re.search(r"\b(common average|average ref\w*|car)\b", text):
+        return frozenset(["average"])
+    text = re.split(r"\b(?:exclu\w+|except|without|ground)\b", text)[0] or text
     for phrase, sites in _SYNONYMS.items():
         text = re.sub(phrase, sites, text)
     if named := _SITE.findall(text):
         return frozenset(named)
-    if re.search(r"\b(average|avg|car)\b", text):
+    if re.search(r"\b(average|avg)\b", text):
         return frozenset(["average"])
     return " ".join(re.findall(r"\w+", text))

@@ -41,7 +41,7 @@ def positive(metadata: dict[str, Any], key: str) -> float | None:
 
 def recording_type(metadata: dict[str, Any]) -> str:
     """BIDS's ``continuous``, ``discontinuous`` or ``epoched``. The first is assumed where none is stated."""
-    return str(metadata.get("RecordingType", "n/a")).strip().casefold().replace("n/a", "continuous")
+    return str(metadata.get("RecordingType") or "n/a").strip().casefold().replace("n/a", "continuous")
 
 
 def read_table(path: Path, key_column: str) -> Table:

@@ -70,7 +70,7 @@ def _rejections(test: GroupTest, pool: GroupData, studies: int, rng: np.random.G
         chosen = np.array([rng.choice(rows) for rows in rows_by_subject])
         with collected_warnings():  # the test itself has given them
             statistics = test.statistical_map(pool.take(chosen), rng)
-        rejected = (test.extensive(statistics) <= test.alpha)[statistics.search_space.tested]
+        rejected = (test.with_least_extent(statistics) <= test.alpha)[statistics.search_space.tested]
         shares.append(rejected.mean() if test.correction == "none" else float(rejected.any()))
     return shares
 

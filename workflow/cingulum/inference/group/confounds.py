@@ -55,7 +55,7 @@ def _reversed_change(test: Test, result: xr.Dataset) -> xr.DataArray:
 
 def _mean_over(values: xr.DataArray, cells: xr.DataArray) -> xr.DataArray:
     """The mean over the frequencies and times that the cells reach."""
-    for dim in {"freq", "time"} & set(values.dims):
+    for dim in sorted({"freq", "time"} & set(values.dims)):
         if dim in cells.dims:
             reached = cells.any([other for other in cells.dims if other != dim])
             values = values.isel({dim: reached.to_numpy()})

@@ -88,7 +88,7 @@ class MapTest(Test):
         return self
 
     @property
-    def grows(self) -> bool:
+    def spans_sensors(self) -> bool:
         """Whether clusters grow across neighbouring sensors."""
         return self.neighbours and self.correction in ("cluster", "tfce") and not self.select.regions
 
@@ -105,7 +105,7 @@ class MapTest(Test):
         nodes = self.select.node or analysis.nodes
         one_node = isinstance(nodes, tuple) and len(nodes) == 1
         at_electrodes = are_channels(analysis.nodes) and info.datatype == "eeg" and not analysis.sources
-        if self.grows and "node" in dims and at_electrodes and not one_node:
+        if self.spans_sensors and "node" in dims and at_electrodes and not one_node:
             try:
                 sensor_positions(scalp_sensors(info.channels))
             except CingulumError as error:
@@ -168,7 +168,7 @@ class MapTest(Test):
                 warn("fewer frequencies are tested than min_frequencies, so nothing can be significant. Lower it.")
         return limits
 
-    def extensive(self, statistics: StatisticalMap) -> Floats:
+    def with_least_extent(self, statistics: StatisticalMap) -> Floats:
         """p, with 1 for the significant cells that lack the least extent."""
         p = statistics.p
         limits = self._least_runs(statistics.search_space.grid)
@@ -189,7 +189,7 @@ class MapTest(Test):
         """The stats file's ``statistic``, ``p``, ``cluster`` and ``finding``."""
         search_space = statistics.search_space
         grid = search_space.grid
-        p = self.extensive(statistics)
+        p = self.with_least_extent(statistics)
         significant = (p <= self.alpha) & ~search_space.repeats
         if statistics.clusters is None:
             groups = _connected(significant, statistics.statistic, search_space.neighbourhood)

@@ -94,7 +94,7 @@ class GroupTest(MapTest):
         return GroupData(
             subjects=np.array(subjects),
             grid=grid,
-            neighbourhood=grid.neighbourhood(map(montage_of, files) if self.grows else ()),
+            neighbourhood=grid.neighbourhood(map(montage_of, files) if self.spans_sensors else ()),
             attrs=arrays[0].attrs,
             trials=np.array([file["n_trials"].to_numpy() for file in files]),
             conditions=conditions,

@@ -73,7 +73,7 @@ class Anova(Test):
 
     def check(self, analysis: Analysis, info: EpochsInfo) -> None:
         remaining = set(analysis.offered()[self.measure].dims) - set(self.average)
-        for dim in {"freq", "time"} & remaining:
+        for dim in sorted({"freq", "time"} & remaining):
             if not isinstance(getattr(self.select, dim), dict):
                 raise CingulumError(f"an ANOVA has no {dim} axis. Average it, or name its ranges in select.{dim}.")
 

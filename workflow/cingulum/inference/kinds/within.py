@@ -118,7 +118,7 @@ class Within(IndividualTest):
         first_condition = shuffler.observed[0]
         grid = Grid.covering([first_condition])
         tested = np.isfinite(first_condition.to_numpy()).reshape(grid.shape)
-        montages = [montage_of(blank_result(estimation))] if self.grows else []
+        montages = [montage_of(blank_result(estimation))] if self.spans_sensors else []
         search_space = self.search_space(grid, tested, attrs["mirror"], grid.neighbourhood(montages))
         if self.p_values == "permutation":
             comparison = self._by_shuffles(shuffler, search_space, rng, threads)

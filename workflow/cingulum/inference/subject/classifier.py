@@ -48,7 +48,7 @@ def _as_one_condition(subject_data: SubjectData, contrast: tuple[str, str]) -> S
     """An analysis that sees both conditions as one cannot let a label reach a feature."""
     info = subject_data.epochs.info
     both = np.any([info.conditions[name] for name in contrast], axis=0)
-    epochs = replace(subject_data.epochs, info=replace(info, conditions={"both": both}))
+    epochs = replace(subject_data.epochs, info=replace(info, conditions={"both": both}, resolved_covariances=None))
     return replace(subject_data, epochs=epochs)
 
 

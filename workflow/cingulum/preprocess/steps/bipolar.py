@@ -16,7 +16,8 @@ from cingulum.data.channels import DATA_TYPES, Channel, find, index_by_key, name
 from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import SpatialStep
 
-_TYPE_PREFIX = re.compile(r"^(pol|eeg|seeg|ecog)[ _](?=\D)", re.IGNORECASE)
+_OTHER_PREFIX = {"eeg": "pol", "pol": "eeg"}
+"""Nihon Kohden's systems put either before a contact's name, also along one shaft."""
 _REFERENCE_SUFFIX = re.compile(r"(?<=\d)(\s*[-_:]?\s*(ref\d*|org|avg?|le|gnd))\W*$", re.IGNORECASE)
 
 
@@ -66,7 +67,7 @@ def _contacts(signal: Signal) -> dict[tuple[str, int], int]:
     """The row of each intracranial contact, by its shaft and its number on it."""
     contacts = {}
     for row in signal.of_type(*DATA_TYPES["ieeg"], bad=True):
-        bare = _REFERENCE_SUFFIX.sub("", _TYPE_PREFIX.sub("", signal.channels[row].name))
+        bare = _REFERENCE_SUFFIX.sub("", signal.channels[row].name)
         match = re.fullmatch(r"(.*?)(\d+)", name_key(bare))
         if not match or (match[1], int(match[2])) in contacts:
             raise CingulumError(
@@ -87,7 +88,8 @@ def _along_shafts(signal: Signal) -> dict[str, list[int]]:
     contacts = _contacts(signal)
     found = {}
     for (shaft, number), row in sorted(contacts.items()):
-        neighbour = contacts.get((shaft, number + 1))
+        same_shaft = _OTHER_PREFIX.get(shaft[:3], shaft[:3]) + shaft[3:]
+        neighbour = contacts.get((shaft, number + 1), contacts.get((same_shaft, number + 1)))
         rows = [row] if neighbour is None else [row, neighbour]
         name = "-".join(signal.channels[each].name for each in rows)
         found[name] = rows
