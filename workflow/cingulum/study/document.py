@@ -9,7 +9,10 @@ import yaml
 from cingulum.core.errors import CingulumError
 from cingulum.core.text import read_text
 
-MAX_BYTES, MAX_DEPTH, MAX_VALUES = 256 * 2**10, 20, 100_000
+MAX_BYTES = 256 * 2**10
+MAX_DEPTH = 20
+MAX_VALUES = 100_000
+_TOO_DEEP = f"the settings are nested more than {MAX_DEPTH} deep"
 
 
 class _Loader(yaml.SafeLoader):
@@ -27,14 +30,14 @@ class _Loader(yaml.SafeLoader):
         return node
 
 
-_TOO_DEEP = f"the settings are nested more than {MAX_DEPTH} deep"
-for _tag, _pattern in {
+_PLAIN_VALUES = {
     "null": r"~|null|Null|NULL|",
     "bool": r"true|True|TRUE|false|False|FALSE",
     "int": r"[-+]?(0|[1-9][0-9]{0,30})",
     "float": r"[-+]?((\.[0-9]+|[0-9]+\.[0-9]*)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)",
     "merge": r"<<",
-}.items():
+}
+for _tag, _pattern in _PLAIN_VALUES.items():
     _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^({_pattern})$"), None)
 
 
@@ -42,13 +45,16 @@ class _Builder:
     """Turns YAML's nodes into plain data. It counts as it goes, since a few aliases can stand for billions."""
 
     def __init__(self, loader: _Loader) -> None:
-        self.loader, self.count = loader, 0
+        self.loader = loader
+        self.count = 0
 
     def build(self, node: yaml.Node, depth: int = 0) -> Any:
         self.count += 1
         kind = node.tag.removeprefix("tag:yaml.org,2002:")
-        if depth > MAX_DEPTH or self.count > MAX_VALUES:
-            raise _at(node, _TOO_DEEP if depth > MAX_DEPTH else f"the study holds more than {MAX_VALUES} values")
+        if depth > MAX_DEPTH:
+            raise _at(node, _TOO_DEEP)
+        if self.count > MAX_VALUES:
+            raise _at(node, f"the study holds more than {MAX_VALUES} values")
         if kind == "seq":
             return [self.build(item, depth + 1) for item in node.value]
         if kind == "map":
@@ -72,7 +78,8 @@ class _Builder:
             if not key.tag.endswith(":merge"):
                 own[key.value] = built
                 continue
-            for base in built if isinstance(built, list) else [built]:
+            bases = built if isinstance(built, list) else [built]
+            for base in bases:
                 if not isinstance(base, dict):
                     raise _at(key, "<< needs a set of settings")
                 inherited = base | inherited
@@ -84,6 +91,7 @@ def _at(node: yaml.Node, problem: str) -> yaml.MarkedYAMLError:
 
 
 def read_document(path: Path) -> dict[str, Any]:
+    """A study file as plain data, not yet checked. A mistake in its YAML is reported with its line."""
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise CingulumError(f"{path.name} is larger than {MAX_BYTES // 1024} KiB, the limit for a study file.")
     # Text pasted from a web page is often indented with no-break spaces.
@@ -104,17 +112,22 @@ def read_document(path: Path) -> dict[str, Any]:
 
 
 def typed(value: Any) -> Any:
-    """Snakemake's ``--config`` leaves nested numbers and flags as text."""
+    """Read the nested numbers and flags that Snakemake's ``--config`` leaves as text."""
     if isinstance(value, dict):
         return {key: typed(item) for key, item in value.items()}
     if isinstance(value, list):
         return list(map(typed, value))
-    return yaml.load(value, _Loader) if isinstance(value, str) and re.fullmatch(r"[\w.+-]*\w", value) else value
+    if isinstance(value, str) and re.fullmatch(r"[\w.+-]*\w", value):
+        return yaml.load(value, _Loader)
+    return value
 
 
 def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """As Snakemake combines several config files and ``--config``."""
-    return base | {
-        key: merged(base[key], value) if isinstance(value, dict) and isinstance(base.get(key), dict) else value
-        for key, value in changes.items()
-    }
+    """``base`` with ``changes`` at any depth, as Snakemake combines several config files and ``--config``."""
+    result = dict(base)
+    for key, value in changes.items():
+        if isinstance(value, dict) and isinstance(base.get(key), dict):
+            result[key] = merged(base[key], value)
+        else:
+            result[key] = value
+    return result

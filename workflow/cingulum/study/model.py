@@ -49,58 +49,84 @@ class Study(Settings):
     """Reruns with shuffled labels."""
 
     def placeless(self) -> dict[str, Any]:
-        """Without its folders, which are no part of any recipe."""
+        """The study as plain data without its folders, which are no part of any recipe."""
         folders: Any = {"results": True, "dataset": {"root"}, "sources": {"__all__": {"freesurfer"}}}
         return self.model_dump(mode="json", exclude=folders)
 
     def lineage(self, signal: str) -> list[str]:
         """The signal, after those that it starts from. It stops at a name that is unknown, or that comes again."""
         names = [signal]
-        while (earlier := self.signals[names[0]].after) in self.signals and earlier not in names:
-            names.insert(0, str(earlier))
+        earlier = self.signals[signal].after
+        while earlier is not None and earlier in self.signals and earlier not in names:
+            names.insert(0, earlier)
+            earlier = self.signals[earlier].after
         return names
 
     def steps_of(self, signal: str) -> list[Step]:
+        """Every step from the recording to this signal, in order."""
         return [step for name in self.lineage(signal) for step in self.signals[name].steps]
 
     @property
     def folder(self) -> Path:
+        """The results folder."""
         return Path(self.results).expanduser()
 
     def first_level_of(self, test: Test) -> FirstLevel | None:
+        """What the test needs computed from each subject's trials, if anything."""
         analysis = self.analyses[test.analysis]
-        return test.first_level(self.analyses, bool(self.epochs[analysis.epochs].equalize))
+        equalized = bool(self.epochs[analysis.epochs].equalize)
+        return test.first_level(self.analyses, equalized)
 
     def analysis_order(self) -> list[str]:
         """Each analysis after those whose tests choose its channels."""
-        needs = {name: [self.tests[t].analysis for t in each.choosing_tests()] for name, each in self.analyses.items()}
+        needs = {}
+        for name, analysis in self.analyses.items():
+            needs[name] = [self.tests[test].analysis for test in analysis.choosing_tests()]
         return list(TopologicalSorter(needs).static_order())
 
     def cautions(self, test: Test) -> list[str]:
         """What the study's own design gives reason to doubt."""
         analysis = self.analyses[test.analysis]
-        of_measures = (
-            text for each in test.selected_measures() for text in self.analyses[each.analysis].cautions(each.measure)
-        )
+        of_measures: list[str] = []
+        for selected in test.selected_measures():
+            of_measures += self.analyses[selected.analysis].cautions(selected.measure)
         found = [*test.cautions(analysis), *dict.fromkeys(of_measures)]
-
-        def compared(each: Test) -> tuple[set[str], set[str]]:
-            conditions = self.epochs[self.analyses[each.analysis].epochs].conditions
-            return set(each.compared()), {conditions[name] for name in each.compared()}
-
-        def shared(name: str) -> int:
-            return max(len(own & other) for own, other in zip(compared(test), compared(self.tests[name]), strict=True))
-
-        if choosers := [name for name in analysis.choosing_tests() if shared(name)]:
-            closest = max(choosers, key=shared)
-            whole = shared(closest) > 1
-            found.append(
-                f"This test is {'circular' if whole else 'partly circular'}: '{closest}' chose its channels with "
-                f"{'the same' if whole else 'one of these'} conditions. Its p-values and effects are inflated, "
-                "the more so the more the two measures have in common."
-            )
-        sites = set(analysis.offered()[test.measure].dims) - {"freq", "time", *test.averaged()}
-        unnamed = are_channels(analysis.nodes) and not isinstance(analysis.nodes, tuple)
-        if self.dataset.datatype == "ieeg" and sites and unnamed and not isinstance(test, IndividualTest):
+        if circularity := self._circularity(test):
+            found.append(circularity)
+        if self._matches_contacts_by_name(test):
             found.append("Contacts meet by name, which need not mean the same place in two patients. Name nodes.")
         return found
+
+    def _circularity(self, test: Test) -> str | None:
+        """A caution, if the test's channels were chosen by a test of the same conditions."""
+        choosers = self.analyses[test.analysis].choosing_tests()
+        shared = {name: self._shared_conditions(test, self.tests[name]) for name in choosers}
+        if not any(shared.values()):
+            return None
+        closest = max(shared, key=lambda name: shared[name])
+        whole = shared[closest] > 1
+        return (
+            f"This test is {'circular' if whole else 'partly circular'}: '{closest}' chose its channels with "
+            f"{'the same' if whole else 'one of these'} conditions. Its p-values and effects are inflated, "
+            "the more so the more the two measures have in common."
+        )
+
+    def _shared_conditions(self, test: Test, other: Test) -> int:
+        """How many conditions both compare, by name or else by the rule that picks their trials."""
+
+        def rules(each: Test) -> set[str]:
+            conditions = self.epochs[self.analyses[each.analysis].epochs].conditions
+            return {conditions[name] for name in each.compared()}
+
+        same_names = set(test.compared()) & set(other.compared())
+        same_rules = rules(test) & rules(other)
+        return max(len(same_names), len(same_rules))
+
+    def _matches_contacts_by_name(self, test: Test) -> bool:
+        """Whether a group test takes iEEG contacts of the same name for the same site."""
+        if self.dataset.datatype != "ieeg" or isinstance(test, IndividualTest):
+            return False
+        analysis = self.analyses[test.analysis]
+        site_dims = set(analysis.offered()[test.measure].dims) - {"freq", "time", *test.averaged()}
+        unnamed = are_channels(analysis.nodes) and not isinstance(analysis.nodes, tuple)
+        return bool(site_dims) and unnamed

@@ -9,10 +9,12 @@ class _Dumper(yaml.SafeDumper):
     """Quotes all text that starts like a number, which YAML's versions read differently."""
 
 
-_Dumper.add_representer(
-    str,
-    lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, None if text[:1].isalpha() else "'"),
-)
+def _represent_text(dumper: _Dumper, text: str) -> yaml.ScalarNode:
+    quote = None if text[:1].isalpha() else "'"
+    return dumper.represent_scalar("tag:yaml.org,2002:str", text, quote)
+
+
+_Dumper.add_representer(str, _represent_text)
 
 
 def resolved(study: Study, *, placeless: bool = False) -> str:

@@ -23,15 +23,19 @@ class Sweep(Settings):
     """By default, all of that analysis."""
 
     def tests_in(self, content: Mapping[str, Any]) -> list[str]:
-        """``content`` is the study as plain data."""
+        """The names of the tests to repeat. ``content`` is the study as plain data."""
         if self.analysis not in content["analyses"]:
             raise CingulumError(f"'{self.analysis}' is not defined. {suggestion(self.analysis, content['analyses'])}")
-        own = [
-            n for n, test in content["tests"].items() if test["analysis"] == self.analysis and "features" not in test
+        sweepable = [
+            name
+            for name, test in content["tests"].items()
+            if test["analysis"] == self.analysis and "features" not in test
         ]
-        for name in (name for name in self.tests or () if name not in own):
-            raise CingulumError(f"'{name}' is no test of {self.analysis} that can be swept. {suggestion(name, own)}")
-        return list(self.tests or own)
+        for name in self.tests or ():
+            if name not in sweepable:
+                hint = suggestion(name, sweepable)
+                raise CingulumError(f"'{name}' is no test of {self.analysis} that can be swept. {hint}")
+        return list(self.tests or sweepable)
 
     def _moved(self, settings: Any, analysis: str) -> Any:
         """With the new analysis wherever the old one is named, as in a correlation's score."""
@@ -40,22 +44,36 @@ class Sweep(Settings):
         if not isinstance(settings, dict):
             return settings
         inner = {key: self._moved(each, analysis) for key, each in settings.items()}
-        return inner | {"analysis": analysis} if settings.get("analysis") == self.analysis else inner
+        if settings.get("analysis") == self.analysis:
+            inner["analysis"] = analysis
+        return inner
+
+    def _changed(self, analysis: dict[str, Any], value: JsonValue) -> dict[str, Any]:
+        """The analysis's settings, with ``value`` for the swept one."""
+        if "." not in self.setting:
+            return analysis | {self.setting: value}
+        change: Any = value
+        for key in reversed(self.setting.split(".")):
+            change = {key: change}
+        return merged(analysis, change)
 
     def additions(self, name: str, content: Mapping[str, Any]) -> dict[str, Any]:
-        tests, found = self.tests_in(content), {"analyses": dict[str, Any](), "tests": dict[str, Any]()}
+        """The ``analyses`` and ``tests`` that the sweep called ``name`` adds to the study, all as plain data."""
+        swept_tests = self.tests_in(content)
+        analyses = {}
+        tests = {}
         for index, value in enumerate(self.values):
-            change: Any = value
-            for key in reversed(self.setting.split(".")[1:]):
-                change = {key: change}
-            analysis, key = variant(self.analysis, name, index), self.setting.partition(".")[0]
-            base = content["analyses"][self.analysis]
-            found["analyses"][analysis] = merged(base, {key: change}) if "." in self.setting else base | {key: change}
-            found["tests"] |= {variant(t, name, index): self._moved(content["tests"][t], analysis) for t in tests}
-        if taken := [each for section, names in found.items() for each in names if each in content[section]]:
+            analysis = variant(self.analysis, name, index)
+            analyses[analysis] = self._changed(content["analyses"][self.analysis], value)
+            for test in swept_tests:
+                tests[variant(test, name, index)] = self._moved(content["tests"][test], analysis)
+        taken = [each for each in analyses if each in content["analyses"]]
+        taken += [each for each in tests if each in content["tests"]]
+        if taken:
             raise CingulumError(f"the name '{taken[0]}' is taken. Rename the sweep.")
-        return found
+        return {"analyses": analyses, "tests": tests}
 
 
 def variant(name: str, sweep: str, index: int) -> str:
+    """The name of an analysis or a test under the sweep's value at ``index``."""
     return f"{name}--{sweep}{index + 1}"
