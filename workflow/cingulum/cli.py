@@ -10,6 +10,7 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NoReturn
 
 from cingulum.core.errors import CingulumError, collected_warnings, suggestion
 from cingulum.plan.plan_file import STUDY_VARIABLE
@@ -20,7 +21,8 @@ from cingulum.version import __version__
 def workflow_home() -> Path:
     """The folder with the Snakefile: inside an installed package, or the checkout."""
     package = Path(__file__).resolve().parent
-    return package / "_workflow" if (package / "_workflow").is_dir() else package.parents[1]
+    installed = package / "_workflow"
+    return installed if installed.is_dir() else package.parents[1]
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -59,56 +61,93 @@ def _demos() -> dict[str, Path]:
 
 
 def _demo_study(name: str) -> Path:
-    if name not in _demos():
-        raise CingulumError(f"there is no demo '{name}'. {suggestion(name, _demos())}")
-    return _demos()[name]
+    demos = _demos()
+    if name not in demos:
+        raise CingulumError(f"there is no demo '{name}'. {suggestion(name, demos)}")
+    return demos[name]
 
 
-def _snakemake(study: Path, arguments: argparse.Namespace, flags: list[str]) -> int:
-    """Become Snakemake, so that signals and the exit status are its own. A calibration waits for it instead."""
+def _study_files(arguments: argparse.Namespace) -> list[Path]:
+    """The study, and then the files that change it for this command."""
+    config = workflow_home() / "config"
+    study = _demo_study(arguments.name) if arguments.command == "demo" else arguments.study
+    files = [study.absolute()]
+    if arguments.command == "demo" and arguments.full:
+        files.append(config / "full.yaml")
+    if arguments.command == "calibrate":
+        files.append(config / "calibrate.yaml")
+    return files
+
+
+def _snakemake_command(arguments: argparse.Namespace, flags: list[str]) -> list[str]:
+    """``flags`` are the user's own for Snakemake, and take the place of our defaults."""
     home = workflow_home()
     command = [sys.executable, "-P", "-m", "snakemake", *flags, "--snakefile", str(home / "Snakefile")]
-    if arguments.cores or not (
-        arguments.slurm or any(flag.startswith(("-j", "--jobs", "--profile")) for flag in flags)
-    ):
-        command += ["--cores", arguments.cores or "all"]
+    limits_jobs = any(flag.startswith(("-j", "--jobs", "--profile")) for flag in flags)
+    if arguments.cores:
+        command += ["--cores", arguments.cores]
+    elif not arguments.slurm and not limits_jobs:
+        command += ["--cores", "all"]
     if arguments.slurm:
         command += ["--profile", str(home / "config" / "profiles" / "slurm")]
     if not any(flag.startswith("--workflow-profile") for flag in flags):
         command += ["--workflow-profile", str(home / "profiles" / "default")]
-    files = [study.absolute(), *([home / "config" / "full.yaml"] if getattr(arguments, "full", False) else [])]
-    files += [home / "config" / "calibrate.yaml"] * (arguments.command == "calibrate")
+    return command
+
+
+def _snakemake_environment(files: Sequence[Path]) -> dict[str, str]:
     # Snakemake's own reader knows only UTF-8, and takes parts of a study for its templates.
-    environment = os.environ | {STUDY_VARIABLE: json.dumps(list(map(str, files)))}
+    environment = os.environ | {STUDY_VARIABLE: json.dumps([str(file) for file in files])}
     if codecs.lookup(locale.getencoding()).name == "ascii":
         environment["PYTHONUTF8"] = "1"  # Snakemake's logger fails on a letter that the locale lacks
-    if arguments.command != "calibrate":
-        os.execve(sys.executable, command, environment)
+    return environment
+
+
+def _run(arguments: argparse.Namespace, flags: list[str]) -> NoReturn:
+    """Become Snakemake, so that signals and the exit status are its own."""
+    environment = _snakemake_environment(_study_files(arguments))
+    os.execve(sys.executable, _snakemake_command(arguments, flags), environment)
+
+
+def _calibrate(arguments: argparse.Namespace, flags: list[str]) -> int:
+    """Wait for Snakemake, print the rates that its jobs found, and return its exit status."""
     from cingulum.commands.calibrate import rates
 
-    status = subprocess.run(command, env=environment, check=False).returncode
-    if not status and not {"-n", "--dry-run", "--dryrun"} & set(flags):
+    files = _study_files(arguments)
+    command = _snakemake_command(arguments, flags)
+    status = subprocess.run(command, env=_snakemake_environment(files), check=False).returncode
+    is_dry_run = any(flag in ("-n", "--dry-run", "--dryrun") for flag in flags)
+    if status == 0 and not is_dry_run:
         print(rates(files))
     return status
 
 
-def _inspect(arguments: argparse.Namespace) -> bool:
-    from cingulum.commands.check import check
+def _init(arguments: argparse.Namespace) -> int:
     from cingulum.commands.init import first_study
+
+    with collected_warnings() as warnings:
+        text = first_study(arguments.root, arguments.datatype, arguments.task)
+    _show(text, warnings)
+    return 0
+
+
+def _check(arguments: argparse.Namespace) -> int:
+    from cingulum.commands.check import check
     from cingulum.plan.planner import prepare_data
     from cingulum.study.loading import load_study
 
     with collected_warnings() as warnings:
-        if arguments.command == "init":
-            text, passed = first_study(arguments.root, arguments.datatype, arguments.task), True
-        else:
-            study = load_study([arguments.study])
-            prepare_data(study)
-            text, passed = check(study, read_samples=not arguments.quick)
+        study = load_study([arguments.study])
+        prepare_data(study)
+        text, passed = check(study, read_samples=not arguments.quick)
+    _show(text, warnings)
+    return 0 if passed else 1
+
+
+def _show(text: str, warnings: Sequence[object]) -> None:
     if warnings:
         print(f"Warnings:\n{bulleted(map(str, warnings), most=12)}", file=sys.stderr)
     print(text.rstrip())
-    return passed
 
 
 def _print_any_letter() -> None:
@@ -119,6 +158,7 @@ def _print_any_letter() -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command that ``argv`` names, by default the process's own, and return the exit status."""
     _print_any_letter()
     parser = _parser()
     argv = list(sys.argv[1:] if argv is None else argv)
@@ -127,12 +167,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         # What was taken for the name is the value of one of Snakemake's flags.
         arguments, flags = parser.parse_known_args(["demo", "demo", *argv[1:]])
     try:
-        if arguments.command in ("run", "demo", "calibrate"):
-            study = _demo_study(arguments.name) if arguments.command == "demo" else arguments.study
-            return _snakemake(study, arguments, flags)
+        if arguments.command in ("run", "demo"):
+            _run(arguments, flags)
+        if arguments.command == "calibrate":
+            return _calibrate(arguments, flags)
         if flags:
             parser.error(f"unknown arguments: {' '.join(flags)}")
-        return 0 if _inspect(arguments) else 1
+        return _init(arguments) if arguments.command == "init" else _check(arguments)
     except CingulumError as error:
         print(f"Problems:\n{bulleted(error.problems)}", file=sys.stderr)
         return 1
