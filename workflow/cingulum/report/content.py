@@ -8,10 +8,13 @@ Row = dict[str, str]
 
 @dataclass(frozen=True)
 class Picture:
+    """A figure, as PNG for the page and as SVG for a file of its own."""
+
     png: str
     """In base 64."""
     svg: str
     size: tuple[int, int]
+    """Width and height, in pixels."""
     caption: str
 
 
@@ -36,9 +39,12 @@ class Numbers:
 
 @dataclass(frozen=True)
 class Section:
+    """What the page shows of one named part of the study, such as a test."""
+
     kind: str
     name: str
     lead: str
+    """Its opening paragraph."""
     tables: list[Listing] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     method: str = ""
@@ -49,4 +55,5 @@ class Section:
 
     @property
     def key(self) -> str:
+        """Its anchor in the page, and the start of its files' names."""
         return f"{self.kind}-{self.name}"

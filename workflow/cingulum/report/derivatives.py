@@ -16,6 +16,7 @@ resolved_study.yaml
 
 
 def dataset_description() -> str:
+    """The text of ``dataset_description.json``."""
     description = {
         "Name": "Cingulum results",
         "BIDSVersion": "1.10.0",

@@ -2,93 +2,133 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from cingulum.core.progress import progress
-from cingulum.report.content import Section
+from cingulum.report.content import Row, Section
 from cingulum.report.sections.analyses import analysis_section, sites_of
 from cingulum.report.sections.components import components_section
 from cingulum.report.sections.head_models import sources_section
 from cingulum.report.sections.tests import map_section, stats_section
 from cingulum.report.sections.trials import trials_section
-from cingulum.report.text.methods import DATATYPES, methods_text
+from cingulum.report.text.methods import DATATYPES, methods_text, used_signals
 from cingulum.runtime.logs import grouped
 from cingulum.store.paths import Paths
 from cingulum.store.storage import package_versions, read_attribute, write_table, write_text
 from cingulum.study.model import Study
 from cingulum.study.resolved import resolved
 
+Runs = Mapping[str, Sequence[str]]
+"""The names of each subject's runs."""
+
 
 def stored_warnings(titles: Iterable[str], results: Iterable[Path]) -> list[str]:
-    return [
-        f"{title}: {warning}"
-        for title, path in zip(titles, results, strict=True)
-        for warning in json.loads(read_attribute(path, "warnings") or "[]")
+    """The warnings kept in the result files, each after the title of the job that wrote it."""
+    warnings = []
+    for title, path in zip(titles, results, strict=True):
+        stored = json.loads(read_attribute(path, "warnings") or "[]")
+        warnings += [f"{title}: {warning}" for warning in stored]
+    return warnings
+
+
+def _analysis_files(study: Study, paths: Paths, runs: Runs, name: str) -> dict[str, Path]:
+    method = study.analyses[name].method
+    return {subject: Path(paths.analysis(subject, name, method)) for subject in runs}
+
+
+def _test_sections(study: Study, paths: Paths, runs: Runs) -> list[Section]:
+    """Those with findings come first."""
+    analyses = {test.analysis for test in study.tests.values()}
+    sites = {name: sites_of(_analysis_files(study, paths, runs, name).values()) for name in analyses}
+    sections = [
+        stats_section(study, paths, name, sites[study.tests[name].analysis])
+        for name in progress(list(study.tests), "tests")
     ]
+    return sorted(sections, key=lambda section: not section.sentences)
 
 
-def _quality(study: Study, paths: Paths, runs: Mapping[str, Sequence[str]]) -> Iterator[Section]:
-    longest = sorted(study.epochs, key=lambda name: study.epochs[name].window[1] - study.epochs[name].window[0])
-    with_spectra = {study.epochs[name].signal: name for name in longest}.values()
+def _longest_epochs(study: Study) -> set[str]:
+    """The names of each signal's longest epochs, which show its spectrum best."""
+
+    def duration(name: str) -> float:
+        start, stop = study.epochs[name].window
+        return stop - start
+
+    longest = {}
+    for name in sorted(study.epochs, key=duration):
+        longest[study.epochs[name].signal] = name
+    return set(longest.values())
+
+
+def _quality_sections(study: Study, paths: Paths, runs: Runs) -> Iterator[Section]:
+    longest = _longest_epochs(study)
     for name, epochs in study.epochs.items():
-        method = " ".join([*(step.describe() for step in study.steps_of(epochs.signal)), epochs.describe()])
+        steps = [step.describe() for step in study.steps_of(epochs.signal)]
+        method = " ".join([*steps, epochs.describe()])
         files = {subject: Path(paths.epochs(subject, name)) for subject in runs}
-        yield trials_section(name, method, files, with_spectra=name in with_spectra)
-    for name in sorted({name for epochs in study.epochs.values() for name in study.lineage(epochs.signal)}):
+        yield trials_section(name, method, files, with_spectra=name in longest)
+    for name in sorted(used_signals(study)):
         if any(step.name == "ica" for step in study.signals[name].steps):
-            yield components_section(name, [Path(paths.signal(s, run, name)) for s, own in runs.items() for run in own])
+            run_files = []
+            for subject in runs:
+                run_files += [Path(paths.signal(subject, run, name)) for run in runs[subject]]
+            yield components_section(name, run_files)
     for name, sources in study.sources.items():
-        yield sources_section(name, sources.describe(), {s: Path(paths.sources(s, name)) for s in runs})
+        files = {subject: Path(paths.sources(subject, name)) for subject in runs}
+        yield sources_section(name, sources.describe(), files)
 
 
-def _save(sections: Sequence[Section], methods: Sequence[str], folder: Path) -> None:
-    for stale in (path for pattern in ("*.svg", "*.tsv") for path in folder.glob(pattern)):
+def _analysis_sections(study: Study, paths: Paths, runs: Runs) -> Iterator[Section]:
+    tested: set[str] = set()
+    for test in study.tests.values():
+        tested.update(selected.analysis for selected in test.selected_measures())
+    for name, analysis in study.analyses.items():
+        yield analysis_section(name, analysis, _analysis_files(study, paths, runs, name), tested=name in tested)
+
+
+def _save(sections: Iterable[Section], methods: Sequence[str], folder: Path) -> None:
+    for stale in [*folder.glob("*.svg"), *folder.glob("*.tsv")]:
         stale.unlink()
     write_text(folder / "methods.txt", "\n\n".join(methods) + "\n")
     for section in sections:
-        for number, drawn in enumerate(section.pictures, start=1):
-            write_text(folder / f"{section.key}.{number}.svg", drawn.svg)
-        for table in (table for table in section.tables if table.rows):
-            write_table(
-                folder / f"{section.key}.{table.name}.tsv", list(table.rows[0]), [list(r.values()) for r in table.rows]
-            )
+        for number, picture in enumerate(section.pictures, start=1):
+            write_text(folder / f"{section.key}.{number}.svg", picture.svg)
+        for table in section.tables:
+            if table.rows:
+                header = list(table.rows[0])
+                rows = [list(row.values()) for row in table.rows]
+                write_table(folder / f"{section.key}.{table.name}.tsv", header, rows)
         for numbers in section.numbers:
             write_table(folder / f"{section.key}.{numbers.name}.tsv", numbers.header, numbers.rows)
 
 
-def write_report(
-    study: Study, runs: Mapping[str, Sequence[str]], warnings: list[str], recipe: str, page: Path, folder: Path
-) -> None:
-    """``runs`` holds each subject's. ``folder`` takes the figures and tables."""
+def _template() -> Template:
+    loader = FileSystemLoader(Path(__file__).parent / "templates")
+    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    return environment.get_template("page.html")
+
+
+def _filled_columns(rows: Sequence[Row]) -> list[str]:
+    return [name for name in rows[0] if any(row[name] for row in rows)]
+
+
+def write_report(study: Study, runs: Runs, warnings: list[str], recipe: str, page: Path, folder: Path) -> None:
+    """Write ``page`` from the study's stored results. ``folder`` takes its figures, tables and methods text."""
     paths = Paths(study.folder.as_posix(), study.dataset.datatype)
-    files = {
-        name: {subject: Path(paths.analysis(subject, name, analysis.method)) for subject in runs}
-        for name, analysis in study.analyses.items()
-    }
-    tested = {reading.analysis for test in study.tests.values() for reading in test.selected_measures()}
-    sites = {name: sites_of(files[name].values()) for name in {test.analysis for test in study.tests.values()}}
-    tests = [
-        stats_section(study, paths, name, sites[study.tests[name].analysis])
-        for name in progress(list(study.tests), "tests")
-    ]
-    tests.sort(key=lambda section: not section.sentences)
+    tests = _test_sections(study, paths, runs)
     parts = {
         "Tests": tests,
         "Maps": [map_section(name, settings, Path(paths.map(name))) for name, settings in study.maps.items()],
-        "Quality of the data": list(_quality(study, paths, runs)),
-        "Analyses and model checks": [
-            analysis_section(name, analysis, files[name], tested=name in tested)
-            for name, analysis in study.analyses.items()
-        ],
+        "Quality of the data": list(_quality_sections(study, paths, runs)),
+        "Analyses and model checks": list(_analysis_sections(study, paths, runs)),
     }
     paragraphs, references = methods_text(study, len(runs), tests)
-    _save([each for sections in parts.values() for each in sections], [*paragraphs, "\n".join(references)], folder)
-    templates = FileSystemLoader(Path(__file__).parent / "templates")
-    environment = Environment(loader=templates, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    text = environment.get_template("page.html").render(
-        filled=lambda rows: [name for name in rows[0] if any(row[name] for row in rows)],
+    _save(chain.from_iterable(parts.values()), [*paragraphs, "\n".join(references)], folder)
+    text = _template().render(
+        filled=_filled_columns,
         recipe=recipe,
         study=study,
         datatype=DATATYPES[study.dataset.datatype],

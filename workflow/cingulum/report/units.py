@@ -1,5 +1,7 @@
 """Results are in SI units. People read microvolts and femtotesla."""
 
+from collections.abc import Iterable
+
 _READABLE = {
     "V": (1e6, "µV"),
     "V²": (1e12, "µV²"),
@@ -18,5 +20,11 @@ _READABLE = {
 
 def readable(units: str) -> tuple[float, str]:
     """The factor to apply, and the unit to show."""
-    factor, unit = _READABLE.get(units.removesuffix("/Hz"), (1.0, units.removesuffix("/Hz")))
-    return factor, unit + "/Hz" * units.endswith("/Hz")
+    base = units.removesuffix("/Hz")
+    factor, unit = _READABLE.get(base, (1.0, base))
+    return factor, f"{unit}/Hz" if units.endswith("/Hz") else unit
+
+
+def mni_millimetres(position: Iterable[float]) -> str:
+    """A position in metres, as in ``-4, 22, 38``."""
+    return ", ".join(str(round(1000 * metres)) for metres in position)

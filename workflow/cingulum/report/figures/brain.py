@@ -11,10 +11,12 @@ from cingulum.report.figures.drawing import picture
 
 
 def draw_brain(counts: xr.Dataset, settings: BrainMap) -> Picture:
+    """``counts`` is a map's stored result: the patients with an effect at each voxel, and their contacts."""
     from nilearn.plotting import plot_glass_brain
 
     def draw(figure: Figure) -> str:
-        top, shown = max(counts.attrs["subjects"], 1), bool(counts["shown"].any())
+        top = max(counts.attrs["subjects"], 1)
+        shown = bool(counts["shown"].any())
         with collected_warnings():  # an empty map is a result, and the text says so
             view = plot_glass_brain(
                 nifti_image(counts) if shown else None,
@@ -28,7 +30,8 @@ def draw_brain(counts: xr.Dataset, settings: BrainMap) -> Picture:
                 cbar_tick_format="%i",
                 resampling_interpolation="nearest",
             )
-        places, significant = counts["contact_position"].to_numpy(), counts["contact_significant"].to_numpy()
+        places = counts["contact_position"].to_numpy()
+        significant = counts["contact_significant"].to_numpy()
         landmarks = np.reshape(list(settings.landmarks.values()), (-1, 3))
         for points, colour, size, shape in (
             (places[~significant], "0.6", 2, "o"),
@@ -37,7 +40,7 @@ def draw_brain(counts: xr.Dataset, settings: BrainMap) -> Picture:
         ):
             if len(points):
                 view.add_markers(points, marker_color=colour, marker_size=size, marker=shape)
-        marks = f" Green crosses: {', '.join(settings.landmarks)}." * bool(settings.landmarks)
+        marks = f" Green crosses: {', '.join(settings.landmarks)}." if settings.landmarks else ""
         return f"Patients with an increase (red) or a decrease (blue). Dots are contacts, black if significant.{marks}"
 
     return picture(draw, 3.6, arrange=False)

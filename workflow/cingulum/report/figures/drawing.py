@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import matplotlib as mpl
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -34,11 +35,13 @@ def picture(draw: Callable[[Figure], str], height: float, width: float = 10.5, *
     """``draw`` fills the figure, and returns its caption. Sizes are in inches."""
     with mpl.rc_context(_STYLE):
         figure = Figure(figsize=(width, height), dpi=100, layout="constrained" if arrange else None)
-        caption, png, svg = draw(figure), io.BytesIO(), io.StringIO()
+        caption = draw(figure)
         if engine := figure.get_layout_engine():  # once, and not for each format
             engine.execute(figure)
             figure.set_layout_engine(None)
+        png = io.BytesIO()
         figure.savefig(png, format="png", dpi=100, metadata={"Software": None})
+        svg = io.StringIO()
         figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     size = (round(100 * width), round(100 * height))
     return Picture(base64.b64encode(png.getvalue()).decode(), svg.getvalue(), size, caption)
@@ -46,28 +49,42 @@ def picture(draw: Callable[[Figure], str], height: float, width: float = 10.5, *
 
 def colours_of(names: Sequence[str], among: Sequence[str]) -> list[str]:
     """A condition has the same colour in every figure, by its place ``among`` all, as far as the palette reaches."""
-    among = among if set(names) <= set(among[: len(COLOURS)]) else names
-    return [COLOURS[among.index(name) % len(COLOURS)] for name in names]
+    fits_palette = set(names) <= set(among[: len(COLOURS)])
+    order = among if fits_palette else names
+    return [COLOURS[order.index(name) % len(COLOURS)] for name in names]
 
 
 def colour_scale(values: Floats, *, signed: bool) -> dict[str, Any]:
+    """Matplotlib's keywords for colours that span the values. A signed scale is white at zero."""
     top = float(np.nanmax(np.abs(values))) or 1.0
-    return {"cmap": "RdBu_r", "vmin": -top, "vmax": top} if signed else {"vmin": np.nanmin(values), "vmax": top}
+    if signed:
+        return {"cmap": "RdBu_r", "vmin": -top, "vmax": top}
+    return {"vmin": np.nanmin(values), "vmax": top}
 
 
 def labelled(name: str, unit: str, width: int = 90) -> str:
+    """An axis label, wrapped at ``width`` characters."""
     return textwrap.fill(f"{name} ({unit})" if unit else name, width)
 
 
 def edges(centres: Floats) -> Floats:
+    """The n + 1 borders of the cells around n centres."""
     middles = (centres[1:] + centres[:-1]) / 2
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 
 
 def outline(plot: Axes, x: Floats, y: Floats, mask: np.ndarray, colour: str, style: Literal["-", ":"]) -> None:
-    """Draw along the cells' own edges, since a contour would cut their corners."""
+    """Draw around ``mask`` along the cells' edges, ``x`` and ``y``, since a contour would cut their corners."""
     rows, columns = np.nonzero(np.diff(mask, axis=1, prepend=False, append=False))
     plot.vlines(x[columns], y[rows], y[rows + 1], colors=colour, linestyles=style, linewidth=1)
-    changes = np.diff(mask, axis=0, prepend=False, append=False)
-    rows, columns = np.nonzero(np.diff(changes, prepend=False, append=False))
-    plot.hlines(y[rows[::2]], x[columns[::2]], x[columns[1::2]], colors=colour, linestyles=style, linewidth=1)
+    # Horizontal borders that touch are drawn as one line.
+    borders = np.diff(mask, axis=0, prepend=False, append=False)
+    rows, columns = np.nonzero(np.diff(borders, prepend=False, append=False))
+    starts = columns[::2]
+    stops = columns[1::2]
+    plot.hlines(y[rows[::2]], x[starts], x[stops], colors=colour, linestyles=style, linewidth=1)
+
+
+def other_dims(values: xr.DataArray, *dims: str) -> list[str]:
+    """Those to reduce over, so that only ``dims`` remain."""
+    return [str(dim) for dim in values.dims if dim not in dims]

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from cingulum.report.content import Picture
 from cingulum.report.figures.drawing import (
@@ -13,13 +15,17 @@ from cingulum.report.figures.drawing import (
     colours_of,
     edges,
     labelled,
+    other_dims,
     outline,
     picture,
 )
 from cingulum.report.units import readable
 
 MOST_PANELS = 4
+MOST_ROWS = 24
+"""Of a figure without a frequency or time axis, in which a panel is one row of dots."""
 Panels = dict[str, xr.Dataset]
+"""By title."""
 
 
 def draw_result(stats: xr.Dataset, alpha: float = 0) -> Picture:
@@ -28,14 +34,18 @@ def draw_result(stats: xr.Dataset, alpha: float = 0) -> Picture:
         return picture(lambda figure: _levels(figure, stats["level_value"], stats.attrs["measure"]), 3, 7)
     cells = stats["p"] if "p" in stats else stats["condition_mean"].isel(condition=0, drop=True)
     axes = _axes(cells)
-    panels, total = _panels(stats, cells, axes, MOST_PANELS * (1 if axes else 6), alpha)
-    rest = f" Shown are {len(panels)} of {total}, those with the strongest evidence." * (total > len(panels))
-    kind, height = (_dots, _lines, _maps)[len(axes)], 0.3 + 2.1 * len(panels) if axes else 1.2 + 0.3 * len(panels)
-    return picture(lambda figure: kind(figure, panels, axes, alpha) + rest, height)
+    panels, total = _panels(stats, cells, axes, MOST_PANELS if axes else MOST_ROWS, alpha)
+    rest = f" Shown are {len(panels)} of {total}, those with the strongest evidence." if total > len(panels) else ""
+    if not axes:
+        return picture(lambda figure: _dots(figure, panels, alpha) + rest, 1.2 + 0.3 * len(panels))
+    height = 0.3 + 2.1 * len(panels)
+    if len(axes) == 1:
+        return picture(lambda figure: _lines(figure, panels, axes[0], alpha) + rest, height)
+    return picture(lambda figure: _maps(figure, panels, alpha) + rest, height)
 
 
 def _axes(cells: xr.DataArray) -> list[str]:
-    """Named bands and periods make a map only together."""
+    """The dimensions to draw along. Named bands and periods count only together, as a map."""
     long = [dim for dim in ("freq", "time") if cells.sizes.get(dim, 0) > 1]
     return long if len(long) == 2 else [dim for dim in long if cells[dim].dtype.kind == "f"]
 
@@ -46,31 +56,50 @@ def shows_subjects(stats: xr.Dataset) -> bool:
 
 
 def _panels(stats: xr.Dataset, cells: xr.DataArray, axes: list[str], most: int, alpha: float) -> tuple[Panels, int]:
-    """One for each subject, node or pair, and named band or period."""
-    dims = [str(dim) for dim in cells.dims if dim not in axes]
+    """One for each subject, node or pair, and named band or period. Returns the strongest, and the number of all."""
+    dims = other_dims(cells, *axes)
     present = cells.notnull().any(axes).to_numpy()
-    evidence = abs(stats["statistic"]) * (1e-6 + (cells <= alpha)) if "p" in stats else 0 * cells
-    strength, mirror = evidence.sum(axes).to_numpy(), stats.attrs["mirror"]
-    link, labels = "↔" if mirror == "equal" else "→", {dim: stats[dim].to_numpy().tolist() for dim in dims}
-    titles: dict[str, tuple[int, ...]] = {}
-    for cell in map(tuple, np.argwhere(present)):
-        place = stats.attrs.get("averaged", {}) | {dim: labels[dim][i] for dim, i in zip(dims, cell, strict=True)}
-        mirrored = _title(place | {"source": place.get("target"), "target": place.get("source")}, link)
-        if not mirror or mirrored not in titles or strength[cell] > 1.001 * strength[titles[mirrored]]:
-            titles[_title(place, link)] = cell
-    ranked = sorted(titles, key=lambda title: -strength[titles[title]])
-    if "subject" in dims:  # every subject's best comes before anyone's second
-        owners = [titles[title][dims.index("subject")] for title in ranked]
-        ranked = [ranked[i] for i in sorted(range(len(ranked)), key=lambda i: owners[:i].count(owners[i]))]
-    shown = [title for title in titles if title in ranked[:most]]
-    return {title: stats.isel(dict(zip(dims, titles[title], strict=True))) for title in shown}, len(titles)
+    strength = _evidence(stats, cells, alpha).sum(axes).to_numpy()
+    mirror = stats.attrs["mirror"]
+    link = "↔" if mirror == "equal" else "→"
+    labels = {dim: stats[dim].to_numpy().tolist() for dim in dims}
+
+    indices: dict[str, tuple[int, ...]] = {}
+    for index in map(tuple, np.argwhere(present)):
+        place = stats.attrs.get("averaged", {}) | {dim: labels[dim][i] for dim, i in zip(dims, index, strict=True)}
+        reverse = _title(place | {"source": place.get("target"), "target": place.get("source")}, link)
+        # A pair whose reverse says the same is shown again only if it is clearly stronger.
+        if not mirror or reverse not in indices or strength[index] > 1.001 * strength[indices[reverse]]:
+            indices[_title(place, link)] = index
+
+    ranked = sorted(indices, key=lambda title: -strength[indices[title]])
+    if "subject" in dims:
+        subjects = [indices[title][dims.index("subject")] for title in ranked]
+        ranked = _in_turns(ranked, subjects)
+    panels = {}
+    for title, index in indices.items():
+        if title in ranked[:most]:
+            panels[title] = stats.isel(dict(zip(dims, index, strict=True)))
+    return panels, len(indices)
+
+
+def _evidence(stats: xr.Dataset, cells: xr.DataArray, alpha: float) -> xr.DataArray:
+    """The size of each cell's statistic. Cells that are not significant only break ties."""
+    if "p" not in stats:
+        return 0 * cells
+    weight = 1e-6 + (stats["p"] <= alpha).astype(float)
+    return abs(stats["statistic"]) * weight
+
+
+def _in_turns(ranked: list[str], subjects: list[int]) -> list[str]:
+    """Reorder titles, so that every subject's best comes before anyone's second."""
+    turn = {title: subjects[:rank].count(subjects[rank]) for rank, title in enumerate(ranked)}
+    return sorted(ranked, key=lambda title: turn[title])
 
 
 def _title(place: dict[str, Any], link: str) -> str:
-    parts = [
-        *([f"sub-{place['subject']}"] if "subject" in place else []),
-        *(place[key] for key in ("node", "pairs") if key in place),
-    ]
+    parts = [f"sub-{place['subject']}"] if "subject" in place else []
+    parts += [place[key] for key in ("node", "pairs") if key in place]
     if place.get("source") or place.get("target"):
         parts.append(f"{place.get('source') or 'mean'} {link} {place.get('target') or 'mean'}")
     for dim, unit in (("freq", "Hz"), ("time", "s")):
@@ -80,6 +109,7 @@ def _title(place: dict[str, Any], link: str) -> str:
 
 
 def _shown(panel: xr.Dataset, name: str) -> tuple[np.ndarray, str]:
+    """A variable's values in a readable unit, and that unit."""
     factor, unit = readable(panel[name].attrs["units"])
     return factor * panel[name].to_numpy(), unit
 
@@ -88,144 +118,193 @@ def _colours(panel: xr.Dataset) -> list[str]:
     return colours_of(panel["condition"].to_numpy().tolist(), panel.attrs.get("conditions", ()))
 
 
+def _stacked(panels: Panels, name: str) -> np.ndarray:
+    """(panel, ...): a variable of all panels, in its readable unit."""
+    return np.array([_shown(panel, name)[0] for panel in panels.values()])
+
+
+def _columns(panel: xr.Dataset) -> list[str]:
+    return [name for name in ("condition_mean", "effect") if name in panel]
+
+
+def _caption(panel: xr.Dataset, sentences: dict[str, str]) -> str:
+    """The sentences about those variables that the panel has."""
+    return " ".join(text for name, text in sentences.items() if name in panel)
+
+
 def _levels(figure: Figure, values: xr.DataArray, measure: str) -> str:
-    plot, (factor, unit) = figure.subplots(), readable(values.attrs["units"])
-    data, x = factor * values.to_numpy(), np.arange(values.sizes["level"])
+    """Each subject's value in each cell of an ANOVA."""
+    plot = figure.subplots()
+    factor, unit = readable(values.attrs["units"])
+    data = factor * values.to_numpy()
+    error = data.std(axis=0, ddof=1) / np.sqrt(len(data))
+    x = np.arange(values.sizes["level"])
     plot.plot(x, data.T, color="0.75", linewidth=0.6)
-    plot.errorbar(
-        x, data.mean(axis=0), data.std(axis=0, ddof=1) / np.sqrt(len(data)), fmt="D", color="black", capsize=3
-    )
-    plot.set_xticks(x, values["level"].to_numpy(), rotation=30 * (len(x) > 4), ha="right" if len(x) > 4 else "center")
+    plot.errorbar(x, data.mean(axis=0), error, fmt="D", color="black", capsize=3)
+    crowded = len(x) > 4
+    plot.set_xticks(x, values["level"].to_numpy(), rotation=30 if crowded else 0, ha="right" if crowded else "center")
     plot.set_ylabel(labelled(measure, unit, 30))
     return "Each subject in grey, and the mean with its standard error."
 
 
-def _dots(figure: Figure, panels: Panels, _: list[str], alpha: float) -> str:
-    first, rows = next(iter(panels.values())), np.arange(len(panels))
-    columns = [name for name in ("condition_mean", "effect") if name in first]
-    plots = dict(zip(columns, figure.subplots(1, len(columns), squeeze=False, sharey=True)[0], strict=True))
-
-    def stacked(name: str) -> np.ndarray:
-        return np.array([_shown(panel, name)[0] for panel in panels.values()])
-
-    if plot := plots.get("condition_mean"):
-        names = first["condition"].to_numpy().tolist()
-        for index, colour in enumerate(_colours(first)):
-            errors = stacked("condition_sem")[:, index] if "condition_sem" in first else None
-            at = rows + 0.7 * ((index + 0.5) / len(names) - 0.5)
-            plot.barh(at, stacked("condition_mean")[:, index], 0.7 / len(names), xerr=errors, color=colour)
-        plot.legend(
-            [each for each in plot.containers if hasattr(each, "patches")],
-            names,
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=4,
-        )
-        plot.set_xlabel(labelled("Mean", _shown(first, "condition_mean")[1]))
-    if plot := plots.get("effect"):
-        if "subject_effect" in first:
-            values = stacked("subject_effect")
-            plot.plot(
-                values.ravel(),
-                (rows[:, None] + np.linspace(-0.2, 0.2, values.shape[1])).ravel(),
-                "o",
-                color="0.6",
-                markersize=3,
-            )
-        fills = np.where(stacked("p") <= alpha, "black", "white").tolist()
-        plot.scatter(stacked("effect"), rows, marker="D", c=fills, edgecolors="black", zorder=3)
-        plot.axvline(0, color="0.3", linewidth=0.6)
-        plot.set_xlabel(labelled(first.attrs["effect"], _shown(first, "effect")[1]))
-    plots[columns[0]].set_yticks(rows, list(panels))
-    plots[columns[0]].set_ylim(len(panels) - 0.5, -0.5)
-    parts = {
+def _dots(figure: Figure, panels: Panels, alpha: float) -> str:
+    """For results without an axis: one row for each panel."""
+    first = next(iter(panels.values()))
+    columns = _columns(first)
+    plots = figure.subplots(1, len(columns), squeeze=False, sharey=True)[0]
+    if "condition_mean" in columns:
+        _condition_bars(plots[0], panels)
+    if "effect" in columns:
+        _effect_dots(plots[-1], panels, alpha)
+    plots[0].set_yticks(np.arange(len(panels)), list(panels))
+    plots[0].set_ylim(len(panels) - 0.5, -0.5)
+    sentences = {
         "condition_sem": "Bars are means, with their standard errors.",
         "effect": "The effect is filled where it is significant.",
         "subject_effect": "Grey dots are subjects.",
     }
-    return " ".join(text for name, text in parts.items() if name in first)
+    return _caption(first, sentences)
 
 
-def _lines(figure: Figure, panels: Panels, axes: list[str], alpha: float) -> str:
+def _condition_bars(plot: Axes, panels: Panels) -> None:
     first = next(iter(panels.values()))
-    columns = [name for name in ("condition_mean", "effect") if name in first]
+    names = first["condition"].to_numpy().tolist()
+    means = _stacked(panels, "condition_mean")
+    bars = []
+    for index, colour in enumerate(_colours(first)):
+        errors = _stacked(panels, "condition_sem")[:, index] if "condition_sem" in first else None
+        rows = np.arange(len(panels)) + 0.7 * ((index + 0.5) / len(names) - 0.5)
+        bars.append(plot.barh(rows, means[:, index], 0.7 / len(names), xerr=errors, color=colour))
+    plot.legend(bars, names, loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
+    _, unit = _shown(first, "condition_mean")
+    plot.set_xlabel(labelled("Mean", unit))
+
+
+def _effect_dots(plot: Axes, panels: Panels, alpha: float) -> None:
+    first = next(iter(panels.values()))
+    rows = np.arange(len(panels))
+    if "subject_effect" in first:
+        values = _stacked(panels, "subject_effect")
+        jittered = rows[:, None] + np.linspace(-0.2, 0.2, values.shape[1])
+        plot.plot(values.ravel(), jittered.ravel(), "o", color="0.6", markersize=3)
+    fills = np.where(_stacked(panels, "p") <= alpha, "black", "white").tolist()
+    plot.scatter(_stacked(panels, "effect"), rows, marker="D", c=fills, edgecolors="black", zorder=3)
+    plot.axvline(0, color="0.3", linewidth=0.6)
+    _, unit = _shown(first, "effect")
+    plot.set_xlabel(labelled(first.attrs["effect"], unit))
+
+
+def _lines(figure: Figure, panels: Panels, axis: str, alpha: float) -> str:
+    """For results along frequency or along time."""
+    first = next(iter(panels.values()))
+    columns = _columns(first)
     grid = figure.subplots(len(panels), len(columns), squeeze=False, sharex=True, sharey="col")
-    x = first[axes[0]].to_numpy()
+    x = first[axis].to_numpy()
     for plots, (title, panel) in zip(grid, panels.items(), strict=True):
-        significant = panel["p"] <= alpha if "p" in panel else np.zeros(len(x), dtype=bool)
-        for plot, name in zip(plots, columns, strict=True):
-            values, unit = _shown(panel, name)
-            plot.set(title=f"{title}: {first.attrs['effect']}" if name == "effect" else title, ylabel=unit)
-            for start, stop in np.flatnonzero(np.diff(significant, prepend=False, append=False)).reshape(-1, 2):
-                plot.axvspan(edges(x)[start], edges(x)[stop], color="#F0E442", alpha=0.35, linewidth=0)
-            if name == "effect":
-                if "subject_effect" in panel:
-                    plot.plot(x, _shown(panel, "subject_effect")[0].T, color="0.75", linewidth=0.5)
-                plot.plot(x, values, color="black")
-            else:
-                plot.set_prop_cycle(color=_colours(panel))
-                lines = plot.plot(x, values.T)
-                errors = _shown(panel, "condition_sem")[0] if "condition_sem" in panel else ()
-                for line, mean, error in zip(lines, values, errors, strict=False):
-                    plot.fill_between(x, mean - error, mean + error, color=line.get_color(), alpha=0.2, linewidth=0)
-                grid[0, 0].legend(lines, first["condition"].to_numpy())
-            if name == "effect" or values.min() < 0 < values.max():
-                plot.axhline(0, color="0.3", linewidth=0.6)
+        significant = (panel["p"] <= alpha).to_numpy() if "p" in panel else np.zeros(len(x), dtype=bool)
+        if "condition_mean" in columns:
+            _shade(plots[0], x, significant)
+            lines = _condition_lines(plots[0], x, panel, title)
+            grid[0, 0].legend(lines, first["condition"].to_numpy())
+        if "effect" in columns:
+            _shade(plots[-1], x, significant)
+            _effect_line(plots[-1], x, panel, title)
     for plot in grid[-1]:
-        plot.set_xlabel(AXIS_LABELS[axes[0]])
-    parts = {
+        plot.set_xlabel(AXIS_LABELS[axis])
+    sentences = {
         "condition_sem": "Shading around a mean is its standard error.",
         "subject_effect": "Grey lines are subjects.",
         "p": "Yellow is significant.",
     }
-    return " ".join(text for name, text in parts.items() if name in first)
+    return _caption(first, sentences)
 
 
-def _axis(labels: np.ndarray, *, evenly: bool) -> tuple[np.ndarray, np.ndarray | None, list[str] | None]:
-    """The cells' edges and, unless they lie at their own numbers, the places and texts of the ticks."""
-    if labels.dtype.kind == "f" and not evenly:
-        return edges(labels), None, None
+def _shade(plot: Axes, x: np.ndarray, significant: np.ndarray) -> None:
+    changes = np.flatnonzero(np.diff(significant, prepend=False, append=False))
+    for start, stop in edges(x)[changes].reshape(-1, 2):
+        plot.axvspan(start, stop, color="#F0E442", alpha=0.35, linewidth=0)
+
+
+def _condition_lines(plot: Axes, x: np.ndarray, panel: xr.Dataset, title: str) -> list[Line2D]:
+    means, unit = _shown(panel, "condition_mean")
+    plot.set(title=title, ylabel=unit)
+    plot.set_prop_cycle(color=_colours(panel))
+    lines = plot.plot(x, means.T)
+    if "condition_sem" in panel:
+        errors, _ = _shown(panel, "condition_sem")
+        for line, mean, error in zip(lines, means, errors, strict=True):
+            plot.fill_between(x, mean - error, mean + error, color=line.get_color(), alpha=0.2, linewidth=0)
+    if means.min() < 0 < means.max():
+        plot.axhline(0, color="0.3", linewidth=0.6)
+    return lines
+
+
+def _effect_line(plot: Axes, x: np.ndarray, panel: xr.Dataset, title: str) -> None:
+    effect, unit = _shown(panel, "effect")
+    plot.set(title=f"{title}: {panel.attrs['effect']}", ylabel=unit)
+    if "subject_effect" in panel:
+        of_subjects, _ = _shown(panel, "subject_effect")
+        plot.plot(x, of_subjects.T, color="0.75", linewidth=0.5)
+    plot.plot(x, effect, color="black")
+    plot.axhline(0, color="0.3", linewidth=0.6)
+
+
+def _even_edges(labels: np.ndarray) -> np.ndarray:
+    """Of cells of equal size, around 0, 1, 2 and so on."""
+    return np.arange(len(labels) + 1) - 0.5
+
+
+def _even_ticks(labels: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """The places and texts of a few ticks, for cells of equal size."""
     most = 6 if labels.dtype.kind == "f" else 12
-    ticks = np.unique(np.linspace(0, len(labels) - 1, most).round().astype(int))
-    return (
-        np.arange(len(labels) + 1) - 0.5,
-        ticks,
-        [f"{e:.3g}" if isinstance(e, float) else e for e in labels[ticks].tolist()],
-    )
+    places = np.unique(np.linspace(0, len(labels) - 1, most).round().astype(int))
+    texts = [f"{label:.3g}" if isinstance(label, float) else label for label in labels[places].tolist()]
+    return places, texts
 
 
-def _maps(figure: Figure, panels: Panels, _: list[str], alpha: float) -> str:
+def _maps(figure: Figure, panels: Panels, alpha: float) -> str:
+    """For results along both frequency and time: a map for each condition, and one for the effect."""
     first = next(iter(panels.values()))
     conditions = first["condition"].to_numpy().tolist() if "condition_mean" in first else []
-    grid = figure.subplots(len(panels), len(conditions) + ("effect" in first), squeeze=False, sharex=True, sharey=True)
-    times, time_ticks, periods = _axis(first["time"].to_numpy(), evenly=False)
-    rows, ticks, bands = _axis(first["freq"].to_numpy(), evenly=True)
+    columns = len(conditions) + 1 if "effect" in first else len(conditions)
+    grid = figure.subplots(len(panels), columns, squeeze=False, sharex=True, sharey=True)
+    times = first["time"].to_numpy()
+    freqs = first["freq"].to_numpy()
+    named_periods = times.dtype.kind != "f"
+    x = _even_edges(times) if named_periods else edges(times)
+    y = _even_edges(freqs)
     near_edge = "near_edge" in first and bool(first["near_edge"].any())
     scales = {}
-    for name in {"condition_mean", "effect"} & set(map(str, first)):
-        values = np.array([_shown(panel, name)[0] for panel in panels.values()])
+    for name in _columns(first):
+        values = _stacked(panels, name)
         scales[name] = colour_scale(values, signed=name == "effect" or values.min() < 0)
+
     for plots, (title, panel) in zip(grid, panels.items(), strict=True):
-        for index, condition in enumerate(conditions):
-            values, unit = _shown(panel, "condition_mean")
-            mesh = plots[index].pcolormesh(times, rows, values[index], rasterized=True, **scales["condition_mean"])
-            plots[index].set_title(condition if index else f"{title}: {condition}")
-            if index == len(conditions) - 1:
-                figure.colorbar(mesh, ax=plots[index], label=unit)
+        if conditions:
+            means, unit = _shown(panel, "condition_mean")
+            for index, condition in enumerate(conditions):
+                mesh = plots[index].pcolormesh(x, y, means[index], rasterized=True, **scales["condition_mean"])
+                plots[index].set_title(f"{title}: {condition}" if index == 0 else condition)
+            figure.colorbar(mesh, ax=plots[len(conditions) - 1], label=unit)
         if "effect" in panel:
-            values, unit = _shown(panel, "effect")
-            figure.colorbar(
-                plots[-1].pcolormesh(times, rows, values, rasterized=True, **scales["effect"]), ax=plots[-1], label=unit
-            )
+            effect, unit = _shown(panel, "effect")
+            mesh = plots[-1].pcolormesh(x, y, effect, rasterized=True, **scales["effect"])
+            figure.colorbar(mesh, ax=plots[-1], label=unit)
             plots[-1].set_title(first.attrs["effect"] if conditions else f"{title}: {first.attrs['effect']}")
-            outline(plots[-1], times, rows, (panel["p"] <= alpha).to_numpy(), "black", "-")
-        for plot in plots if near_edge else ():
-            outline(plot, times, rows, ~first["near_edge"].to_numpy(), "0.5", ":")
-        plots[0].set_yticks(np.asarray(ticks), bands)
-        plots[0].set_ylabel(AXIS_LABELS["freq"] if first["freq"].dtype.kind == "f" else "Band")
+            outline(plots[-1], x, y, (panel["p"] <= alpha).to_numpy(), "black", "-")
+        if near_edge:
+            for plot in plots:
+                outline(plot, x, y, ~first["near_edge"].to_numpy(), "0.5", ":")
+        plots[0].set_yticks(*_even_ticks(freqs))
+        plots[0].set_ylabel(AXIS_LABELS["freq"] if freqs.dtype.kind == "f" else "Band")
     for plot in grid[-1]:
-        plot.set_xlabel("Period" if periods else AXIS_LABELS["time"])
-        if time_ticks is not None:
-            plot.set_xticks(time_ticks, periods)
-    notes = ["Significant cells are outlined."] * ("p" in first)
-    return " ".join(notes + ["Outside the dotted line, wavelets reach past the epoch."] * near_edge)
+        plot.set_xlabel("Period" if named_periods else AXIS_LABELS["time"])
+        if named_periods:
+            plot.set_xticks(*_even_ticks(times))
+
+    sentences = []
+    if "p" in first:
+        sentences.append("Significant cells are outlined.")
+    if near_edge:
+        sentences.append("Outside the dotted line, wavelets reach past the epoch.")
+    return " ".join(sentences)

@@ -9,7 +9,8 @@ from cingulum.core.arrays import Floats
 from cingulum.report.figures.drawing import COLOURS
 from cingulum.report.figures.topography import draw_head
 
-MOST_LINKS, MOST_NAMES = 30, 16
+MOST_LINKS = 30
+MOST_NAMES = 16
 
 
 def draw_network(
@@ -25,17 +26,20 @@ def draw_network(
     at = dict(zip(names, map(tuple, places), strict=True))
     strongest = sorted(links, key=lambda link: -abs(links[link]))[:MOST_LINKS]
     for link in reversed(strongest):
+        source, target = link
+        share = abs(links[link] / (links[strongest[0]] or 1))
         style = {
             "arrowstyle": "-|>" if directed else "-",
-            "connectionstyle": f"arc3,rad={0.2 * directed}",
-            "color": COLOURS[links[link] < 0],
-            "linewidth": 0.5 + 3 * abs(links[link] / (links[strongest[0]] or 1)),
+            "connectionstyle": "arc3,rad=0.2" if directed else "arc3,rad=0.0",
+            "color": COLOURS[1] if links[link] < 0 else COLOURS[0],
+            "linewidth": 0.5 + 3 * share,
             "shrinkA": 7,
             "shrinkB": 7,
         }
-        plot.annotate("", at[link[1]], at[link[0]], arrowprops=style)
+        plot.annotate("", at[target], at[source], arrowprops=style)
     plot.plot(*places.T, "o", color="0.3", markersize=3)
     linked = {name for link in strongest for name in link}
-    for name in (name for name in names if len(names) <= MOST_NAMES or name in linked):
+    shown = names if len(names) <= MOST_NAMES else [name for name in names if name in linked]
+    for name in shown:
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5}
         plot.annotate(name, at[name], (0, 7), textcoords="offset points", ha="center", fontsize=8, bbox=box)

@@ -16,6 +16,9 @@ from cingulum.report.figures.drawing import AXIS_LABELS, edges, labelled, pictur
 from cingulum.report.figures.effects import MOST_PANELS, draw_result
 from cingulum.report.units import readable
 
+MOST_IMAGED_SUBJECTS = 3
+"""Those whose single trials are shown."""
+
 
 def first_sites(values: xr.DataArray) -> xr.DataArray:
     """A few nodes, so that the report never holds every subject's whole result."""
@@ -26,11 +29,16 @@ def first_sites(values: xr.DataArray) -> xr.DataArray:
 
 
 def group_mean(arrays: list[xr.DataArray]) -> Picture:
+    """The figure of one measure's mean, from each subject's array."""
     try:
-        grid, whose = Grid.covering(arrays), f"each is the mean of the subjects that have it, of {len(arrays)}"
+        grid = Grid.covering(arrays)
+        whose = f"each is the mean of the subjects that have it, of {len(arrays)}"
     except CingulumError:
-        grid, arrays, whose = Grid.covering(arrays[:1]), arrays[:1], "the first subject's, since sampling rates differ"
-    attrs, (mean, error) = arrays[0].attrs, mean_and_error(np.array([grid.maps(array) for array in arrays]))
+        arrays = arrays[:1]
+        grid = Grid.covering(arrays)
+        whose = "the first subject's, since sampling rates differ"
+    attrs = arrays[0].attrs
+    mean, error = mean_and_error(np.array([grid.maps(array) for array in arrays]))
     variables = {"condition_mean": mean, "condition_sem": error}
     summary = xr.Dataset(
         {name: grid.variable(values, "condition", units=attrs["units"]) for name, values in variables.items()},
@@ -42,19 +50,23 @@ def group_mean(arrays: list[xr.DataArray]) -> Picture:
     return replace(drawn, caption=f"The {attrs['long_name']} of the first nodes: {whose}. {caption}")
 
 
-def _split(stored: xr.Dataset, name: str) -> Iterator[tuple[str, np.ndarray]]:
+def _by_condition(stored: xr.Dataset, name: str) -> Iterator[tuple[str, np.ndarray]]:
+    """Each condition, with its trials' values of the variable."""
     parts = np.split(stored[name].to_numpy(), np.cumsum(stored["n_trials"].to_numpy())[:-1])
     return zip(stored["condition"].to_numpy().tolist(), parts, strict=True)
 
 
 def _distribution(results: dict[str, xr.Dataset], name: str, figure: Figure) -> str:
-    plot, pooled = figure.subplots(), dict[str, list[float]]()
+    pooled: dict[str, list[float]] = {}
     for stored in results.values():
-        for condition, values in _split(stored, name):
+        for condition, values in _by_condition(stored, name):
             pooled.setdefault(condition, []).extend(values)
-    plot.legend([plot.ecdf(values) for values in pooled.values()], list(pooled))
+    plot = figure.subplots()
+    curves = [plot.ecdf(values) for values in pooled.values()]
+    plot.legend(curves, list(pooled))
     attrs = next(iter(results.values()))[name].attrs
-    plot.set(xlabel=labelled(attrs["long_name"], attrs["units"] * (attrs["units"] != "1")), ylabel="Share of trials")
+    unit = "" if attrs["units"] == "1" else attrs["units"]
+    plot.set(xlabel=labelled(attrs["long_name"], unit), ylabel="Share of trials")
     return "The cumulative distribution over all subjects' trials."
 
 
@@ -65,7 +77,7 @@ def _images(results: dict[str, xr.Dataset], name: str, figure: Figure) -> str:
     low, high = factor * np.quantile(first[name], [0.01, 0.99])
     for plots, (subject, stored) in zip(grid.T, results.items(), strict=True):
         times = edges(stored["time"].to_numpy())
-        for plot, (condition, trials) in zip(plots, _split(stored, name), strict=True):
+        for plot, (condition, trials) in zip(plots, _by_condition(stored, name), strict=True):
             extent = (times[0], times[-1], 0.5, len(trials) + 0.5)
             image = plot.imshow(
                 factor * trials[:, 0], vmin=low, vmax=high, aspect="auto", origin="lower", extent=extent
@@ -90,11 +102,11 @@ def _criteria(results: dict[str, xr.Dataset], figure: Figure) -> str:
 
 
 def extras(results: dict[str, xr.Dataset]) -> Iterator[Picture]:
-    """``results`` holds the included subjects' files, without their measures."""
+    """Figures of single trials and of the order search, from the included subjects' results without their measures."""
     first = next(iter(results.values()))
     for name, variable in first.filter_by_attrs(role="trials").items():
         if "time" in variable.dims:
-            few = dict(list(results.items())[:3])
+            few = dict(list(results.items())[:MOST_IMAGED_SUBJECTS])
             yield picture(partial(_images, few, str(name)), 0.4 + 1.9 * first.sizes["condition"])
         elif len(np.unique(variable)) > 2:
             yield picture(partial(_distribution, results, str(name)), 2.6, 5.5)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,12 +16,14 @@ from cingulum.data.channels import Channel, name_key
 from cingulum.inference.grid import scalp_sensors
 from cingulum.report.content import Picture, Row
 from cingulum.report.figures.cortical import VIEWS, draw_cortex, peaks
-from cingulum.report.figures.drawing import colour_scale, picture
+from cingulum.report.figures.drawing import colour_scale, other_dims, picture
 from cingulum.report.figures.network import MOST_LINKS, draw_network
 from cingulum.report.figures.topography import draw_topography, layout
-from cingulum.report.units import readable
+from cingulum.report.units import mni_millimetres, readable
 
-LEAST_SITES, MOST_COLUMNS, MOST_PEAKS = 8, 4, 5
+LEAST_SITES = 8
+MOST_SNAPSHOTS = 4
+MOST_PEAKS = 5
 Sites = Mapping[str, Channel]
 """By name key."""
 
@@ -33,6 +36,17 @@ class _Snapshot:
     conditions: dict[str, Floats]
     effect: Floats
     significant: Booleans
+
+
+@dataclass(frozen=True)
+class _Quantity:
+    """A condition's mean, or the effect, ready to draw."""
+
+    title: str
+    values: Floats
+    """(snapshot, site), in ``unit``."""
+    colours: dict[str, Any]
+    unit: str
 
 
 def on_the_head(names: list[str], sites: Sites) -> Floats | None:
@@ -49,6 +63,7 @@ def on_the_head(names: list[str], sites: Sites) -> Floats | None:
 
 
 def _in_the_cortex(names: list[str], sites: Sites) -> Floats | None:
+    """These nodes' MNI positions, if all are grid points or regions."""
     own = [sites.get(name_key(name)) for name in names]
     known = [each.position for each in own if each and each.type in ("source", "region")]
     return np.array(known) if len(known) == len(names) else None
@@ -60,99 +75,129 @@ def _spread(stats: xr.Dataset) -> tuple[xr.Dataset, str]:
     many = [dim for dim in dims if stats.sizes[dim] > 1]
     if len(many) != 1 or "subject" in stats["p"].dims:
         return xr.Dataset(), ""
-    seeds = [f", with {stats[dim].item()} as the {dim}" for dim in dims if dim not in many]
-    stats = stats.squeeze([dim for dim in dims if dim not in many], drop=True).rename({many[0]: "node"})
-    return stats.isel(node=stats["p"].notnull().any([d for d in stats["p"].dims if d != "node"])), "".join(seeds)
+    seed_dims = [dim for dim in dims if dim not in many]
+    seed = "".join(f", with {stats[dim].item()} as the {dim}" for dim in seed_dims)
+    stats = stats.squeeze(seed_dims, drop=True).rename({many[0]: "node"})
+    tested = stats["p"].notnull().any(other_dims(stats["p"], "node"))
+    return stats.isel(node=tested), seed
+
+
+def _extents(stats: xr.Dataset, dims: list[str]) -> Iterator[dict[str, list[int]]]:
+    """The indices along ``dims`` of each named band and period or, along axes, of each of the first findings."""
+    sizes = [stats.sizes[dim] for dim in dims]
+    are_named = all(stats[dim].dtype.kind != "f" for dim in dims)
+    if are_named and np.prod(sizes) <= MOST_SNAPSHOTS:
+        for cell in np.ndindex(*sizes):
+            yield {dim: [index] for dim, index in zip(dims, cell, strict=True)}
+        return
+    count = min(int(stats["finding"].max()), MOST_SNAPSHOTS)
+    masks = [stats["finding"] == number for number in range(1, count + 1)]
+    if not masks:
+        strength = abs(stats["statistic"]).fillna(0)
+        masks = [strength == strength.max()]
+    for mask in masks:
+        yield {dim: np.flatnonzero(mask.any(other_dims(mask, dim))).tolist() for dim in dims}
+
+
+def _range_in_words(labels: xr.DataArray, dim: str) -> str:
+    """Such as ``4 to 8 Hz``, or ``theta``."""
+    first, last = labels.to_numpy()[[0, -1]].tolist()
+    ends = [first] if first == last else [first, last]
+    text = " to ".join(end if isinstance(end, str) else f"{end:.3g}" for end in ends)
+    return f"{text} {AXIS_UNITS[dim]}" if isinstance(first, float) else text
 
 
 def _snapshots(stats: xr.Dataset, alpha: float) -> Iterator[_Snapshot]:
-    """Each named band and period or, along axes, the mean over the extent of each of the first findings."""
+    """The mean over each extent in frequency and time."""
     dims = [dim for dim in ("freq", "time") if dim in stats.dims]
-    if all(stats[dim].dtype.kind != "f" for dim in dims) and np.prod([stats.sizes[d] for d in dims]) <= MOST_COLUMNS:
-        parts = [
-            {dim: [i] for dim, i in zip(dims, at, strict=True)} for at in np.ndindex(*(stats.sizes[d] for d in dims))
-        ]
-    else:
-        strength = abs(stats["statistic"]).fillna(0)
-        numbers = range(1, min(int(stats["finding"].max()), MOST_COLUMNS) + 1)
-        masks = [stats["finding"] == number for number in numbers] or [strength == strength.max()]
-        parts = [{d: np.flatnonzero(m.any([o for o in m.dims if o != d])).tolist() for d in dims} for m in masks]
-    for part in parts:
-        own = stats[[name for name in ("effect", "p", "condition_mean") if name in stats]].isel(part)
-        ends = {dim: list(dict.fromkeys(own[dim].to_numpy()[[0, -1]].tolist())) for dim in dims}
-        words = [
-            " to ".join(e if isinstance(e, str) else f"{e:.3g}" for e in each)
-            + f" {AXIS_UNITS[dim]}" * isinstance(each[0], float)
-            for dim, each in ends.items()
-        ]
-        means = own["condition_mean"].mean(dims) if "condition_mean" in own else ()
-        conditions = {each["condition"].item(): each.to_numpy() for each in means}
+    variables = [name for name in ("effect", "p", "condition_mean") if name in stats]
+    for extent in _extents(stats, dims):
+        own = stats[variables].isel(extent)
+        conditions = {}
+        if "condition_mean" in own:
+            conditions = {mean["condition"].item(): mean.to_numpy() for mean in own["condition_mean"].mean(dims)}
         yield _Snapshot(
-            ", ".join(words), conditions, own["effect"].mean(dims).to_numpy(), (own["p"] <= alpha).any(dims).to_numpy()
+            title=", ".join(_range_in_words(own[dim], dim) for dim in dims),
+            conditions=conditions,
+            effect=own["effect"].mean(dims).to_numpy(),
+            significant=(own["p"] <= alpha).any(dims).to_numpy(),
         )
 
 
-def _rows(stats: xr.Dataset, shots: list[_Snapshot]) -> Iterator[tuple[str, list[Floats], dict[str, object], str]]:
-    """Each condition and then the effect: its title, its values in each snapshot, its colours and its unit."""
-    if shots[0].conditions:
+def _quantities(stats: xr.Dataset, snapshots: list[_Snapshot]) -> list[_Quantity]:
+    """Each condition, all on one colour scale, and then the effect."""
+    quantities = []
+    if snapshots[0].conditions:
         factor, unit = readable(stats["condition_mean"].attrs["units"])
-        values = factor * np.array([list(shot.conditions.values()) for shot in shots])
-        for index, name in enumerate(shots[0].conditions):
-            yield name, list(values[:, index]), colour_scale(values, signed=bool(np.nanmin(values) < 0)), unit
+        means = factor * np.array([list(snapshot.conditions.values()) for snapshot in snapshots])
+        colours = colour_scale(means, signed=bool(np.nanmin(means) < 0))
+        for index, name in enumerate(snapshots[0].conditions):
+            quantities.append(_Quantity(name, means[:, index], colours, unit))
     factor, unit = readable(stats["effect"].attrs["units"])
-    values = factor * np.array([shot.effect for shot in shots])
-    yield stats.attrs["effect"], list(values), colour_scale(values, signed=True), unit
+    effects = factor * np.array([snapshot.effect for snapshot in snapshots])
+    quantities.append(_Quantity(stats.attrs["effect"], effects, colour_scale(effects, signed=True), unit))
+    return quantities
 
 
-def _topographies(stats: xr.Dataset, shots: list[_Snapshot], places: Floats, seed: str, figure: Figure) -> str:
-    rows = list(_rows(stats, shots))
-    grid = figure.subplots(len(shots), len(rows), squeeze=False)
-    for plots, (title, values, colours, unit) in zip(grid.T, rows, strict=True):
-        for plot, shot, own in zip(plots, shots, values, strict=True):
-            image = draw_topography(plot, places, own, shot.significant & (title == rows[-1][0]), colours)
-        plots[0].set_title(title)
-        figure.colorbar(image, ax=plots, label=unit, shrink=0.7 / len(shots), aspect=12)
-    for plot, shot in zip(grid[:, 0], shots, strict=True):
-        plot.set_ylabel(shot.title.replace(", ", "\n"))
+def _topographies(stats: xr.Dataset, snapshots: list[_Snapshot], places: Floats, seed: str, figure: Figure) -> str:
+    quantities = _quantities(stats, snapshots)
+    grid = figure.subplots(len(snapshots), len(quantities), squeeze=False)
+    for plots, quantity in zip(grid.T, quantities, strict=True):
+        is_effect = quantity.title == stats.attrs["effect"]
+        for plot, snapshot, values in zip(plots, snapshots, quantity.values, strict=True):
+            marked = snapshot.significant if is_effect else np.zeros_like(snapshot.significant)
+            image = draw_topography(plot, places, values, marked, quantity.colours)
+        plots[0].set_title(quantity.title)
+        figure.colorbar(image, ax=plots, label=quantity.unit, shrink=0.7 / len(snapshots), aspect=12)
+    for plot, snapshot in zip(grid[:, 0], snapshots, strict=True):
+        plot.set_ylabel(snapshot.title.replace(", ", "\n"))
     return f"Seen from above, with the nose up{seed}. White sensors are significant."
 
 
-def _cortices(stats: xr.Dataset, shot: _Snapshot, places: Floats, figure: Figure) -> str:
-    rows = list(_rows(stats, [shot]))
-    for plot, (title, values, colours, unit) in zip(figure.subplots(len(rows), squeeze=False)[:, 0], rows, strict=True):
-        scale = draw_cortex(plot, places, values[0], ~shot.significant & (title == rows[-1][0]), colours)
-        figure.colorbar(scale, ax=plot, label=unit, shrink=0.8, aspect=10, pad=0.01)
-        plot.set_ylabel(title)
-    figure.suptitle(shot.title, fontsize="medium")
-    return f"The inflated cortex{f' ({shot.title})' * bool(shot.title)}: {VIEWS}. What is not significant is pale."
+def _cortices(stats: xr.Dataset, snapshot: _Snapshot, places: Floats, figure: Figure) -> str:
+    quantities = _quantities(stats, [snapshot])
+    plots = figure.subplots(len(quantities), squeeze=False)[:, 0]
+    for plot, quantity in zip(plots, quantities, strict=True):
+        is_effect = quantity.title == stats.attrs["effect"]
+        faded = ~snapshot.significant if is_effect else np.zeros_like(snapshot.significant)
+        scale = draw_cortex(plot, places, quantity.values[0], faded, quantity.colours)
+        figure.colorbar(scale, ax=plot, label=quantity.unit, shrink=0.8, aspect=10, pad=0.01)
+        plot.set_ylabel(quantity.title)
+    figure.suptitle(snapshot.title, fontsize="medium")
+    extent = f" ({snapshot.title})" if snapshot.title else ""
+    return f"The inflated cortex{extent}: {VIEWS}. What is not significant is pale."
 
 
 def _network(stats: xr.Dataset, sites: Sites, alpha: float, figure: Figure) -> str:
-    others = [dim for dim in stats["p"].dims if dim not in ("source", "target")]
+    """One network for the significant increases, and one for the decreases."""
     names = list(dict.fromkeys([*stats["source"].to_numpy().tolist(), *stats["target"].to_numpy().tolist()]))
-    signs = [sign for sign in (1, -1) if ((stats["p"] <= alpha) & (sign * stats["statistic"] > 0)).any()]
-    signs, words = signs[:1] if stats.attrs["mirror"] == "opposite" else signs, stats.attrs["direction_names"]
+    significant = {sign: (stats["p"] <= alpha) & (sign * stats["statistic"] > 0) for sign in (1, -1)}
+    signs = [sign for sign, cells in significant.items() if cells.any()]
+    if stats.attrs["mirror"] == "opposite":  # the second would be the first, reversed
+        signs = signs[:1]
+    directions = stats.attrs["direction_names"]
     for plot, sign in zip(figure.subplots(1, len(signs), squeeze=False)[0], signs, strict=True):
-        means = abs(stats["effect"].where((stats["p"] <= alpha) & (sign * stats["statistic"] > 0))).mean(others)
-        links = (sign * means).to_series().dropna().to_dict()
+        sizes = abs(stats["effect"].where(significant[sign])).mean(other_dims(stats["p"], "source", "target"))
+        links = (sign * sizes).to_series().dropna().to_dict()
         draw_network(plot, names, links, on_the_head(names, sites), directed=stats.attrs["mirror"] != "equal")
-        plot.set_title(words[sign < 0])
+        plot.set_title(directions[0] if sign > 0 else directions[1])
     return f"Significant links, up to the {MOST_LINKS} strongest. Their width follows the mean effect."
 
 
 def spatial_pictures(stats: xr.Dataset, sites: Sites, alpha: float) -> tuple[list[Picture], bool]:
-    """Also says whether they show every cell."""
+    """Topographies, cortical maps or a network, if any suits the test, and whether they show every cell."""
     spread, seed = _spread(stats)
     if spread.sizes.get("node", 0) >= LEAST_SITES:
-        names, shots = spread["node"].to_numpy().tolist(), list(_snapshots(spread, alpha))
-        whole = len(shots) == spread["p"].size // len(names)
-        rows = 1 + len(shots[0].conditions)
+        names = spread["node"].to_numpy().tolist()
+        snapshots = list(_snapshots(spread, alpha))
+        shows_all = len(snapshots) == spread["p"].size // len(names)
+        quantity_count = len(snapshots[0].conditions) + 1
         if (places := on_the_head(names, sites)) is not None:
-            return [
-                picture(partial(_topographies, spread, shots, places, seed), 0.3 + 2.1 * len(shots), 0.3 + 3 * rows)
-            ], whole
+            draw = partial(_topographies, spread, snapshots, places, seed)
+            return [picture(draw, 0.3 + 2.1 * len(snapshots), 0.3 + 3 * quantity_count)], shows_all
         if (places := _in_the_cortex(names, sites)) is not None:
-            return [picture(partial(_cortices, spread, shot, places), 1.7 * rows) for shot in shots], whole
+            pictures = [picture(partial(_cortices, spread, each, places), 1.7 * quantity_count) for each in snapshots]
+            return pictures, shows_all
     paired = {"source", "target"} <= set(stats["p"].dims) and "subject" not in stats["p"].dims
     if paired and stats.sizes["source"] * stats.sizes["target"] > 1 and (stats["p"] <= alpha).any():
         return [picture(partial(_network, stats, sites, alpha), 2.8, 7)], False
@@ -161,18 +206,26 @@ def spatial_pictures(stats: xr.Dataset, sites: Sites, alpha: float) -> tuple[lis
 
 def peak_rows(stats: xr.Dataset, sites: Sites, alpha: float) -> list[Row]:
     """For a map of grid points: where each condition, and the effect, is largest."""
-    spread = _spread(stats)[0]
+    spread, _ = _spread(stats)
     names = spread["node"].to_numpy().tolist() if "node" in spread.dims else []
-    if len(names) < LEAST_SITES or any(name_key(n) not in sites or sites[name_key(n)].type != "source" for n in names):
+    keys = [name_key(name) for name in names]
+    on_a_grid = all(key in sites and sites[key].type == "source" for key in keys)
+    if len(keys) < LEAST_SITES or not on_a_grid:
         return []
-    places, shot = np.array([sites[name_key(name)].position for name in names]), next(_snapshots(spread, alpha))
-    return [
-        {
-            "Map": title,
-            "MNI (mm)": ", ".join(str(round(1000 * at)) for at in places[point]),
-            "Value": f"{values[0][point]:.3g} {unit}",
-            "Significant": ("no", "yes")[int(shot.significant[point])] * (title == spread.attrs["effect"]),
-        }
-        for title, values, _, unit in _rows(spread, [shot])
-        for point in peaks(places, np.abs(values[0]), MOST_PEAKS)
-    ]
+    places = np.array([sites[key].position for key in keys])
+    snapshot = next(_snapshots(spread, alpha))
+    rows = []
+    for quantity in _quantities(spread, [snapshot]):
+        is_effect = quantity.title == spread.attrs["effect"]
+        values = quantity.values[0]
+        for point in peaks(places, np.abs(values), MOST_PEAKS):
+            significant = "yes" if snapshot.significant[point] else "no"
+            rows.append(
+                {
+                    "Map": quantity.title,
+                    "MNI (mm)": mni_millimetres(places[point]),
+                    "Value": f"{values[point]:.3g} {quantity.unit}",
+                    "Significant": significant if is_effect else "",
+                }
+            )
+    return rows

@@ -23,18 +23,21 @@ def layout(sensors: Sequence[Channel]) -> Floats:
 
 @lru_cache(maxsize=8)
 def _interpolation(places: bytes) -> Floats:
-    """(row, column, sensor). It is NaN outside the head, and far from any sensor."""
+    """(row, column, sensor). It is NaN outside the head, and far from any sensor. Bytes can be cached."""
     from scipy.interpolate import RBFInterpolator
 
     points = np.frombuffer(places).reshape(-1, 2)
-    pixels = np.stack(np.meshgrid(*[np.linspace(-1, 1, PIXELS)] * 2), axis=-1).reshape(-1, 2)
+    side = np.linspace(-1, 1, PIXELS)
+    pixels = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
     weights = RBFInterpolator(points, np.eye(len(points)), kernel="linear", smoothing=1e-6)(pixels)
     far = np.linalg.norm(pixels[:, None] - points, axis=-1).min(axis=1) > 0.3
-    weights[far | (np.linalg.norm(pixels, axis=1) > 1)] = np.nan
+    outside = np.linalg.norm(pixels, axis=1) > 1
+    weights[far | outside] = np.nan
     return weights.reshape(PIXELS, PIXELS, -1)
 
 
 def field_image(places: Floats, values: Floats) -> Floats:
+    """(row, column), from the back of the head to its front: the sensors' values, interpolated."""
     there = np.isfinite(values)
     return _interpolation(np.ascontiguousarray(places[there]).tobytes()) @ values[there]
 
@@ -42,9 +45,9 @@ def field_image(places: Floats, values: Floats) -> Floats:
 def head_outline() -> Floats:
     """(2, point): a circle with a nose."""
     angles = np.linspace(0, 2 * np.pi, 121)
-    return np.array([np.sin(angles), np.cos(angles)]) * (
-        1 + 0.1 * np.clip(1 - np.minimum(angles, 2 * np.pi - angles) / 0.15, 0, 1)
-    )
+    from_front = np.minimum(angles, 2 * np.pi - angles)
+    radius = 1 + 0.1 * np.clip(1 - from_front / 0.15, 0, 1)
+    return np.array([np.sin(angles), np.cos(angles)]) * radius
 
 
 def draw_head(plot: Axes) -> None:
@@ -53,6 +56,7 @@ def draw_head(plot: Axes) -> None:
 
 
 def draw_topography(plot: Axes, places: Floats, values: Floats, marked: Booleans, colours: dict[str, Any]) -> AxesImage:
+    """The field on a head, with the ``marked`` sensors in white. Returns the image, for a colour bar."""
     image = plot.imshow(
         field_image(places, values), extent=(-1, 1, -1, 1), origin="lower", interpolation="bilinear", **colours
     )

@@ -12,11 +12,14 @@ from cingulum.core.errors import listing
 from cingulum.data.channels import Channel
 from cingulum.inference.grid import montage_of
 from cingulum.inference.group.confounds import CONFOUNDS
-from cingulum.report.content import Listing, Section
-from cingulum.report.figures.overviews import extras, first_sites, group_mean
+from cingulum.report.content import Listing, Row, Section
+from cingulum.report.figures.overviews import MOST_IMAGED_SUBJECTS, extras, first_sites, group_mean
 from cingulum.report.sections.outliers import flagged, unusual
 from cingulum.report.text.methods import of_analysis
 from cingulum.store.storage import read_result
+
+Results = dict[str, xr.Dataset]
+"""By subject."""
 
 
 def sites_of(files: Iterable[Path]) -> dict[str, Channel]:
@@ -35,47 +38,85 @@ def _range(values: xr.DataArray) -> str:
     return middle if low == high else f"{middle} ({low} to {high})"
 
 
-def analysis_section(name: str, analysis: Analysis, files: dict[str, Path], *, tested: bool) -> Section:
-    """An analysis that no test shows gets a figure of its first measure."""
-    measures, method = analysis.measures, of_analysis(analysis)
-    cautions = [] if tested else analysis.cautions(measures[0])
-    rows, included, means = [], dict[str, xr.Dataset](), []
-    medians, lacking = dict[str, dict[str, float]](), dict[str, list[str]]()
+def _read(analysis: Analysis, files: dict[str, Path], shown: str | None) -> tuple[Results, list[xr.DataArray]]:
+    """Every subject's result without its measures, and the included subjects' first sites of the ``shown`` one."""
+    unread = {*analysis.measures, *CONFOUNDS} - {shown}
+    results = {}
+    first_values = []
+    included = 0
     for subject, path in files.items():
-        stored = read_result(
-            path,
-            without=[
-                *measures[not tested :],
-                *set(CONFOUNDS) - set(measures),
-                *["sorted_trials"] * (len(included) >= 3),
-            ],
-        )
+        if included >= MOST_IMAGED_SUBJECTS:
+            unread.add("sorted_trials")
+        stored = read_result(path, without=list(unread))
         if not stored.attrs["excluded"]:
-            means += [] if tested else [first_sites(stored[measures[0]])]
-            included[subject] = stored.drop_vars(measures, errors="ignore")
+            included += 1
+            if shown:
+                first_values.append(first_sites(stored[shown]))
+        results[subject] = stored.drop_vars(analysis.measures, errors="ignore")
+    return results, first_values
+
+
+def _absences(results: Results) -> list[str]:
+    """Cautions on the subjects that are left out, and then on those that lack nodes."""
+    cautions = []
+    lacking: dict[str, list[str]] = {}
+    for subject, stored in results.items():
         absent = [node for node, channels in json.loads(stored.attrs["nodes"]).items() if not channels]
         if stored.attrs["excluded"]:
             cautions.append(f"sub-{subject} is left out: it has {stored.attrs['excluded']}.")
         elif absent:
             lacking.setdefault(listing(absent), []).append(f"sub-{subject}")
-        checks = {
-            f"{check.attrs['long_name']}{' (%)' * (check.attrs['units'] == '%')}": _range(check)
-            for check in stored.filter_by_attrs(role="check").values()
-        }
-        for check in stored.filter_by_attrs(role="check").values():
-            if not str(check.name).startswith("whiteness_p"):
-                medians.setdefault(check.attrs["long_name"], {})[f"sub-{subject}"] = float(check.median())
-        rows += [{"Subject": f"sub-{subject}", **checks}] if checks else []
-    for nodes, who in lacking.items():
-        whose = "Every subject" if len(who) == len(files) else ", ".join(who)
-        cautions.append(f"{whose} {'lack' if 1 < len(who) < len(files) else 'lacks'} {nodes}.")
+    for nodes, subjects in lacking.items():
+        if len(subjects) == len(results):
+            cautions.append(f"Every subject lacks {nodes}.")
+        else:
+            verb = "lacks" if len(subjects) == 1 else "lack"
+            cautions.append(f"{', '.join(subjects)} {verb} {nodes}.")
+    return cautions
+
+
+def _model_checks(results: Results) -> tuple[list[Row], list[str]]:
+    """A row for each subject that has checks, and sentences on those that stand out."""
+    rows = []
+    medians: dict[str, dict[str, float]] = {}
+    for label, stored in results.items():
+        subject = f"sub-{label}"
+        cells = {}
+        for name, check in stored.filter_by_attrs(role="check").items():
+            title = check.attrs["long_name"]
+            heading = f"{title} (%)" if check.attrs["units"] == "%" else title
+            cells[heading] = _range(check)
+            if not str(name).startswith("whiteness_p"):
+                medians.setdefault(title, {})[subject] = float(check.median())
+        if cells:
+            rows.append({"Subject": subject, **cells})
+    flags = {}
+    for title, by_subject in medians.items():
+        typical = abs(np.median(list(by_subject.values())))
+        flags[title] = unusual(by_subject, 0.25 * typical)
+    return flagged(rows, flags)
+
+
+def analysis_section(name: str, analysis: Analysis, files: dict[str, Path], *, tested: bool) -> Section:
+    """``files`` holds each subject's result. An analysis that is not ``tested`` gets a figure of its first measure."""
+    shown = None if tested else analysis.measures[0]
+    results, first_values = _read(analysis, files, shown)
+    included = {subject: stored for subject, stored in results.items() if not stored.attrs["excluded"]}
+    rows, notes = _model_checks(results)
+
     lead = f"{len(included)} of {len(files)} subjects."
     if rows:
         lead += " Each check is the median, and the range, over conditions, models and windows."
-    pictures = [*([group_mean(means)] if means else []), *(extras(included) if included else ())]
-    rows, notes = flagged(
-        rows, {title: unusual(own, 0.25 * abs(np.median(list(own.values())))) for title, own in medians.items()}
-    )
+    cautions = analysis.cautions(shown) if shown else []
+    pictures = [group_mean(first_values)] if first_values else []
+    if included:
+        pictures += extras(included)
     return Section(
-        "analysis", name, lead, [Listing("checks", rows, "Model checks")], [*cautions, *notes], method, pictures
+        "analysis",
+        name,
+        lead,
+        tables=[Listing("checks", rows, "Model checks")],
+        cautions=[*cautions, *_absences(results), *notes],
+        method=of_analysis(analysis),
+        pictures=pictures,
     )

@@ -18,30 +18,43 @@ def surviving_p(stats: xr.Dataset, other: xr.Dataset, number: int) -> float:
     inside = stats["finding"] == number
     if other.attrs["excluded"] or set(other["p"].dims) != set(inside.dims):
         return np.nan
-    p = (
-        other["p"]
-        .where(other["statistic"] * float(stats["statistic"].where(inside).sum()) > 0, 1.0)
-        .where(other["p"].notnull())
-    )
+    direction = float(stats["statistic"].where(inside).sum())
+    agrees = other["statistic"] * direction > 0
+    p = other["p"].where(agrees, 1.0).where(other["p"].notnull())
     for dim in inside.dims:
-        steps = np.diff(p[dim].to_numpy()) if p[dim].dtype.kind == "f" else np.empty(0)
-        near = {"method": "nearest", "tolerance": steps.max() / 2 + 1e-9} if len(steps) else {}
-        p = p.reindex({dim: inside[dim].to_numpy()}, **near)
+        wanted = {dim: inside[dim].to_numpy()}
+        if p[dim].dtype.kind == "f" and p.sizes[dim] > 1:
+            half_step = np.diff(p[dim].to_numpy()).max() / 2
+            p = p.reindex(wanted, method="nearest", tolerance=half_step + 1e-9)
+        else:
+            p = p.reindex(wanted)
     values = p.transpose(*inside.dims).to_numpy()[inside.to_numpy()]
     return float(np.nanmin(values)) if np.isfinite(values).any() else np.nan
 
 
+def _survival(p: float, alpha: float) -> str:
+    if np.isnan(p):
+        return "not covered"
+    outcome = "survives" if p <= alpha else "is lost"
+    return f"{outcome} (p = {p:.2g})"
+
+
 def sweep_rows(study: Study, paths: Paths, name: str, stats: xr.Dataset, most: int) -> list[Row]:
-    rows, content, alpha = [], study.plain() if study.sweeps else {}, study.tests[name].alpha
+    """A row for each swept value, with the fate of the first ``most`` findings of the test called ``name``."""
+    if not study.sweeps:
+        return []
+    content = study.plain()
+    alpha = study.tests[name].alpha
+    count = min(int(stats["finding"].max()), most)
+    rows = []
     for title, sweep in study.sweeps.items():
-        for index, value in enumerate(sweep.values if name in sweep.tests_in(content) else ()):
+        if name not in sweep.tests_in(content):
+            continue
+        for index, value in enumerate(sweep.values):
             other = read_result(Path(paths.stats(variant(name, title, index))), ["p", "statistic", "finding"])
             row = {"With": f"{sweep.setting}: {json.dumps(value)}"}
-            for number in range(1, min(int(stats["finding"].max()), most) + 1):
-                p = surviving_p(stats, other, number)
-                verdict = "survives" if p <= alpha else "is lost"
-                row[f"Finding {number}"] = "not covered" if np.isnan(p) else f"{verdict} (p = {p:.2g})"
-            rows.append(
-                row | {"Findings in all": "not tested" if other.attrs["excluded"] else str(int(other["finding"].max()))}
-            )
+            for number in range(1, count + 1):
+                row[f"Finding {number}"] = _survival(surviving_p(stats, other, number), alpha)
+            row["Findings in all"] = "not tested" if other.attrs["excluded"] else str(int(other["finding"].max()))
+            rows.append(row)
     return rows

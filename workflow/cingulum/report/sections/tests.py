@@ -1,6 +1,7 @@
 """What the report says about each test and each map."""
 
 import json
+from collections.abc import Hashable
 from pathlib import Path
 
 import numpy as np
@@ -8,48 +9,62 @@ import xarray as xr
 
 from cingulum.analyses.layout import AXIS_UNITS
 from cingulum.core.errors import listing
+from cingulum.inference.base import Test
 from cingulum.inference.calibration import calibrates, rate_in_words
 from cingulum.inference.group.brain_maps import BrainMap
 from cingulum.inference.group.findings import Finding, findings
-from cingulum.report.content import Listing, Numbers, Picture, Row, Section
+from cingulum.report.content import Listing, Numbers, Row, Section
 from cingulum.report.figures.brain import draw_brain
-from cingulum.report.figures.effects import draw_result, shows_subjects
-from cingulum.report.figures.spatial import Sites, peak_rows, spatial_pictures
-from cingulum.report.figures.subjects import decoding_pictures, subject_pictures, subject_values
+from cingulum.report.figures.spatial import Sites, peak_rows
+from cingulum.report.figures.subjects import subject_values
+from cingulum.report.figures.tests import stats_pictures
 from cingulum.report.sections.robustness import sweep_rows
-from cingulum.report.text.sentences import named, sentence
+from cingulum.report.text.sentences import extent, named, sentence
 from cingulum.report.units import readable
 from cingulum.store.paths import Paths
 from cingulum.store.storage import read_result
 from cingulum.study.model import Study
 
-MOST_FINDINGS, MOST_SENTENCES, MOST_CELLS = 12, 3, 50_000
+MOST_FINDINGS = 12
+MOST_SENTENCES = 3
+MOST_CELLS = 50_000
+_AXIS_TITLES = {"freq": "Frequency", "time": "Time"}
 
 
-def _row(finding: Finding, stats: xr.Dataset, sites: Sites) -> Row:
+def _variables_along(stats: xr.Dataset, *dims: Hashable) -> xr.Dataset:
+    """Those with exactly these dimensions."""
+    return stats[[name for name in stats if stats[name].dims == dims]]
+
+
+def _finding_row(finding: Finding, stats: xr.Dataset, sites: Sites) -> Row:
+    row = {"Finding": str(finding.number)}
+    if finding.direction:
+        row["Direction"] = finding.direction
+    for dim in finding.labels:
+        row[_AXIS_TITLES.get(dim, dim.capitalize())] = named(finding, dim, sites, 12)
+    for dim in finding.extents:
+        row[_AXIS_TITLES[dim]] = extent(finding, dim)
+    if finding.summit:
+        row["Largest at"] = ", ".join(f"{value:.3g} {AXIS_UNITS[dim]}" for dim, value in finding.summit.items())
     factor, unit = readable(stats["effect"].attrs["units"])
-    titles = {"freq": "Frequency", "time": "Time"}
-    summit = [f"{value:.3g} {AXIS_UNITS[dim]}" for dim, value in finding.summit.items()]
-    ends = [
-        stats[name].to_numpy()[stats["finding"] == finding.number]
-        for name in ("effect_low", "effect_high")
-        if name in stats
-    ]
-    return {
-        "Finding": str(finding.number),
-        **({"Direction": finding.direction} if finding.direction else {}),
-        **{titles.get(dim, dim.capitalize()): named(finding, dim, sites, 12) for dim in finding.labels},
-        **{
-            titles[d]: f"{low:.3g} to " * (low < high) + f"{high:.3g} {AXIS_UNITS[d]}"
-            for d, (low, high) in finding.extents.items()
-        },
-        **({"Largest at": ", ".join(summit)} if summit else {}),
-        "Mean effect": f"{factor * finding.effect:+.3g} {unit}",
-        **({"95% interval": f"{ends[0][0]:.2f} to {ends[1][0]:.2f}" * (finding.cells == 1)} if ends else {}),
-        "Mass": f"{finding.mass:.1f}",
-        "Subjects": str(finding.subjects),
-        "p" if stats["p"].size == 1 or stats["cluster"].any() else "Smallest p": f"{finding.p:.2g}",
-    }
+    row["Mean effect"] = f"{factor * finding.effect:+.3g} {unit}"
+    if "effect_low" in stats:
+        row["95% interval"] = _interval(finding, stats)
+    row["Mass"] = f"{finding.mass:.1f}"
+    row["Subjects"] = str(finding.subjects)
+    has_one_p = stats["p"].size == 1 or stats["cluster"].any()
+    row["p" if has_one_p else "Smallest p"] = f"{finding.p:.2g}"
+    return row
+
+
+def _interval(finding: Finding, stats: xr.Dataset) -> str:
+    """Only a finding of one cell has one."""
+    if finding.cells != 1:
+        return ""
+    cell = stats["finding"] == finding.number
+    low = stats["effect_low"].to_numpy()[cell][0]
+    high = stats["effect_high"].to_numpy()[cell][0]
+    return f"{low:.2f} to {high:.2f}"
 
 
 def _left_out(stored: xr.Dataset) -> list[str]:
@@ -57,26 +72,27 @@ def _left_out(stored: xr.Dataset) -> list[str]:
     return [f"sub-{subject} is left out: it has {reason}." for subject, reason in reasons]
 
 
-def _latencies(stats: xr.Dataset) -> list[Row]:
+def _latency_rows(stats: xr.Dataset) -> list[Row]:
     """The nodes that have an onset, the earliest first."""
     if "onset" not in stats:
         return []
     table = stats[["onset", "duration", "peak_latency", "cut_off"]].to_dataframe().dropna()
     table["cut_off"] = np.where(table["cut_off"], "reaches the edge of the tested times", "")
     titles = {"peak_latency": f"Peak in {stats['condition'].to_numpy()[0]}", "cut_off": "Note"}
-    return [
-        {
-            titles.get(key, key.capitalize()): f"{v:.3f} {AXIS_UNITS.get(key, 's')}" if isinstance(v, float) else v
-            for key, v in row.items()
-        }
-        for row in table.sort_values("onset", kind="stable").reset_index().to_dict("records")
-    ]
+    rows = []
+    for record in table.sort_values("onset", kind="stable").reset_index().to_dict("records"):
+        row = {}
+        for key, value in record.items():
+            title = titles.get(key, key.capitalize())
+            row[title] = f"{value:.3f} {AXIS_UNITS.get(key, 's')}" if isinstance(value, float) else value
+        rows.append(row)
+    return rows
 
 
-def _whole(stats: xr.Dataset) -> list[Row]:
+def _term_rows(stats: xr.Dataset) -> list[Row]:
     """An ANOVA's terms, and decoding's comparisons, are reported whether significant or not."""
     (dim,) = map(str, stats["p"].dims)
-    table = stats[[name for name in stats if stats[name].dims == (dim,)]].to_dataframe()
+    table = _variables_along(stats, dim).to_dataframe()
     return [
         {
             dim.capitalize(): str(label),
@@ -89,103 +105,147 @@ def _whole(stats: xr.Dataset) -> list[Row]:
     ]
 
 
-def _beside(stats: xr.Dataset) -> list[Row]:
+def _confound_rows(stats: xr.Dataset) -> list[Row]:
+    """The same difference in power and in time-reversed Granger causality, stored as ``beside_*``."""
     if "beside" not in stats.dims:
         return []
-    names = {
-        "node_power": ("power", "%"),
-        "gc_reversed": ("gc_reversed", stats["beside_effect"].attrs["reversed_units"]),
-    }
+    titles = {"node_power": "power", "gc_reversed": "gc_reversed"}
+    units = {"node_power": "%", "gc_reversed": stats["beside_effect"].attrs["reversed_units"]}
     return [
         {
             "Beside": f"finding {row.beside_finding}" if row.beside_finding else "all tested cells",
-            "Measure": names[row.beside_measure][0],
+            "Measure": titles[row.beside_measure],
             "Where": row.beside_site,
-            stats.attrs["effect"]: f"{row.beside_effect:+.3g} {names[row.beside_measure][1]}",
+            stats.attrs["effect"]: f"{row.beside_effect:+.3g} {units[row.beside_measure]}",
             "Standard error": f"{row.beside_sem:.2g}",
         }
-        for row in stats[[name for name in stats if stats[name].dims == ("beside",)]].to_dataframe().itertuples()
+        for row in _variables_along(stats, "beside").to_dataframe().itertuples()
     ]
+
+
+def _cell_numbers(stats: xr.Dataset) -> Numbers:
+    """Every cell or, of a very large map, the significant ones."""
+    cells = _variables_along(stats, *stats["p"].dims).reset_coords(drop=True)
+    if "condition_mean" in stats:
+        for mean in stats["condition_mean"].transpose("condition", ...):
+            cells[f"mean {mean['condition'].item()}"] = mean.reset_coords(drop=True)
+    if not cells.dims:
+        cells = cells.expand_dims("cell")
+    table = cells.to_dataframe().dropna(subset=["p"]).reset_index()
+    name = "cells"
+    if len(table) > MOST_CELLS:
+        name = "significant-cells"
+        table = table[table["finding"] > 0].head(MOST_CELLS)
+    return Numbers(name, list(table), table.to_numpy(object).tolist())
 
 
 def _numbers(stats: xr.Dataset) -> list[Numbers]:
-    """Every cell or, of a very large map, the significant ones; and each subject's values."""
-    cells = stats[[name for name in stats if stats[name].dims == stats["p"].dims]].reset_coords(drop=True)
-    for each in stats.get("condition_mean", xr.DataArray([], dims="condition")).transpose("condition", ...):
-        cells[f"mean {each['condition'].item()}"] = each.reset_coords(drop=True)
-    table = (cells if cells.dims else cells.expand_dims("cell")).to_dataframe().dropna(subset=["p"]).reset_index()
-    whole = len(table) <= MOST_CELLS
-    table = table if whole else table[table["finding"] > 0].head(MOST_CELLS)
-    found = [Numbers("cells" if whole else "significant-cells", list(table), table.to_numpy(object).tolist())]
+    """The cells and, if the test has them, each subject's values."""
+    tables = [_cell_numbers(stats)]
     if values := subject_values(stats, MOST_FINDINGS):
-        columns = [stats["subject"].to_numpy().tolist(), *(each.to_numpy().tolist() for each in values.values())]
-        found.append(Numbers("subjects", ["subject", *values], list(zip(*columns, strict=True))))
-    return found
+        columns = [column.to_numpy().tolist() for column in (stats["subject"], *values.values())]
+        tables.append(Numbers("subjects", ["subject", *values], list(zip(*columns, strict=True))))
+    return tables
 
 
-def _pictures(stats: xr.Dataset, sites: Sites, alpha: float) -> list[Picture]:
-    if "auc" in stats:
-        return list(decoding_pictures(stats, sites))
-    means = {f"group{end}": f"condition{end}" for end in ("", "_mean", "_sem")}
-    shown = stats.drop_dims("condition").rename(means) if "group_mean" in stats else stats
-    spatial, whole = spatial_pictures(shown, sites, alpha)
-    whole |= "subject_score" in stats and stats["p"].size == 1
-    own = [] if whole else [draw_result(shown, alpha)]
-    return [*own, *spatial, *([] if own and shows_subjects(stats) else subject_pictures(stats))]
-
-
-def stats_section(study: Study, paths: Paths, name: str, sites: Sites) -> Section:
-    test, stats = study.tests[name], read_result(Path(paths.stats(name)))
-    if stats.attrs["excluded"]:
-        return Section("test", name, "Not tested, since too few subjects remain.", cautions=_left_out(stats))
-    stats.attrs["averaged"] = {
-        dim: " + ".join(names) for dim, names in test.select.sites().items() if dim not in stats.dims
-    }
+def _averaged_sites(test: Test, stats: xr.Dataset) -> dict[str, str]:
+    """The selected sites that the test averaged over, in words, by dimension."""
     if test.select.pairs and "source" not in stats.dims:
-        stats.attrs["averaged"] = {"pairs": listing(f"{source} → {target}" for source, target in test.select.pairs)}
-    stats.attrs["direction_names"] = json.loads(stats.attrs["directions"])
-    stats.attrs["conditions"] = list(study.epochs[study.analyses[test.analysis].epochs].conditions)
-    found, attrs, least = findings(stats), stats.attrs, float(stats["p"].min())
+        return {"pairs": listing(f"{source} → {target}" for source, target in test.select.pairs)}
+    return {dim: " + ".join(names) for dim, names in test.select.sites().items() if dim not in stats.dims}
+
+
+def _correction(test: Test, stats: xr.Dataset) -> str:
+    """How p was corrected for multiple comparisons. A single cell needs no correction, and so counts as corrected."""
     correction = getattr(test, "correction", "none" if "term" in stats.dims else "max")
-    correction = "max" if correction == "none" and stats["p"].size == 1 else correction
-    count = f"{len(found) or 'No'} significant finding{'' if len(found) == 1 else 's'}"
-    best = "no cluster formed" if least == 1 and correction == "cluster" else f"smallest p = {least:.2g}"
-    lead = f"{count} in {attrs['measure']}, {attrs['question']} ({attrs['subjects']} subjects, {best})."
+    if correction == "none" and stats["p"].size == 1:
+        return "max"
+    return correction
+
+
+def _lead(study: Study, paths: Paths, name: str, stats: xr.Dataset, finding_count: int) -> str:
+    test = study.tests[name]
+    attrs = stats.attrs
+    count = "1 significant finding" if finding_count == 1 else f"{finding_count or 'No'} significant findings"
+    smallest_p = float(stats["p"].min())
+    no_cluster = smallest_p == 1 and _correction(test, stats) == "cluster"
+    best = "no cluster formed" if no_cluster else f"smallest p = {smallest_p:.2g}"
+    sentences = [f"{count} in {attrs['measure']}, {attrs['question']} ({attrs['subjects']} subjects, {best})."]
     if study.calibration and calibrates(test):
-        lead += f" {rate_in_words(read_result(Path(paths.calibration(name))))}"
+        sentences.append(rate_in_words(read_result(Path(paths.calibration(name)))))
+    if "cluster" in stats and (stats["cluster"] * stats["finding"]).any():
+        sentences.append("A cluster's edges are not the effect's onset or extent.")
+    if finding_count > MOST_FINDINGS:
+        sentences.append(f"The first {MOST_FINDINGS} are listed. {Path(paths.stats_table(name)).name} has all.")
+    return " ".join(sentences)
+
+
+def _cautions(study: Study, test: Test, stats: xr.Dataset) -> list[str]:
     cautions = [
         *study.cautions(test),
         *_left_out(stats),
-        *json.loads(attrs["warnings"]),
-        *json.loads(attrs["cautions"]),
+        *json.loads(stats.attrs["warnings"]),
+        *json.loads(stats.attrs["cautions"]),
     ]
-    cautions += ["These p-values are not corrected for multiple comparisons."] * (correction == "none")
-    if "cluster" in stats and (stats["cluster"] * stats["finding"]).any():
-        lead += " A cluster's edges are not the effect's onset or extent."
-    if len(found) > MOST_FINDINGS:
-        lead += f" The first {MOST_FINDINGS} are listed. {Path(paths.stats_table(name)).name} has all."
-    listed = {"term", "comparison"} & set(stats.dims)
+    if _correction(test, stats) == "none":
+        cautions.append("These p-values are not corrected for multiple comparisons.")
+    return cautions
+
+
+def stats_section(study: Study, paths: Paths, name: str, sites: Sites) -> Section:
+    """The section of the test called ``name``, from its stored statistics. ``sites`` says where its nodes lie."""
+    test = study.tests[name]
+    stats = read_result(Path(paths.stats(name)))
+    if stats.attrs["excluded"]:
+        return Section("test", name, "Not tested, since too few subjects remain.", cautions=_left_out(stats))
+    # The sentences and figures read these three.
+    stats.attrs["averaged"] = _averaged_sites(test, stats)
+    stats.attrs["direction_names"] = json.loads(stats.attrs["directions"])
+    stats.attrs["conditions"] = list(study.epochs[study.analyses[test.analysis].epochs].conditions)
+
+    found = findings(stats)
+    if "term" in stats.dims or "comparison" in stats.dims:
+        rows = _term_rows(stats)
+    else:
+        rows = [_finding_row(finding, stats, sites) for finding in found[:MOST_FINDINGS]]
     tables = [
-        Listing(
-            "findings", _whole(stats) if listed else [_row(finding, stats, sites) for finding in found[:MOST_FINDINGS]]
-        ),
-        Listing("beside", _beside(stats), "What could pass for this difference"),
+        Listing("findings", rows),
+        Listing("beside", _confound_rows(stats), "What could pass for this difference"),
         Listing("sweeps", sweep_rows(study, paths, name, stats, MOST_FINDINGS // 2), "Under other settings"),
         Listing("peaks", peak_rows(stats, sites, test.alpha), "Peaks"),
-        Listing("latencies", _latencies(stats), "Latencies"),
+        Listing("latencies", _latency_rows(stats), "Latencies"),
     ]
+    correction = _correction(test, stats)
     sentences = [sentence(finding, stats, sites, correction) for finding in found[:MOST_SENTENCES]]
-    sentences += [f"There are {len(found) - MOST_SENTENCES} more."] * (len(found) > MOST_SENTENCES)
-    pictures = _pictures(stats, sites, test.alpha)
-    return Section("test", name, lead, tables, cautions, attrs["description"], pictures, sentences, _numbers(stats))
+    if len(found) > MOST_SENTENCES:
+        sentences.append(f"There are {len(found) - MOST_SENTENCES} more.")
+    return Section(
+        "test",
+        name,
+        lead=_lead(study, paths, name, stats, len(found)),
+        tables=tables,
+        cautions=_cautions(study, test, stats),
+        method=stats.attrs["description"],
+        pictures=stats_pictures(stats, sites, test.alpha),
+        sentences=sentences,
+        numbers=_numbers(stats),
+    )
 
 
 def map_section(name: str, settings: BrainMap, path: Path) -> Section:
+    """The section of the map of contacts that is stored at ``path``."""
     counts = read_result(path)
-    significant, most = counts["contact_significant"], max(int(counts[each].max()) for each in ("increase", "decrease"))
+    significant = counts["contact_significant"]
+    most_patients = max(int(counts["increase"].max()), int(counts["decrease"].max()))
     lead = (
         f"{int(significant.sum())} of {significant.size} contacts are significant. "
-        f"At most {most} of {counts.attrs['subjects']} patients share a voxel."
+        f"At most {most_patients} of {counts.attrs['subjects']} patients share a voxel."
     )
-    cautions = [*_left_out(counts), *json.loads(counts.attrs["warnings"])]
-    return Section("map", name, lead, [], cautions, settings.describe(), [draw_brain(counts, settings)])
+    return Section(
+        "map",
+        name,
+        lead,
+        cautions=[*_left_out(counts), *json.loads(counts.attrs["warnings"])],
+        method=settings.describe(),
+        pictures=[draw_brain(counts, settings)],
+    )

@@ -10,7 +10,7 @@ from cingulum.core.errors import listing
 from cingulum.data.channels import name_key
 from cingulum.inference.group.findings import Finding
 from cingulum.report.figures.spatial import Sites
-from cingulum.report.units import readable
+from cingulum.report.units import mni_millimetres, readable
 
 _LABELS = {
     "term": " {}",
@@ -24,58 +24,86 @@ _LABELS = {
 
 
 def named(finding: Finding, dim: str, sites: Sites, most: int) -> str:
-    labels, site = finding.labels[dim], sites.get(name_key(finding.strongest[dim]))
+    """The finding's labels along ``dim``. Over ``most`` nodes are counted instead, as grid points always are."""
+    labels = finding.labels[dim]
+    strongest = finding.strongest[dim]
+    site = sites.get(name_key(strongest))
     if site and site.position and site.type == "source":
-        return f"{len(labels)} grid points, strongest at MNI {', '.join(str(round(1000 * at)) for at in site.position)}"
-    return (
-        listing(labels, most)
-        if len(labels) <= most or dim not in SITE_DIMS
-        else f"{len(labels)} nodes, strongest at {finding.strongest[dim]}"
-    )
+        return f"{len(labels)} grid points, strongest at MNI {mni_millimetres(site.position)}"
+    if dim in SITE_DIMS and len(labels) > most:
+        return f"{len(labels)} nodes, strongest at {strongest}"
+    return listing(labels, most)
+
+
+def extent(finding: Finding, dim: str) -> str:
+    """Its range in ``freq`` or ``time``, such as ``4 to 8 Hz``."""
+    low, high = finding.extents[dim]
+    if low < high:
+        return f"{low:.3g} to {high:.3g} {AXIS_UNITS[dim]}"
+    return f"{high:.3g} {AXIS_UNITS[dim]}"
 
 
 def _place(finding: Finding, stats: xr.Dataset, sites: Sites) -> str:
     names = stats.attrs["averaged"] | {dim: named(finding, dim, sites, 4) for dim in finding.labels}
-    text = "".join(
-        _LABELS[dim].format(names[dim]) for dim in ("term", "comparison", "subject", "node", "pairs") if dim in names
-    )
+    text = ""
+    for dim in ("term", "comparison", "subject", "node", "pairs"):
+        if dim in names:
+            text += _LABELS[dim].format(names[dim])
     if "source" in names or "target" in names:
         template = ", between {} and {}" if stats.attrs["mirror"] == "equal" else ", from {} to {}"
         text += template.format(names.get("source", "all nodes"), names.get("target", "all nodes"))
     for dim in ("freq", "time"):
         if dim in finding.extents:
-            low, high = finding.extents[dim]
-            text += f", at {f'{low:.3g} to ' * (low < high)}{high:.3g} {AXIS_UNITS[dim]}"
+            text += f", at {extent(finding, dim)}"
         elif dim in finding.labels:
             text += _LABELS[dim].format(names[dim])
     return text
 
 
-def standardised(stats: xr.Dataset, number: int) -> float:
-    """Cohen's d of the subjects' means over a finding's cells. NaN where there are no such values."""
-    name = "subject_value" if "subject_group" in stats else "subject_effect"
+def cohens_d(stats: xr.Dataset, number: int) -> float:
+    """Of the subjects' means over a finding's cells: between two groups, or against zero. NaN without such values."""
+    between_groups = "subject_group" in stats
+    name = "subject_value" if between_groups else "subject_effect"
     if name not in stats:
         return np.nan
-    values = stats[name].where(stats["finding"] == number).mean(stats["finding"].dims).to_numpy()
-    sides = (
-        [stats["subject_group"].to_numpy() == g for g in stats["group"].to_numpy()]
-        if name == "subject_value"
-        else [...]
-    )
-    parts = [values[side][np.isfinite(values[side])] for side in sides]
-    spread = np.sqrt(sum(len(part) * part.var() for part in parts) / max(sum(len(part) - 1 for part in parts), 1))
-    return (parts[0].mean() - (parts[1].mean() if parts[1:] else 0)) / spread if spread else np.nan
+    means = stats[name].where(stats["finding"] == number).mean(stats["finding"].dims).to_numpy()
+    present = np.isfinite(means)
+    if between_groups:
+        group_of = stats["subject_group"].to_numpy()
+        samples = [means[present & (group_of == group)] for group in stats["group"].to_numpy()]
+    else:
+        samples = [means[present]]
+    sum_of_squares = sum(len(sample) * sample.var() for sample in samples)
+    freedom = sum(len(sample) - 1 for sample in samples)
+    pooled_sd = np.sqrt(sum_of_squares / max(freedom, 1))
+    if not pooled_sd:
+        return np.nan
+    reference = samples[1].mean() if len(samples) > 1 else 0
+    return (samples[0].mean() - reference) / pooled_sd
+
+
+def _p_in_words(finding: Finding, stats: xr.Dataset, correction: str) -> str:
+    words = []
+    if finding.cells > 1 and correction != "cluster":
+        words.append("smallest")
+    if correction == "none":
+        words.append("uncorrected")
+    elif stats["p"].size > 1:
+        words.append("corrected")
+    return " ".join([*words, f"p = {finding.p:.2g}"])
 
 
 def sentence(finding: Finding, stats: xr.Dataset, sites: Sites, correction: str) -> str:
+    """What was found and where, with the effect's size, the number of subjects and p in brackets."""
     factor, unit = readable(stats["effect"].attrs["units"])
-    measure, d = stats.attrs["measure"], standardised(stats, finding.number)
-    facts = [
-        f"{stats.attrs['effect']}: {factor * finding.effect:+.3g} {unit}".strip(),
-        *[f"Cohen's d = {d:.2f}"] * bool(np.isfinite(d)),
-        f"{finding.subjects} subject{'s' * (finding.subjects != 1)}",
-        "smallest " * bool(finding.cells > 1 and correction != "cluster")
-        + f"{'uncorrected ' if correction == 'none' else 'corrected ' * bool(stats['p'].size > 1)}p = {finding.p:.2g}",
-    ]
-    claim = json.loads(stats.attrs["claims"])[finding.mass < 0]
+    facts = [f"{stats.attrs['effect']}: {factor * finding.effect:+.3g} {unit}".strip()]
+    d = cohens_d(stats, finding.number)
+    if np.isfinite(d):
+        facts.append(f"Cohen's d = {d:.2f}")
+    facts.append("1 subject" if finding.subjects == 1 else f"{finding.subjects} subjects")
+    facts.append(_p_in_words(finding, stats, correction))
+
+    measure = stats.attrs["measure"]
+    claims = json.loads(stats.attrs["claims"])
+    claim = claims[1] if finding.mass < 0 else claims[0]
     return f"{measure[:1].upper()}{measure[1:]} {claim}{_place(finding, stats, sites)} ({'; '.join(facts)})."

@@ -1,0 +1,113 @@
+"""Figures of the data's quality: spectra, ICA components and head models."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from cingulum.core.arrays import blocks
+from cingulum.data.signals import Component, Signal
+from cingulum.report.content import Picture
+from cingulum.report.figures.drawing import AXIS_LABELS, COLOURS, picture
+from cingulum.report.figures.spatial import on_the_head
+from cingulum.report.figures.topography import PIXELS, field_image
+from cingulum.report.units import readable
+
+MOST_COLOURED_SPECTRA = 6
+COMPONENTS_PER_RUN = 10
+RUNS_PER_PICTURE = 13
+HEADS_PER_ROW = 3
+HEADS_PER_PICTURE = 15
+
+
+def spectra_picture(spectra: Mapping[str, xr.DataArray], unusual: Sequence[str]) -> Picture:
+    """``spectra`` holds each subject's. The ``unusual`` subjects get a colour."""
+    return picture(partial(_spectra, spectra, unusual), 2.3, 7)
+
+
+def _spectra(spectra: Mapping[str, xr.DataArray], unusual: Sequence[str], figure: Figure) -> str:
+    plot = figure.subplots()
+    last = list(spectra.values())[-1]
+    factor, unit = readable(last.attrs["of"])
+    for subject, spectrum in spectra.items():
+        decibels = 10 * np.log10(np.maximum(factor**2 * spectrum, 1e-12))
+        if subject in unusual[:MOST_COLOURED_SPECTRA]:
+            plot.plot(spectrum["freq"], decibels, label=subject, zorder=3)
+        else:
+            plot.plot(spectrum["freq"], decibels, color="0.6", linewidth=0.6)
+    low, high = plot.get_ylim()
+    plot.set(xlabel=AXIS_LABELS["freq"], ylabel=f"Power (dB of 1 ({unit})²/Hz)", ylim=(max(low, high - 60), high))
+    if unusual:
+        plot.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return "Each subject's spectrum after the signal's steps: the median over its data channels."
+
+
+def shown_components(run: Signal) -> list[tuple[int, Component]]:
+    """With their numbers: all that were removed, and then the largest that were kept."""
+    numbered = list(enumerate(run.components, start=1))
+    removed = [(number, component) for number, component in numbered if component.reason]
+    kept = [(number, component) for number, component in numbered if not component.reason]
+    room = max(COMPONENTS_PER_RUN - len(removed), 0)
+    return removed + kept[:room]
+
+
+def component_pictures(runs: Sequence[Signal]) -> list[Picture]:
+    """A row of topographies for each run."""
+    groups = [runs[block] for block in blocks(len(runs), 1, RUNS_PER_PICTURE)]
+    return [picture(partial(_components, group), 0.2 + 0.85 * len(group)) for group in groups]
+
+
+def _components(runs: Sequence[Signal], figure: Figure) -> str:
+    """One image of all heads, which is many times quicker than a plot for each."""
+    plot = figure.subplots()
+    cell = PIXELS + 18
+    canvas = np.full((cell * len(runs), cell * COMPONENTS_PER_RUN), np.nan)
+    for row, run in enumerate(runs):
+        names = list(run.components[0].pattern)
+        sites = {channel.key: replace(channel, bad=False) for channel in run.channels if channel.name in names}
+        places = on_the_head(names, sites)
+        for column, (number, component) in enumerate(shown_components(run)[:COMPONENTS_PER_RUN]):
+            top = cell * row + 16
+            left = cell * column + 9
+            if places is not None:
+                pattern = np.array(list(component.pattern.values()))
+                canvas[top : top + PIXELS, left : left + PIXELS] = field_image(places, pattern)[::-1]
+            style: dict[str, Any] = {"color": COLOURS[0], "weight": "bold"} if component.reason else {"color": "0.3"}
+            title = f"{number} {component.reason.partition(',')[0]}"
+            plot.text(left + PIXELS / 2, top - 3, title, ha="center", fontsize=8, **style)
+    plot.imshow(canvas, cmap="RdBu_r", vmin=-1, vmax=1, interpolation="nearest")
+    plot.set_yticks(cell * (np.arange(len(runs)) + 0.6), [run.name.replace("_", "\n", 1) for run in runs], fontsize=8)
+    plot.set(xticks=[], frame_on=False)
+    return "The removed components, with their reason, and then the largest that were kept. The nose is up."
+
+
+def head_pictures(heads: Mapping[str, xr.Dataset]) -> list[Picture]:
+    """The coregistration, from each subject's stored head model."""
+    subjects = list(heads)
+    pictures = []
+    for block in blocks(len(subjects), 1, HEADS_PER_PICTURE):
+        group = {subject: heads[subject] for subject in subjects[block]}
+        rows = math.ceil(len(group) / HEADS_PER_ROW)
+        pictures.append(picture(partial(_heads, group, rows), 1.7 * rows))
+    return pictures
+
+
+def _heads(heads: Mapping[str, xr.Dataset], rows: int, figure: Figure) -> str:
+    plots = figure.subplots(rows, HEADS_PER_ROW, squeeze=False).ravel()
+    for plot, (subject, stored) in zip(plots, heads.items(), strict=False):
+        thinning = stored.sizes["point"] // 600 + 1
+        layers = [(stored["boundary"], "0.75", 1.5), (stored["point_position"][::thinning], "0.3", 1)]
+        layers += [(sensors, COLOURS[index % 2], 2) for index, sensors in enumerate(stored["sensor_position"])]
+        for points, colour, size in layers:
+            x, y, z = points.to_numpy().T
+            across = np.append(y, x + 0.29)  # the two views, side by side
+            plot.plot(across, np.append(z, z), ".", color=colour, markersize=size, rasterized=True)
+        plot.set(title=f"{subject}: {stored.attrs['anatomy']}", aspect="equal")
+    for plot in plots:
+        plot.set_axis_off()
+    return "From the right and from behind: the grid (dark), the skull or sphere (pale), and the sensors in colour."
