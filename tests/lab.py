@@ -174,7 +174,7 @@ def snippets(page, language):
 
 
 def load(path):
-    """As a user would. The jobs' own reader must give the same."""
+    """As a user would. The jobs must get the same."""
     theirs, ours = xr.load_dataset(path, engine="h5netcdf"), read_result(Path(path))
     xr.testing.assert_identical(ours, theirs)
     assert all(ours[name].dtype.kind == each.dtype.kind for name, each in theirs.variables.items())

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from lab import command
+from lab import command, jobs_in, small_study, snakemake
 
 SCRIPT = """
 import os, sys
@@ -41,3 +41,15 @@ def test_a_forks_output_and_status_are_the_jobs_and_a_job_needs_no_server(here):
         "other cold own",
         "alone cold own",
     ]
+
+
+def test_snakemake_still_starts_its_scripts_in_a_way_that_the_server_can_take_over(bids):
+    Path("site").mkdir()
+    Path("site/sitecustomize.py").write_text(
+        "import os, sys\n"
+        "if 'cingulum.runtime.fork_server' in sys.orig_argv:\n"
+        "    forks = os.open('forks', os.O_WRONLY | os.O_CREAT)\n"
+        "    os.register_at_fork(after_in_parent=lambda: os.write(forks, b'.'))\n"
+    )
+    jobs = jobs_in(snakemake(small_study(), env={"PYTHONPATH": str(Path("site").absolute())}))
+    assert len(Path("forks").read_text()) == len(jobs) == 10

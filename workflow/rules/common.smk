@@ -2,7 +2,6 @@ import os
 import sys
 from pathlib import Path
 
-from snakemake import benchmark as sampling
 from snakemake.exceptions import WorkflowError
 
 # A checkout runs its own library, in this process and in the jobs.
@@ -27,10 +26,8 @@ except CingulumError as error:
 
 paths = plan.paths
 
-# Sampling each job's memory twice a second takes a fifth of a core, and a job's log has its true peak.
-sampling.BENCHMARK_INTERVAL_SHORT = 10
-
-WHOLE, machine_mb = 1000, machine.usable_memory_mb()
+WHOLE = 1000
+machine_mb = machine.usable_memory_mb()
 workflow.register_resource("memory_share", WHOLE)
 
 

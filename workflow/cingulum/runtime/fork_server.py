@@ -2,7 +2,7 @@
 
 A job's own process hands over its script and its files, waits, and ends with the fork's status. It does so as Python
 starts, since Snakemake puts slow imports before a script's first line. If either of the two is killed, the other ends
-too. This module needs only the standard library.
+too. docs/measurements.md has what it saves. This module needs only the standard library.
 """
 
 import atexit
