@@ -3,16 +3,20 @@ import runpy
 import shlex
 
 import jsonschema
+import numpy as np
 import pytest
 import yaml
 
-from cingulum.analyses.base import Analysis
+from cingulum.analyses.result import analyse
 from cingulum.cli import _demos, _parser
+from cingulum.data.channels import Channel
+from cingulum.data.signals import Signal
+from cingulum.inference.base import SubjectFiles, conclude
 from cingulum.report.text.references import REFERENCES
 from cingulum.study.document import read_document
 from cingulum.study.loading import parse_study
 from lab import PROJECT, snippets
-from trials import epochs_of, group_stats
+from trials import analysis_of, epochs_of, group_stats
 
 PAGES = [PROJECT / "README.md", PROJECT / "config/README.md", *sorted(PROJECT.glob("docs/**/*.md"))]
 
@@ -58,10 +62,31 @@ def test_every_work_that_a_method_cites_is_in_the_list():
     assert all(code.count(words) > 1 for words in REFERENCES)
 
 
-def test_the_example_of_a_new_method_works(rng):
-    (code,), names = snippets(PROJECT / "docs/development.md", "python"), {"__name__": __name__}
+def example(name):
+    """The class of this name, from the page on extending."""
+    (code,) = (each for each in snippets(PROJECT / "docs/extending.md", "python") if f"class {name}(" in each)
+    names = {"__name__": __name__}
     exec(code, names)
-    method = next(each for each in names.values() if isinstance(each, type) and each.__base__ is Analysis)
+    return names[name]
+
+
+def test_the_example_of_a_new_step_works():
+    ramps = np.tile(np.arange(50.0), (1, 2))
+    signal = Signal(ramps, 100, (Channel("Cz", "eeg"),), joins=(0.5,))
+    assert abs(example("Detrend")().apply(signal).data).max() < 1e-12
+    assert example("Detrend")().apply(signal.without_samples()).data.shape == (1, 0)
+
+
+def test_the_example_of_a_new_kind_of_test_works(rng):
+    test = example("Sign")(analysis="a", measure="erp", condition="x", correction="max")
+    subjects = (epochs_of(rng.standard_normal((20, 1, 2)) + np.array([0, 1]), 10) for _ in range(8))
+    results = {str(index): analyse(analysis_of("erp"), each) for index, each in enumerate(subjects)}
+    stats = conclude(test, SubjectFiles("t", 0, list(results), results.__getitem__, None))
+    assert (stats.p.squeeze() < 0.05).to_numpy().tolist() == [False, True]
+
+
+def test_the_example_of_a_new_method_works(rng):
+    method = example("Variance")
     data = rng.standard_normal((8, 20, 1, 50))
     data[:, :10] *= 2
     stats = group_stats(

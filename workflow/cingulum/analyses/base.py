@@ -43,6 +43,10 @@ class Measure:
     """Whether it is a mean over trials, so that a single trial has a value too."""
     of_links: bool = False
     """Whether it sums up a node's connectivity or coupling. A measure of pairs need not say so."""
+    follows_scale: bool = False
+    """Whether it depends on the nodes' relative sizes, so that they need one unit."""
+    needs_joint_model: bool = False
+    """Whether models of single pairs cannot give it."""
     cites: str = ""
     """Its source, as the report's list of references names it."""
 

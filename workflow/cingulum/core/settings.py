@@ -85,6 +85,12 @@ def _distinct(items: tuple[T, ...]) -> tuple[T, ...]:
     return items
 
 
+def _different(pair: tuple[str, str]) -> tuple[str, str]:
+    if pair[0] == pair[1]:
+        raise ValueError("the contrast needs two different conditions.")
+    return pair
+
+
 def _by_name(named: dict[str, T]) -> dict[str, T]:
     """The order of keys has no meaning, so it must change no result and cause no rerun."""
     if len({name.casefold() for name in named}) < len(named):
@@ -112,6 +118,7 @@ Flag = Annotated[bool, Strict()]
 Label = Annotated[str, BeforeValidator(_text), Field(min_length=1)]
 Name = Annotated[str, BeforeValidator(_text), AfterValidator(_name)]
 Subject = Annotated[Label, AfterValidator(lambda label: label.removeprefix("sub-"))]
+TwoConditions = Annotated[tuple[Name, Name], AfterValidator(_different)]
 Span = Annotated[tuple[Number, Number], AfterValidator(_rising)]
 Several = Annotated[tuple[T, ...], BeforeValidator(_listed), AfterValidator(_distinct)]
 """A list without repeats. A single value counts as a list of one."""

@@ -15,7 +15,7 @@ from cingulum.data.signals import Signal
 
 class Step(Settings):
     MIXES: ClassVar[bool] = True
-    """False for a step that changes only how each channel runs over time, and all channels alike."""
+    """False for a step that leaves the samples as they are, or applies one linear filter to all channels."""
 
     @abstractmethod
     def apply(self, signal: Signal) -> Signal:

@@ -10,13 +10,12 @@ from pydantic import model_validator
 
 from cingulum.analyses.base import Analysis
 from cingulum.core.errors import CingulumError, listing
-from cingulum.core.settings import Flag, Name, Some
+from cingulum.core.settings import Flag, Name, Some, TwoConditions
 from cingulum.data.epochs import EpochsInfo
 from cingulum.inference.base import SubjectFiles
 from cingulum.inference.group.second_level import GroupData, GroupTest
 from cingulum.inference.selection import SelectedMeasure
 from cingulum.inference.subject.first_level import FirstLevel
-from cingulum.inference.subject.shuffles import TwoConditions
 from cingulum.inference.subject.subsets import Subsets
 
 

@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 
 from cingulum.analyses.base import Analysis
+from cingulum.core.settings import TwoConditions
 from cingulum.data.epochs import EpochsInfo
 from cingulum.inference.base import SubjectFiles
 from cingulum.inference.grid import Grid
 from cingulum.inference.group.map_test import MapTest
 from cingulum.inference.subject.first_level import FirstLevel
-from cingulum.inference.subject.shuffles import TwoConditions, require_separate
+from cingulum.inference.subject.shuffles import require_separate
 
 _TEXTS = ("measure", "question", "effect", "description", "directions", "claims", "cautions", "mirror")
 

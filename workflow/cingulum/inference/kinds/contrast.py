@@ -12,6 +12,7 @@ from pydantic import model_validator
 
 from cingulum.analyses.base import Analysis
 from cingulum.core.arrays import Floats
+from cingulum.core.settings import TwoConditions
 from cingulum.data.epochs import EpochsInfo
 from cingulum.inference.base import Loader, SubjectFiles
 from cingulum.inference.descriptions import of_contrast
@@ -19,7 +20,7 @@ from cingulum.inference.group.confounds import with_confounds
 from cingulum.inference.group.map_test import StatisticalMap
 from cingulum.inference.group.second_level import AgainstZero, GroupData
 from cingulum.inference.subject.first_level import Draws, FirstLevel
-from cingulum.inference.subject.shuffles import Shuffles, TwoConditions, require_separate
+from cingulum.inference.subject.shuffles import Shuffles, require_separate
 from cingulum.stats.nulls import shuffle_null
 
 _ONLY_THESE = "This test shuffles trials, so it speaks only about these subjects, not about the population."

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from cingulum.analyses.base import Analysis
 from cingulum.core.arrays import Floats
 from cingulum.core.errors import CingulumError
-from cingulum.core.settings import Name, Named
+from cingulum.core.settings import Name, Named, TwoConditions
 from cingulum.data.epochs import EpochsInfo
 from cingulum.inference.base import SubjectFiles, Test, finding_numbers, mean_and_error, warn_if_out_of_reach
 from cingulum.inference.descriptions import described
@@ -19,7 +19,7 @@ from cingulum.inference.grid import Grid
 from cingulum.inference.selection import SelectedMeasure
 from cingulum.inference.subject.classifier import COMBINED, Classifier, Features, Folds, Shrinkage, require_trials
 from cingulum.inference.subject.first_level import Draws, FirstLevel
-from cingulum.inference.subject.shuffles import TwoConditions, require_separate
+from cingulum.inference.subject.shuffles import require_separate
 from cingulum.stats.corrections import Tail, correct, smallest_p
 from cingulum.stats.nulls import count_below, normal_scores, sign_flip_null
 

@@ -12,10 +12,9 @@ from cingulum.analyses.estimation import Estimation
 from cingulum.analyses.subject_data import SubjectData
 from cingulum.core.arrays import Booleans, Floats
 from cingulum.core.errors import CingulumError, concerning
-from cingulum.core.settings import Count, Named, Number
+from cingulum.core.settings import Count, Named, Number, TwoConditions
 from cingulum.inference.selection import SelectedMeasure
 from cingulum.inference.subject.first_level import Draws, FirstLevel, FirstLevelResult
-from cingulum.inference.subject.shuffles import TwoConditions
 from cingulum.stats.decoding import cross_validated_auc, fisher_scores, shuffled_within, stratified_folds
 
 if TYPE_CHECKING:

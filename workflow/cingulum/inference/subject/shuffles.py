@@ -4,16 +4,15 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import numpy as np
-from pydantic import AfterValidator
 
 from cingulum.analyses.estimation import Estimation
 from cingulum.core.arrays import Booleans, Floats
 from cingulum.core.errors import CingulumError
 from cingulum.core.progress import progress
-from cingulum.core.settings import Flag, Name
+from cingulum.core.settings import Flag, TwoConditions
 from cingulum.data.epochs import EpochsInfo
 from cingulum.inference.subject.first_level import Draws, FirstLevel, FirstLevelResult, rows_of
 from cingulum.stats.arrangements import relabelling_count, relabellings
@@ -22,15 +21,6 @@ from cingulum.store.storage import Streamed
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-def _different(pair: tuple[str, str]) -> tuple[str, str]:
-    if pair[0] == pair[1]:
-        raise ValueError("the contrast needs two different conditions.")
-    return pair
-
-
-TwoConditions = Annotated[tuple[Name, Name], AfterValidator(_different)]
 
 
 def require_separate(conditions: tuple[str, ...], info: EpochsInfo) -> None:

@@ -76,24 +76,50 @@ OF_MODELS: dict[str, tuple[Measure, Callable[[Batch], Floats]]] = {
         Measure(_BY_FREQ, "nats", "spectral Granger causality", cites="Geweke 1982"),
         lambda b: granger.gc_spectral(b.spectrum),
     ),
-    "dtf": (Measure(_BY_FREQ, "1", "directed transfer function", cites=_DTF), lambda b: spectrum.dtf(b.in_data_units)),
-    "dtf_raw": (Measure(_BY_FREQ, "1", "non-normalised DTF", cites=_DTF), lambda b: spectrum.dtf_raw(b.in_data_units)),
-    "sddtf": (Measure(_BY_FREQ, "1", "short-time direct DTF", cites=_DIRECT), lambda b: b.sddtf),
+    "dtf": (
+        Measure(_BY_FREQ, "1", "directed transfer function", follows_scale=True, cites=_DTF),
+        lambda b: spectrum.dtf(b.in_data_units),
+    ),
+    "dtf_raw": (
+        Measure(_BY_FREQ, "1", "non-normalised DTF", follows_scale=True, cites=_DTF),
+        lambda b: spectrum.dtf_raw(b.in_data_units),
+    ),
+    "sddtf": (
+        Measure(_BY_FREQ, "1", "short-time direct DTF", follows_scale=True, needs_joint_model=True, cites=_DIRECT),
+        lambda b: b.sddtf,
+    ),
     "inflow": (
-        Measure(("node", "freq", "time"), "1", "SdDTF inflow", of_links=True, cites=_DIRECT),
+        Measure(
+            ("node", "freq", "time"),
+            "1",
+            "SdDTF inflow",
+            of_links=True,
+            follows_scale=True,
+            needs_joint_model=True,
+            cites=_DIRECT,
+        ),
         lambda b: b.sddtf.sum(axis=-3),
     ),
     "outflow": (
-        Measure(("node", "freq", "time"), "1", "SdDTF outflow", of_links=True, cites=_DIRECT),
+        Measure(
+            ("node", "freq", "time"),
+            "1",
+            "SdDTF outflow",
+            of_links=True,
+            follows_scale=True,
+            needs_joint_model=True,
+            cites=_DIRECT,
+        ),
         lambda b: b.sddtf.sum(axis=-2),
     ),
-    "pdc": (Measure(_BY_FREQ, "1", "partial directed coherence", cites=_PDC), lambda b: spectrum.pdc(b.in_data_units)),
+    "pdc": (
+        Measure(_BY_FREQ, "1", "partial directed coherence", follows_scale=True, cites=_PDC),
+        lambda b: spectrum.pdc(b.in_data_units),
+    ),
     "gpdc": (Measure(_BY_FREQ, "1", "generalised PDC", cites=_PDC), lambda b: spectrum.gpdc(b.spectrum)),
     "coherence": (Measure(_BY_FREQ, "1", "model coherence", mirror="equal"), lambda b: spectrum.coherence(b.spectrum)),
 }
 """Each measure, and what gives its (draw, *dims) in one window."""
-JOINT_ONLY = {"sddtf", "inflow", "outflow"}
-UNIT_DEPENDENT = {"dtf", "dtf_raw", "pdc", *JOINT_ONLY}
 
 
 def _drifts(data: Floats) -> Floats:

@@ -10,7 +10,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from cingulum.analyses.base import Estimator, Measure, Pairwise, Trials, TrialsInfo
 from cingulum.analyses.independence import require_independent_nodes, require_independent_pairs
 from cingulum.analyses.methods.mvar.estimates import MeanOfModels, ModelEstimates
-from cingulum.analyses.methods.mvar.measures import JOINT_ONLY, OF_MODELS, OF_TRIALS, UNIT_DEPENDENT
+from cingulum.analyses.methods.mvar.measures import OF_MODELS, OF_TRIALS
 from cingulum.analyses.methods.mvar.windowed_models import PARAMETERS_PER_POINT, WindowedModels, predicted_samples
 from cingulum.analyses.time_frequency.frequencies import Frequencies, frequency_values
 from cingulum.analyses.time_frequency.windows import Window
@@ -87,7 +87,7 @@ class Mvar(Pairwise):
         from_products = {"gc_dual", "gc_reversed"} & set(self.measures)
         if self.fit == "mean_model" and from_products:
             raise ValueError(f"{listing(sorted(from_products))} needs fit: pooled or per_trial.")
-        joint_only = JOINT_ONLY & set(self.measures)
+        joint_only = [name for name in self.measures if name in self.MEASURES and self.MEASURES[name].needs_joint_model]
         if self.model != "joint" and joint_only:
             raise ValueError(f"{listing(sorted(joint_only))} needs model: joint.")
         if any(not self.window or each.length > self.window.length for each in self.averaged_with):
@@ -199,7 +199,7 @@ class Mvar(Pairwise):
     def _check_normalization(self, info: TrialsInfo) -> None:
         steps = set(self.normalize)
         standardised = steps & {"zscore", "trial_zscore", "ensemble_std", "pooled_std"}
-        unit_dependent = sorted(UNIT_DEPENDENT & set(self.measures))
+        unit_dependent = sorted(name for name in self.measures if self.MEASURES[name].follows_scale)
         if len(set(info.units)) > 1 and unit_dependent and not standardised:
             raise CingulumError(f"the nodes differ in unit, so {listing(unit_dependent)} needs zscore in normalize.")
         centred = steps & {"demean", "detrend", "zscore", "trial_zscore"}
