@@ -4,10 +4,11 @@ Leading axes are a batch. Measures end in ``(source, target)`` or ``(source, tar
 """
 
 from cingulum.mvar.checks import consistency, spectral_radius, whiteness
-from cingulum.mvar.granger import gc, gc_dual, gc_net, gc_reversed, gc_spectral
+from cingulum.mvar.granger import gc, gc_dual, gc_net, gc_reversed, gc_reversed_spectral, gc_spectral
 from cingulum.mvar.model import Model, fit, information_criteria, lagged_products
 from cingulum.mvar.spectrum import Spectrum, coherence, dtf, dtf_raw, gpdc, pdc, sddtf
 from cingulum.mvar.stationarity import adf, kpss
+from cingulum.mvar.toeplitz import toeplitz_products
 
 __all__ = [
     "Model",
@@ -22,6 +23,7 @@ __all__ = [
     "gc_dual",
     "gc_net",
     "gc_reversed",
+    "gc_reversed_spectral",
     "gc_spectral",
     "gpdc",
     "information_criteria",
@@ -30,5 +32,6 @@ __all__ = [
     "pdc",
     "sddtf",
     "spectral_radius",
+    "toeplitz_products",
     "whiteness",
 ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from cingulum.core.arrays import Complexes, Floats, Integers
 from cingulum.mvar.conditioning import Conditioned, conditioned_fit
 from cingulum.mvar.model import Model, completed, first_row, fit, lagged_products
 from cingulum.mvar.packed import packed_fit, packed_products, unpacked
+from cingulum.mvar.toeplitz import WeightedToeplitz, toeplitz_products
 
 SMALL = 64
 """Up to this many lagged variables, each trial's products are kept whole."""
@@ -22,10 +23,12 @@ class Fitted:
     model: Model
     products: Callable[[], Floats]
     """Gives the lagged products of the same trials."""
+    toeplitz: Callable[[], Floats]
+    """Gives their block-Toeplitz products."""
 
     @classmethod
-    def of(cls, products: Floats, nodes: int) -> "Fitted":
-        return cls(fit(products, nodes), lambda: products)
+    def of(cls, products: Floats, nodes: int, toeplitz: Callable[[], Floats]) -> "Fitted":
+        return cls(fit(products, nodes), lambda: products, toeplitz)
 
     def deviations(self) -> Floats:
         """The size of each node in the same trials, as (draw, node)."""
@@ -123,6 +126,7 @@ class Fits:
         self.data, self.order, self.centre, self.pooled = data, order, centre, pooled
         self.nodes, self._true_weights = data.shape[1], true_weights
         self._products = WeightedProducts(data, order, centre=centre)
+        self._toeplitz = WeightedToeplitz(data, order, centre=centre)
 
     @cached_property
     def true_products(self) -> Floats:
@@ -132,33 +136,41 @@ class Fits:
     def true_fits(self) -> list[Conditioned]:
         return [conditioned_fit(each, self.nodes) for each in self.true_products]
 
-    def _of_packed(self, triangles: Floats) -> Fitted:
-        return Fitted(packed_fit(triangles, self.nodes, self.order), lambda: unpacked(triangles, self._products.size))
+    def _of_packed(self, triangles: Floats, toeplitz: Callable[[], Floats]) -> Fitted:
+        model = packed_fit(triangles, self.nodes, self.order)
+        return Fitted(model, lambda: unpacked(triangles, self._products.size), toeplitz)
 
     @cached_property
     def each_trial(self) -> Fitted:
+        toeplitz = partial(toeplitz_products, self.data[:, None], self.order)
         if self._products.size <= SMALL:
-            return self._of_packed(packed_products(self.data, self.order))
-        return Fitted.of(lagged_products(self.data[:, None], self.order), self.nodes)
+            return self._of_packed(packed_products(self.data, self.order), toeplitz)
+        return Fitted.of(lagged_products(self.data[:, None], self.order), self.nodes, toeplitz)
 
     def fitted(self, weights: Floats) -> Fitted:
+        toeplitz = partial(self._toeplitz, weights)
         if not self.pooled:
             parts = (self.each_trial.model.coefficients, self.each_trial.model.covariance)
-            return Fitted(Model(*(np.tensordot(weights, p, axes=1) for p in parts)), lambda: self._products(weights))
+            mean_model = Model(*(np.tensordot(weights, part, axes=1) for part in parts))
+            return Fitted(mean_model, lambda: self._products(weights), toeplitz)
         if np.array_equal(weights, self._true_weights):
             models = [each.model() for each in self.true_fits]
             coefficients, covariance = np.array([m.coefficients for m in models]), [m.covariance for m in models]
-            return Fitted(Model(coefficients, np.array(covariance)), lambda: self.true_products)
+            return Fitted(Model(coefficients, np.array(covariance)), lambda: self.true_products, toeplitz)
         if self._products.size <= SMALL and len(weights) > 8:
-            return self._of_packed(self._products.packed(weights))
-        return Fitted.of(self._products(weights), self.nodes)
+            return self._of_packed(self._products.packed(weights), toeplitz)
+        return Fitted.of(self._products(weights), self.nodes, toeplitz)
 
     def mismatched(self, conditions: Integers, orders: Integers) -> Fitted:
         """For each (draw, node, trial) order of the trials within their conditions, and then each condition."""
         each = [self._mismatched(np.flatnonzero(conditions == label), orders) for label in np.unique(conditions)]
         parts = zip(*((one.model.coefficients, one.model.covariance, one.products()) for one in each), strict=True)
         coefficients, covariance, products = (np.concatenate(np.stack(part, axis=1)) for part in parts)
-        return Fitted(Model(coefficients, covariance), lambda: products)
+
+        def toeplitz() -> Floats:
+            return np.concatenate(np.stack([one.toeplitz() for one in each], axis=1))
+
+        return Fitted(Model(coefficients, covariance), lambda: products, toeplitz)
 
     @cached_property
     def _spectra(self) -> tuple[Complexes, Complexes]:
@@ -166,9 +178,20 @@ class Fits:
         data = self.data.swapaxes(0, 1)
         return np.fft.rfft(data * (np.arange(data.shape[-1]) >= self.order)), np.fft.rfft(data).conj()
 
+    def _mismatched_toeplitz(self, orders: Integers) -> Floats:
+        """For each (draw, node, trial) order of one condition's trials."""
+        products = []
+        for each in orders:
+            data = self.data[each.T, np.arange(self.nodes)]
+            if self.centre:
+                data -= data.mean(axis=0)
+            products.append(toeplitz_products(data, self.order))
+        return np.array(products)
+
     def _mismatched(self, rows: Integers, orders: Integers) -> Fitted:
         (_, nodes, samples), order, orders = self.data.shape, self.order, orders[..., rows]
         own = np.arange(nodes)
+        toeplitz = partial(self._mismatched_toeplitz, orders)
         if not self.pooled:
             models, sums = [], []
             for each in orders:
@@ -176,7 +199,7 @@ class Fits:
                 models.append(fit(single, nodes))
                 sums.append(single.mean(axis=0))
             means = np.array([m.coefficients.mean(axis=0) for m in models]), [m.covariance.mean(axis=0) for m in models]
-            return Fitted(Model(means[0], np.array(means[1])), lambda: np.array(sums))
+            return Fitted(Model(means[0], np.array(means[1])), lambda: np.array(sums), toeplitz)
         # A cross-correlation is a product of spectra, which makes each new pairing of trials cheap.
         present, past = self._spectra
         cross = np.empty((len(orders), nodes, nodes, present.shape[-1]), dtype=complex)
@@ -187,4 +210,4 @@ class Fits:
         head, tail = (edge[orders.mT, own] for edge in (self.data[..., :order], self.data[..., -order:]))
         products = completed(top, head, tail, samples)
         products -= self.centre * lagged_products(self.data[rows].mean(axis=0, keepdims=True), order)
-        return Fitted.of(products, nodes)
+        return Fitted.of(products, nodes, toeplitz)

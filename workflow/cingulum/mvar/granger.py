@@ -165,6 +165,18 @@ def gc_net(model: Model) -> Floats:
 def gc_reversed(products: Floats, nodes: int) -> Floats:
     """`gc_net` minus `gc_net` of the time-reversed data (Haufe et al. 2013).
 
-    Mixing without delay looks the same backwards, so it cancels. Returns (..., source, target).
+    Mixing without delay looks the same backwards, so it cancels. Give it `toeplitz_products`: with
+    `lagged_products`, it does not cancel where the amplitude grows or decays. Returns (..., source, target).
     """
     return gc_net(fit(products, nodes)) - gc_net(fit(time_reversed(products, nodes), nodes))
+
+
+def gc_reversed_spectral(products: Floats, nodes: int, freqs: Floats, rate: float) -> Floats:
+    """`gc_reversed` by frequency, from `gc_spectral` at ``freqs`` in Hz, for data at ``rate`` Hz.
+
+    Returns (..., source, target, freq), antisymmetric.
+    """
+    forwards = gc_spectral(Spectrum(fit(products, nodes), freqs, rate))
+    backwards = gc_spectral(Spectrum(fit(time_reversed(products, nodes), nodes), freqs, rate))
+    lost = forwards - backwards
+    return lost - lost.swapaxes(-3, -2)

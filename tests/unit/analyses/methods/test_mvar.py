@@ -44,12 +44,14 @@ def test_a_batched_draw_equals_a_plain_refit_of_the_same_normalised_trials(data,
         trials = (window[rows] - window[rows].mean(axis=0))[:, nodes]
         fit, products = plain_fit(trials, 2), mvar.lagged_products(trials, 2)
         spectrum = mvar.Spectrum(fit, np.array([5, 20, 50]), 100)
+        toeplitz = mvar.toeplitz_products(trials, 2)
+        from_products = {
+            "gc_dual": (products, len(nodes)),
+            "gc_reversed": (toeplitz, len(nodes)),
+            "gc_reversed_spectral": (toeplitz, len(nodes), spectrum.freqs, 100),
+        }
         for name, values in batch.items():
-            arguments = (
-                (products, len(nodes))
-                if name in ("gc_dual", "gc_reversed")
-                else (spectrum if "freq" in values.dims else fit,)
-            )
+            arguments = from_products.get(name, (spectrum if "freq" in values.dims else fit,))
             expected = getattr(mvar, name)(*arguments)
             assert_allclose(values.sel(source="c", target="a", time=0.7)[index], expected[-1, 0], rtol=1e-7)
             assert_allclose(values.sel(source="a", target="c", time=0.7)[index], expected[0, -1], rtol=1e-7)

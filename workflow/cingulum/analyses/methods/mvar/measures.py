@@ -18,6 +18,8 @@ _STATE_SPACE = "Barnett and Seth 2015"
 _DIRECT = "Korzeniewska et al. 2008"
 _DTF = "Kamiński and Blinowska 1991"
 _PDC = "Baccalá and Sameshima 2001"
+TIME_REVERSED = ("gc_reversed", "gc_reversed_spectral")
+"""The measures whose models come from the Yule-Walker equations."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,11 @@ class Batch:
     @cached_property
     def spectrum(self) -> Spectrum:
         return Spectrum(self.fitted.model, self.freqs[self.wanted], self.rate)
+
+    @cached_property
+    def toeplitz(self) -> Floats:
+        """For time reversal, which least squares would confuse with a change of amplitude."""
+        return self.fitted.toeplitz()
 
     @cached_property
     def in_data_units(self) -> Spectrum:
@@ -70,7 +77,18 @@ OF_MODELS: dict[str, tuple[Measure, Callable[[Batch], Floats]]] = {
             mirror="opposite",
             cites="Haufe et al. 2013",
         ),
-        lambda b: granger.gc_reversed(b.fitted.products(), len(b.scales)),
+        lambda b: granger.gc_reversed(b.toeplitz, len(b.scales)),
+    ),
+    "gc_reversed_spectral": (
+        Measure(
+            _BY_FREQ,
+            "nats",
+            "time-reversed spectral Granger causality",
+            signed=True,
+            mirror="opposite",
+            cites="Haufe et al. 2013",
+        ),
+        lambda b: granger.gc_reversed_spectral(b.toeplitz, len(b.scales), b.freqs[b.wanted], b.rate),
     ),
     "gc_spectral": (
         Measure(_BY_FREQ, "nats", "spectral Granger causality", cites="Geweke 1982"),

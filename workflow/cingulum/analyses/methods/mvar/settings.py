@@ -10,7 +10,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from cingulum.analyses.base import Estimator, Measure, Pairwise, Trials, TrialsInfo
 from cingulum.analyses.independence import require_independent_nodes, require_independent_pairs
 from cingulum.analyses.methods.mvar.estimates import MeanOfModels, ModelEstimates
-from cingulum.analyses.methods.mvar.measures import OF_MODELS, OF_TRIALS
+from cingulum.analyses.methods.mvar.measures import OF_MODELS, OF_TRIALS, TIME_REVERSED
 from cingulum.analyses.methods.mvar.windowed_models import PARAMETERS_PER_POINT, WindowedModels, predicted_samples
 from cingulum.analyses.time_frequency.frequencies import Frequencies, frequency_values
 from cingulum.analyses.time_frequency.windows import Window
@@ -84,7 +84,7 @@ class Mvar(Pairwise):
             raise ValueError(f"{listing(spectral)} needs `freqs`.")
         if self.pairs and self.model == "joint":
             raise ValueError("`pairs` needs model: pairwise. A test can select pairs of a joint model.")
-        from_products = {"gc_dual", "gc_reversed"} & set(self.measures)
+        from_products = {"gc_dual", *TIME_REVERSED} & set(self.measures)
         if self.fit == "mean_model" and from_products:
             raise ValueError(f"{listing(sorted(from_products))} needs fit: pooled or per_trial.")
         joint_only = [name for name in self.measures if name in self.MEASURES and self.MEASURES[name].needs_joint_model]
@@ -254,6 +254,8 @@ class Mvar(Pairwise):
             f"{self.model.capitalize()} MVAR models (order {order}) were fitted to {span}, by least squares "
             f"{_FITS[self.fit]}. Normalisation: {listing(self.normalize)}."
         )
+        if set(TIME_REVERSED) & set(self.measures):
+            text += " Time-reversed Granger causality used the Yule-Walker equations in place of least squares."
         if self.averaged_with:
             others = listing(f"order {each.order} in {each.length:g} s" for each in self.averaged_with)
             text += f" The measures were averaged with those of {others}."
