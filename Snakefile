@@ -19,6 +19,7 @@ STAGES = [
     Stage("infer_group", reads=["results", "first_levels", "others"], result=paths.stats(), table=paths.stats_table()),
     Stage("map_contacts", reads=["first_levels"], result=paths.map(), image=paths.map(extension="nii.gz")),
     Stage("calibrate", reads=["files"], result=paths.calibration()),
+    Stage("plant_link", reads=["files"], result=paths.planted()),
     Stage(
         "report",
         reads=["results"],

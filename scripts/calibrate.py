@@ -6,7 +6,8 @@ from typing import Any
 from cingulum.analyses.base import parse_analysis
 from cingulum.analyses.subject_data import SubjectData, read_subject_data
 from cingulum.inference.base import parse_test
-from cingulum.inference.calibration import Calibration, calibrate
+from cingulum.inference.calibration.false_positives import calibrate
+from cingulum.inference.calibration.settings import Calibration
 from cingulum.runtime.jobs import running
 
 

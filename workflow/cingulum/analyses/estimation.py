@@ -75,7 +75,9 @@ class Estimation:
 
     @cached_property
     def trials(self) -> Trials:
-        return self._trials_of(self.subject_data.epochs, self._times)
+        trials = self._trials_of(self.subject_data.epochs, self._times)
+        alter = self.subject_data.alter
+        return alter(trials) if alter else trials
 
     @cached_property
     def estimator(self) -> Estimator:

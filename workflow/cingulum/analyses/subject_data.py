@@ -1,11 +1,11 @@
 """All that an analysis takes from one subject."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cingulum.analyses.base import Analysis
+from cingulum.analyses.base import Analysis, Trials
 from cingulum.analyses.nodes import Significant
 from cingulum.data.channels import name_key
 from cingulum.data.epochs import Epochs
@@ -20,6 +20,8 @@ class SubjectData:
     significant: Significant = field(default_factory=dict)
     stream: tuple[int, *tuple[str, ...]] = (0,)
     """The seed and names of the analysis's random stream."""
+    alter: Callable[[Trials], Trials] | None = None
+    """Changes the nodes' time series before they are analysed, as a planted link does. It spares ``baseline``."""
 
 
 def read_subject_data(analysis: Analysis, inputs: Any, stream: Sequence[int | str] | None) -> SubjectData:

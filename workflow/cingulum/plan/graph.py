@@ -6,7 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from cingulum.bids.run import Run
-from cingulum.inference.calibration import calibrates
+from cingulum.inference.calibration import Calibration, calibrates
+from cingulum.inference.calibration.coverage import takes_a_link
+from cingulum.inference.calibration.power import permutations_of
+from cingulum.inference.group.second_level import GroupTest
 from cingulum.plan import resources
 from cingulum.plan.plan_file import PlannedJob
 from cingulum.plan.recipes import code_hash
@@ -43,7 +46,7 @@ class Graph:
             self._map(name)
         for name, test in survey.written.tests.items():
             if self.study.calibration and calibrates(test):
-                self._calibration(name)
+                self._calibration(name, self.study.calibration)
         self._report()
 
     def oversized(self) -> list[str]:
@@ -81,11 +84,12 @@ class Graph:
             params["input_recipes"] = {path: job.params["recipe"] for path, job in earlier.items()}
             read = [*(raw or {}).values(), *rereads]
             params["raw_fingerprints"] = {str(path): self._fingerprint(path) for path in read}
-        short = float(needs.seconds) < resources.SHORT_SECONDS
+        seconds = float(needs.seconds)
+        short = seconds < resources.SHORT_SECONDS
         on_each_way = [job.long_jobs_before if job.short else job.long_jobs_before + 1 for job in earlier.values()]
         long_jobs = max(on_each_way, default=0)
         self.jobs[result] = PlannedJob(
-            rule, inputs, params, needs.mem_mb, needs.minutes, needs.threads, short, long_jobs
+            rule, inputs, params, needs.mem_mb, needs.minutes, needs.threads, short, long_jobs, seconds=seconds
         )
 
     def _raw_files(self, subject: SubjectSurvey) -> list[Path]:
@@ -255,37 +259,51 @@ class Graph:
             plugins=(test,),
         )
 
-    def _calibration(self, name: str) -> None:
+    def _calibration(self, name: str, settings: Calibration) -> None:
+        """Its two jobs each hold only their own settings, so that neither reruns the other."""
         test = self.study.tests[name]
         analysis = self.study.analyses[test.analysis]
-        settings = self.study.calibration
         labels = [subject.label for subject in self.survey.subjects if name in subject.cells]
-        if not settings or not labels:
+        if not labels:
             return
         repeated = [self.jobs[self.paths.analysis(label, test.analysis, analysis.method)] for label in labels]
         if self.study.first_level_of(test):
             repeated += [self.jobs[self._first_level_path(label, name)] for label in labels]
         inputs = {label: self._analysis_inputs(label, test.analysis) for label in labels}
         files = [path for own in inputs.values() for paths in own.values() for path in paths]
-        needs = resources.for_calibration(settings, test, repeated, len(labels) * self._cells(name))
+        cells = len(labels) * self._cells(name)
+        shared = {
+            "name": name,
+            "test": test.plain(),
+            "analysis": analysis.plain(),
+            "equalized": bool(self.study.epochs[analysis.epochs].equalize),
+            "seed": self.study.seed,
+            "draws": {label: self._baseline_stream(label, test.analysis) for label in labels},
+        }
         self._add(
             "calibrate",
             self.paths.calibration(name),
             f"calibration.{name}",
-            needs,
-            {
-                "name": name,
-                "test": test.plain(),
-                "analysis": analysis.plain(),
-                "equalized": bool(self.study.epochs[analysis.epochs].equalize),
-                "seed": self.study.seed,
-                "calibration": settings.plain(),
-                "draws": {label: self._baseline_stream(label, test.analysis) for label in labels},
-            },
+            resources.for_calibration(settings, test, repeated, cells),
+            shared | {"calibration": settings.model_dump(mode="json", exclude={"plant"})},
             {"files": files},
             plugins=(analysis, test),
             context={"files": inputs},
         )
+        if settings.plant and takes_a_link(test, analysis):
+            assert isinstance(test, GroupTest)
+            test = test.model_copy(update={"permutations": permutations_of(test, settings.permutations)})
+            own = {"test": test.plain(), "calibration": settings.model_dump(mode="json", include={"plant", "studies"})}
+            self._add(
+                "plant_link",
+                self.paths.planted(name),
+                f"calibration.plant.{name}",
+                resources.for_planting(settings.plant, settings.studies, test, repeated, cells),
+                shared | own,
+                {"files": files},
+                plugins=(analysis, test),
+                context={"files": inputs},
+            )
 
     def _map(self, name: str) -> None:
         settings = self.study.maps[name]

@@ -44,6 +44,8 @@ class PlannedJob:
     """On any way to it, at most. Short jobs with the same number have none between them, and can run as one."""
     outdated: bool = False
     """Its result exists, but was made from another recipe or cannot be read."""
+    seconds: float = 0.0
+    """Its expected work on one core, without its start."""
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from cingulum.data.epochs import EpochsInfo
 from cingulum.data.signals import Signal
 from cingulum.inference.base import Test
 from cingulum.inference.calibration import Calibration
+from cingulum.inference.calibration.settings import Plant
 from cingulum.inference.subject.first_level import DRAWS_PER_BLOCK, FirstLevel
 from cingulum.plan.plan_file import PlannedJob
 from cingulum.preprocess.chain import Step, applied
@@ -24,6 +25,10 @@ _START_SECONDS = 10
 _SLOWDOWN = 5
 _SPARE_MINUTES = 2
 _OPERATIONS_PER_SECOND = 4e9
+_REPEAT_SECONDS = 0.05
+_STUDY_SECONDS = 0.01
+_FILE_BYTES = 1e5
+"""The overheads of a job that is repeated in memory, of one group test there, and of a result that is kept there."""
 
 
 @dataclass(frozen=True)
@@ -128,6 +133,17 @@ def for_calibration(settings: Calibration, test: Test, repeated: Sequence[Planne
     held = 8.0 * settings.relabellings * cells * maps
     seconds = sum(60 * (job.minutes - _SPARE_MINUTES) / _SLOWDOWN for job in repeated)
     return Needs(1e6 * max(job.mem_mb for job in repeated) + held, settings.relabellings * seconds)
+
+
+def for_planting(plant: Plant, studies: int, test: Test, repeated: Sequence[PlannedJob], cells: int) -> Needs:
+    """As `for_calibration`, for one strength after another. It starts once, unlike the ``repeated`` jobs."""
+    draws, holds_all = test.group_draws()
+    maps = 20 + 3 * draws if holds_all else 20
+    held = plant.relabellings * (8.0 * cells * maps + _FILE_BYTES * len(repeated))
+    analysing = plant.relabellings * sum(_REPEAT_SECONDS + job.seconds for job in repeated)
+    sizes = len(plant.subjects) if plant.subjects else 3
+    testing = sizes * studies * (_STUDY_SECONDS + 2e-8 * cells * draws)
+    return Needs(1e6 * max(job.mem_mb for job in repeated) + held, len(plant.all_strengths) * (analysing + testing))
 
 
 def for_report(files: int, cells: float) -> Needs:

@@ -46,6 +46,9 @@ class Paths:
     def calibration(self, name: str = "{name}") -> str:
         return f"{self.results}/group/desc-{name}_calibration.nc"
 
+    def planted(self, name: str = "{name}") -> str:
+        return f"{self.results}/group/desc-{name}_planted.nc"
+
     def benchmark(self, result: str) -> str:
         return self.log(result, "benchmark.tsv")
 
