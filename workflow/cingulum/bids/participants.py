@@ -1,11 +1,18 @@
 """The subjects' own rows of participants.tsv."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations
 from pathlib import Path
 
+import numpy as np
+
 from cingulum.bids.sidecars import read_table
+from cingulum.core.arrays import Floats
 from cingulum.core.errors import CingulumError, concerning, listing
-from cingulum.core.table import column_key
+from cingulum.core.table import NO_NUMBER, column_key, is_text, to_number
+
+_MISSING = {"n/a", *NO_NUMBER} - {"none"}
+"""``none`` can be a category, as of medication."""
 
 
 def participant_cells(root: Path, subjects: Sequence[str], columns: Sequence[str]) -> dict[str, dict[str, str]]:
@@ -28,3 +35,36 @@ def participant_cells(root: Path, subjects: Sequence[str], columns: Sequence[str
             for subject, own in values.items():
                 found[subject][name] = own.pop()
     return found
+
+
+def numbers_of(column: str, cells: Mapping[str, str]) -> Floats:
+    """(subject,), from each subject's cell in a column that must hold numbers."""
+    for subject, cell in cells.items():
+        if not np.isfinite(to_number(cell)):
+            raise CingulumError(
+                f"in participants.tsv, sub-{subject} has '{cell}' as its {column}, and a number is needed."
+            )
+    return np.array([to_number(cell) for cell in cells.values()])
+
+
+def is_categorical(cells: Iterable[str]) -> bool:
+    """Whether most of a column's cells are text."""
+    texts = [is_text(cell) or cell.casefold() == "none" for cell in cells]
+    return 2 * sum(texts) > len(texts)
+
+
+def regressors_of(column: str, cells: Mapping[str, str]) -> Floats:
+    """(subject, regressor): the column's numbers or, of categories, a 0 or 1 for each but the first."""
+    for subject, cell in cells.items():
+        if cell.casefold() in _MISSING:
+            raise CingulumError(
+                f"in participants.tsv, sub-{subject} has '{cell}' as its {column}, and a covariate needs a value. "
+                "Correct the table, or exclude this subject."
+            )
+    if not is_categorical(cells.values()):
+        return numbers_of(column, cells)[:, None]
+    levels = sorted(set(cells.values()))
+    for first, second in combinations(levels, 2):
+        if first.casefold() == second.casefold():
+            raise CingulumError(f"participants.tsv has both '{first}' and '{second}' as a {column}. Use one spelling.")
+    return 1.0 * (np.array(list(cells.values()))[:, None] == np.array(levels))[:, 1:]

@@ -49,6 +49,25 @@ def of_contrast(measure: str, contrast: Sequence[str], method: str, cautions: Se
     return described(measure, " against ".join(contrast), " − ".join(contrast), directions, method, cautions)
 
 
+def of_groups(measure: str, groups: Sequence[str], method: str, cautions: Sequence[str] = ()) -> dict[str, str]:
+    """`described`, for a difference between three or more groups, which has no sign."""
+    between = f"between {', '.join(groups[:-1])} and {groups[-1]}"
+    no_sign = ("groups differ", f"differed {between}")
+    return described(measure, between, "highest − lowest group", [no_sign, no_sign], method, cautions)
+
+
+def of_interaction(
+    measure: str, contrasts: Sequence[Sequence[str]], method: str, cautions: Sequence[str] = ()
+) -> dict[str, str]:
+    """`described`, for the first of two differences between conditions minus the second."""
+    first, second = (f"({' − '.join(contrast)})" for contrast in contrasts)
+    directions = {
+        f"{first} > {second}": f"showed an interaction, with {first} above {second}",
+        f"{first} < {second}": f"showed an interaction, with {first} below {second}",
+    }
+    return described(measure, f"{first} against {second}", f"{first} − {second}", directions, method, cautions)
+
+
 def of_correlation(measure: str, other: str, method: str, cautions: Sequence[str]) -> dict[str, str]:
     """`described`, for a rank correlation of the measure with ``other``."""
     directions = {"positive": f"rose with {other}", "negative": f"fell with {other}"}

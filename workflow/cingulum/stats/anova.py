@@ -37,3 +37,23 @@ def repeated_measures(values: Floats) -> list[Term]:
         f, freedom = (subjects - 1) * effect / error, (sphericity * rank, sphericity * rank * (subjects - 1))
         terms.append(Term(factors, f, freedom, float(fdtrc(*freedom, f)), effect / (effect + error)))
     return terms
+
+
+def eta_squared_interval(term: Term) -> tuple[float, float]:
+    """The 95% interval of the partial η², from the noncentral F distributions that could give this F (Steiger 2004)."""
+    from scipy.optimize import brentq
+    from scipy.stats import ncf
+
+    def excess(eta_squared: float, share: float) -> float:
+        noncentrality = sum(term.freedom) * eta_squared / (1 - eta_squared)
+        return float(ncf.cdf(term.f, *term.freedom, noncentrality)) - share
+
+    def end(share: float) -> float:
+        least, most = 1e-12, 1 - 1e-5
+        if excess(least, share) <= 0:
+            return 0.0
+        if excess(most, share) >= 0:
+            return most if share > 0.5 else 1.0
+        return brentq(excess, least, most, args=(share,))
+
+    return end(0.975), end(0.025)

@@ -8,6 +8,7 @@ import numpy as np
 
 from cingulum.core.arrays import Booleans, Floats, blocks
 from cingulum.stats.arrangements import relabelling_count, relabellings
+from cingulum.stats.linear_model import centred_basis
 from cingulum.stats.nulls import Null
 from cingulum.stats.parametric import two_sample_t
 
@@ -101,3 +102,26 @@ def bootstrap_interval(values: Floats, scores: Floats, resamples: int, rng: np.r
     rows = rng.integers(len(values), size=(resamples, len(values)))
     rho = [partial_spearman(values[rows[b]], scores[rows[b]]) for b in blocks(resamples, 8 * values.nbytes)]
     return np.quantile(np.concatenate(rho), [0.025, 0.975], axis=0)
+
+
+def fisher_interval(rho: Floats, subjects: int, partialled: int) -> Floats:
+    """The 95% interval of `partial_spearman`, as (2, cell), from Fisher's z with Bonett and Wright's (2000) error."""
+    from scipy.special import ndtri
+
+    margin = ndtri(0.975) * np.sqrt((1 + rho**2 / 2) / (subjects - 3 - partialled))
+    z = np.arctanh(np.clip(rho, -1 + 1e-12, 1 - 1e-12))
+    return np.tanh([z - margin, z + margin])
+
+
+def rank_association_p(values: Floats, columns: Floats) -> float:
+    """The p of an F test of whether the ranks of (subject,) values follow those of (subject, column)."""
+    from scipy.special import fdtrc
+    from scipy.stats import rankdata
+
+    ranks = rankdata(values) - (len(values) + 1) / 2
+    if not ranks.any():
+        return 1.0
+    basis = centred_basis(rankdata(columns, axis=0))
+    explained = ((ranks @ basis) ** 2).sum() / (ranks @ ranks)
+    freedom = (basis.shape[1], len(values) - 1 - basis.shape[1])
+    return float(fdtrc(*freedom, explained / max(1 - explained, 1e-12) * freedom[1] / freedom[0]))

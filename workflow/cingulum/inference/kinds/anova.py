@@ -16,7 +16,7 @@ from cingulum.inference.descriptions import described
 from cingulum.inference.grid import Grid
 from cingulum.inference.subject.first_level import FirstLevel
 from cingulum.inference.subject.subsets import Subsets
-from cingulum.stats.anova import repeated_measures
+from cingulum.stats.anova import eta_squared_interval, repeated_measures
 
 
 def _by_pair(values: xr.DataArray) -> xr.DataArray:
@@ -47,6 +47,7 @@ def _texts(measure: str, factors: Sequence[str], equal_counts: bool) -> dict[str
     sentence = "A repeated-measures ANOVA was used, with the Greenhouse–Geisser correction."
     if equal_counts:
         sentence += " A subject's conditions gave equally many trials."
+    sentence += " 95% intervals of partial η² came from the noncentral F distribution (Steiger 2004)."
     no_direction = ("", "depended on")
     return described(
         measure,
@@ -118,9 +119,12 @@ class Anova(Test):
         factors = list(map(str, values.dims[1:]))
         terms = repeated_measures(values.to_numpy())
         p = np.array([term.p for term in terms])
+        low, high = np.transpose([eta_squared_interval(term) for term in terms])
         by_level = values.to_numpy().reshape(len(subjects), -1)
         variables = {
             "effect": ("term", [term.partial_eta_squared for term in terms], {"units": "1"}),
+            "effect_low": ("term", low, {"units": "1"}),
+            "effect_high": ("term", high, {"units": "1"}),
             "statistic": ("term", [term.f for term in terms], {"units": "F"}),
             "p": ("term", p, {"units": "1"}),
             "finding": ("term", finding_numbers(np.argsort(p), p <= self.alpha)),

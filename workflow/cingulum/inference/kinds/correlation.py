@@ -1,94 +1,106 @@
 """The correlation of a measure with a score, over subjects."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Annotated
 
 import numpy as np
 import xarray as xr
-from pydantic import Discriminator, Tag
 
-from cingulum.core.errors import CingulumError, listing, warn
-from cingulum.core.settings import Label, Several
-from cingulum.core.table import to_number
+from cingulum.bids.participants import numbers_of
+from cingulum.core.arrays import Floats
+from cingulum.core.errors import CingulumError, warn
+from cingulum.core.settings import Several
 from cingulum.inference.base import SubjectFiles
 from cingulum.inference.descriptions import of_correlation
-from cingulum.inference.group.between_subjects import BetweenSubjects, SubjectValue
+from cingulum.inference.group.between_subjects import (
+    BetweenSubjects,
+    Cells,
+    Score,
+    SubjectValue,
+    column_of,
+    require_independent,
+    require_residuals,
+    require_subjects,
+    result_key,
+    title_of,
+)
 from cingulum.inference.group.map_test import StatisticalMap
 from cingulum.inference.group.second_level import GroupData
-from cingulum.inference.selection import SelectedMeasure
-from cingulum.stats.between import bootstrap_interval, correlation_null, partial_spearman
+from cingulum.stats.between import bootstrap_interval, correlation_null, fisher_interval, partial_spearman
+from cingulum.stats.linear_model import rank
 
-Score = Annotated[
-    Annotated[SubjectValue, Tag("<result>")] | Annotated[Label, Tag("<column>")],
-    Discriminator(lambda value: "<result>" if isinstance(value, dict | SubjectValue) else "<column>"),
-]
 RESAMPLES = 2000
-MOST_INTERVALS = 200
+MOST_BOOTSTRAPPED = 200
 
 
-def _title(score: SubjectValue | str) -> str:
-    return score if isinstance(score, str) else f"{score.measure.replace('_', ' ')} ({score.in_words()})"
+def _ranks(columns: Floats) -> Floats:
+    from scipy.stats import rankdata
+
+    return rankdata(columns, axis=0)
 
 
 class Correlation(BetweenSubjects):
-    """Spearman's correlation over subjects, with a bootstrap interval for up to 200 cells. Give ``conditions`` or
-    ``contrast``."""
+    """Spearman's correlation over subjects. Its interval comes from a bootstrap for up to 200 cells, and otherwise
+    from Fisher's z. Give ``conditions`` or ``contrast``."""
 
     score: Score
     """A column of participants.tsv, or one number from another analysis, such as a ``behaviour`` one."""
     partial: Several[Score] = ()
-    """More scores, whose ranks are regressed out of both. ``trial_count`` of a ``behaviour`` analysis is one."""
-
-    @property
-    def scores(self) -> tuple[SubjectValue | str, ...]:
-        """The score of interest, followed by those to partial out."""
-        return (self.score, *self.partial)
+    """More scores, whose ranks are regressed out of both, or columns of categories. ``trial_count`` of a
+    ``behaviour`` analysis is one."""
 
     def least_subjects(self) -> int:
         return 4 + len(self.partial)
 
     def columns(self) -> tuple[str, ...]:
-        return tuple(score for score in self.scores if isinstance(score, str))
+        own = [self.score] if isinstance(self.score, str) else []
+        return (*own, *super().columns())
 
-    def other_results(self) -> Sequence[SelectedMeasure]:
-        return [score for score in self.scores if isinstance(score, SubjectValue)]
+    def other_results(self) -> Sequence[SubjectValue]:
+        own = [self.score] if isinstance(self.score, SubjectValue) else []
+        return [*own, *super().other_results()]
 
-    def check_participants(self, cells: Mapping[str, Mapping[str, str]]) -> None:
-        for subject, own in cells.items():
-            for column, cell in own.items():
-                if np.isnan(to_number(cell)):
-                    raise CingulumError(
-                        f"in participants.tsv, sub-{subject} has '{cell}' as its {column}, and a number is needed."
-                    )
+    def check_participants(self, cells: Cells) -> None:
+        if len(cells) >= self.least_subjects():  # too few have a refusal of their own
+            self.design(cells, {})
 
-    def _score(self, score: SubjectValue | str, subject: str, subject_files: SubjectFiles) -> float:
-        """The subject's number. If its result has none, this is NaN and the subject is left out."""
-        if isinstance(score, str):
-            return to_number(subject_files.participants[subject][score])
-        result = subject_files.other_of(score, subject)
-        if result.attrs["excluded"]:
-            subject_files.left_out[subject] = f"for its score {result.attrs['excluded']}"
-            return np.nan
-        values = score.reduce(result[score.measure].sel(condition=list(score.compared())), result.attrs["rate"])
-        number = score.combined(values.to_numpy()[None]).item()
-        if np.isnan(number):
-            subject_files.left_out[subject] = "none of the nodes of its score"
-        return number
+    def _score_column(self, cells: Cells, results: Mapping[str, Floats]) -> Floats:
+        """(subject, 1), or no column while a score from another analysis is not yet known."""
+        if isinstance(self.score, str):
+            return numbers_of(self.score, column_of(cells, self.score))[:, None]
+        return results[result_key(self.score)][:, None] if results else np.empty((len(cells), 0))
+
+    def design(self, cells: Cells, results: Mapping[str, Floats]) -> Floats:
+        score = self._score_column(cells, results)
+        if score.size and not np.ptp(score):
+            raise CingulumError(f"every subject has the same {title_of(self.score)}.")
+        covariates = self.covariates(cells, results)
+        if covariates:
+            ranked = [(title, _ranks(columns)) for title, columns in covariates]
+            require_subjects(len(cells), 4, ranked)
+            require_independent(_ranks(score), title_of(self.score), ranked)
+            require_residuals(list(cells), np.hstack([columns for _, columns in ranked]), ranked)
+        return np.hstack([score, *(columns for _, columns in covariates)])
+
+    def asked(self, design: Floats) -> Floats:
+        return design[:, :1]
 
     def group_data(self, subject_files: SubjectFiles) -> GroupData:
-        scores = {}
-        for subject in subject_files.subjects:
-            scores[subject] = [self._score(score, subject, subject_files) for score in self.scores]
-        group_data = self.subject_values(subject_files)
-        covariates = np.array([scores[subject] for subject in group_data.subjects.tolist()])
-        if not np.ptp(covariates[:, 0]):
-            raise CingulumError(f"every subject has the same {_title(self.score)}.")
+        group_data = super().group_data(subject_files)
         some_have = np.isfinite(group_data.scores).any(axis=0)
         some_lack = np.isnan(group_data.scores).any(axis=0)
         if (some_have & some_lack).any():
             warn("nodes that some subjects lack were not tested.")
-        return replace(group_data, covariates=covariates)
+        return group_data
+
+    def t_of(self, values: Floats, finding: Floats, group_data: GroupData) -> float:
+        assert group_data.covariates is not None
+        present = np.isfinite(values)
+        design = group_data.covariates[present]
+        freedom = len(design) - 1 - design.shape[1]
+        if freedom < 2 or rank(_ranks(design)) == rank(_ranks(design[:, 1:])):
+            return np.nan
+        rho = partial_spearman(values[present, None], design).item()
+        return float(rho * np.sqrt(freedom / max(1 - rho**2, 1e-4)))
 
     def statistical_map(self, group_data: GroupData, rng: np.random.Generator) -> StatisticalMap:
         assert group_data.covariates is not None
@@ -99,29 +111,34 @@ class Correlation(BetweenSubjects):
         assert group_data.covariates is not None
         grid = group_data.grid
         values = np.nan_to_num(group_data.scores).reshape(len(group_data.scores), -1)  # (subject, cell)
+        count, columns = group_data.covariates.shape
+        rho = partial_spearman(values, group_data.covariates)
+        if values.shape[1] <= MOST_BOOTSTRAPPED:
+            interval = bootstrap_interval(values, group_data.covariates, RESAMPLES, subject_files.stream("bootstrap"))
+            of_intervals = f"Intervals hold 95% of {RESAMPLES} bootstrap samples."
+        else:
+            interval = fisher_interval(rho, count, columns - 1)
+            of_intervals = "95% intervals came from Fisher's z (Bonett and Wright 2000)."
+        low, high = np.where(statistics.search_space.tested.ravel(), interval, np.nan)
         variables = {
-            "effect": grid.variable(partial_spearman(values, group_data.covariates), units="1"),
+            "effect": grid.variable(rho, units="1"),
+            "effect_low": grid.variable(low, units="1"),
+            "effect_high": grid.variable(high, units="1"),
             "subject_value": self.value_variable(group_data),
-            "subject_score": ("subject", group_data.covariates[:, 0], {"long_name": _title(self.score)}),
+            "subject_score": ("subject", group_data.covariates[:, 0], {"long_name": title_of(self.score)}),
         }
-        has_intervals = values.shape[1] <= MOST_INTERVALS
-        if has_intervals:
-            low, high = bootstrap_interval(values, group_data.covariates, RESAMPLES, subject_files.stream("bootstrap"))
-            tested = statistics.search_space.tested.ravel()
-            variables["effect_low"] = grid.variable(np.where(tested, low, np.nan), units="1")
-            variables["effect_high"] = grid.variable(np.where(tested, high, np.nan), units="1")
-        return xr.Dataset(variables, attrs=self._texts(group_data, subject_files, has_intervals))
+        return xr.Dataset(variables, attrs=self._texts(group_data, subject_files, of_intervals))
 
-    def _texts(self, group_data: GroupData, subject_files: SubjectFiles, has_intervals: bool) -> dict[str, str]:
-        partialled = f", with {listing(map(_title, self.partial))} partialled out," if self.partial else ""
+    def _texts(self, group_data: GroupData, subject_files: SubjectFiles, of_intervals: str) -> dict[str, str]:
+        partialled = (
+            f", with {self.partial_in_words(group_data, subject_files)} partialled out," if self.partial else ""
+        )
         sentence = (
             f"{self.counts_sentence(group_data, subject_files)}"
             f"Spearman's correlation over subjects{partialled} was tested with up "
-            f"to {self.permutations} permutations ({self.tail}). {self.correction_sentence()}"
+            f"to {self.permutations} permutations ({self.tail}). {self.correction_sentence()} {of_intervals}"
         )
-        if has_intervals:
-            sentence += f" Intervals hold 95% of {RESAMPLES} bootstrap samples."
         allows_for_counts = any(getattr(score, "measure", "") == "trial_count" for score in self.partial)
         cautions = [] if allows_for_counts else self.count_cautions(group_data)
         measure = f"{group_data.attrs['long_name']} ({self.in_words()})"
-        return of_correlation(measure, _title(self.score), sentence, cautions)
+        return of_correlation(measure, title_of(self.score), sentence, cautions)

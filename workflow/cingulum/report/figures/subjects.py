@@ -40,11 +40,12 @@ def _strips(stats: xr.Dataset, values: dict[str, xr.DataArray], figure: Figure) 
     groups = stats["group"].to_numpy().tolist() if has_groups else [""]
     group_of = stats["subject_group"].to_numpy() if "subject_group" in stats else np.full(stats.sizes["subject"], "")
     has_findings = bool(stats["finding"].any())
+    spacing = 0.8 / max(len(groups), 2)
     for index, group in enumerate(groups):
         own = factor * np.array([each.to_numpy()[group_of == group] for each in values.values()])
-        rows = np.arange(len(own))[:, None] + (index - (len(groups) - 1) / 2) * 0.4
-        jitter = np.linspace(-0.12, 0.12, own.shape[1])
-        colour = COLOURS[index] if group else "0.5"
+        rows = np.arange(len(own))[:, None] + (index - (len(groups) - 1) / 2) * spacing
+        jitter = 0.3 * spacing * np.linspace(-1, 1, own.shape[1])
+        colour = COLOURS[index % len(COLOURS)] if group else "0.5"
         plot.plot(own.ravel(), (rows + jitter).ravel(), "o", color=colour, markersize=3, label=group)
         plot.plot(np.nanmean(own, axis=1), rows, "D", color="black", fillstyle="full" if has_findings else "none")
     plot.set_yticks(range(len(values)), list(values))
@@ -55,7 +56,8 @@ def _strips(stats: xr.Dataset, values: dict[str, xr.DataArray], figure: Figure) 
     else:
         plot.axvline(0, color="0.3", linewidth=0.6)
     caution = " The cells were chosen for their effect, which inflates it." if has_findings else ""
-    return f"Each subject's mean, and the group's in black.{caution}"
+    adjusted = ", adjusted for the covariates" if "subject_adjusted" in stats else ""
+    return f"Each subject's mean{adjusted}, and the group's in black.{caution}"
 
 
 def _scatter(stats: xr.Dataset, values: dict[str, xr.DataArray], figure: Figure) -> str:
@@ -124,9 +126,11 @@ def decoding_pictures(stats: xr.Dataset, sites: Sites) -> Iterator[Picture]:
 
 def subject_pictures(stats: xr.Dataset) -> list[Picture]:
     """For a test whose own figure does not already show every subject."""
-    values = subject_values(stats)
+    shown = stats.assign(subject_value=stats["subject_adjusted"]) if "subject_adjusted" in stats else stats
+    values = subject_values(shown)
     if "subject_score" in stats:
         return [picture(partial(_scatter, stats, values), 2.6, 3.5 * min(len(values), MOST_SCATTERS))]
     if not values:
         return []
-    return [picture(partial(_strips, stats, values), 0.9 + 0.4 * len(values), 7)]
+    strips = len(values) * max(stats.sizes.get("group", 0), 2)
+    return [picture(partial(_strips, stats, values), 0.9 + 0.2 * strips, 7)]

@@ -61,10 +61,13 @@ def _place(finding: Finding, stats: xr.Dataset, sites: Sites) -> str:
 
 
 def cohens_d(stats: xr.Dataset, number: int) -> float:
-    """Of the subjects' means over a finding's cells: between two groups, or against zero. NaN without such values."""
+    """Of the subjects' means over a finding's cells: between two groups, or against zero. NaN without such values.
+
+    It is NaN too for three or more groups, and with covariates, where it would not be the effect that was tested.
+    """
     between_groups = "subject_group" in stats
     name = "subject_value" if between_groups else "subject_effect"
-    if name not in stats:
+    if name not in stats or "subject_adjusted" in stats or stats.sizes.get("group", 0) > 2:
         return np.nan
     means = stats[name].where(stats["finding"] == number).mean(stats["finding"].dims).to_numpy()
     present = np.isfinite(means)
@@ -80,6 +83,13 @@ def cohens_d(stats: xr.Dataset, number: int) -> float:
         return np.nan
     reference = samples[1].mean() if len(samples) > 1 else 0
     return (samples[0].mean() - reference) / pooled_sd
+
+
+def _groups_in_order(stats: xr.Dataset, number: int) -> str:
+    """By their means over a finding's cells. No pair of them was tested."""
+    means = stats["group_mean"].where(stats["finding"] == number).mean(stats["finding"].dims)
+    falling = stats["group"].to_numpy()[np.argsort(-means.to_numpy())]
+    return f"means from high to low: {', '.join(falling)}"
 
 
 def _p_in_words(finding: Finding, stats: xr.Dataset, correction: str) -> str:
@@ -100,6 +110,8 @@ def sentence(finding: Finding, stats: xr.Dataset, sites: Sites, correction: str)
     d = cohens_d(stats, finding.number)
     if np.isfinite(d):
         facts.append(f"Cohen's d = {d:.2f}")
+    if stats.sizes.get("group", 0) > 2:
+        facts.append(_groups_in_order(stats, finding.number))
     facts.append("1 subject" if finding.subjects == 1 else f"{finding.subjects} subjects")
     facts.append(_p_in_words(finding, stats, correction))
 
