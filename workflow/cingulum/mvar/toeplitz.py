@@ -6,6 +6,21 @@ import numpy as np
 
 from cingulum.core.arrays import Floats
 
+TAPER = 0.2
+"""The share of a trial, both ends together, that fades in and out."""
+FLOOR = 1e-3
+"""The white noise that each node gets, as a share of its variance."""
+
+
+def _tukey(samples: int, share: float) -> Floats:
+    """A window with cosine flanks, at the middle of each sample, and with a mean square of 1."""
+    if not share:
+        return np.ones(samples)
+    position = (np.arange(samples) + 0.5) / samples
+    along_flank = np.minimum(position, 1 - position) / (share / 2)
+    window = np.sin(np.pi / 2 * np.minimum(along_flank, 1)) ** 2
+    return window / np.sqrt(np.mean(window**2))
+
 
 def autocovariances(data: Floats, order: int) -> Floats:
     """R[k] = Σₜ x[t] x[t − k]ᵀ / T, averaged over trials. (..., trial, node, sample) gives (..., lag, node, node)."""
@@ -22,24 +37,35 @@ def autocovariances(data: Floats, order: int) -> Floats:
     return np.stack(sums, axis=-3) / (trials * samples)
 
 
-def block_toeplitz(by_lag: Floats) -> Floats:
+def _block_toeplitz(by_lag: Floats, floor: float) -> Floats:
     """(..., lag, node, node) gives (..., size, size), whose block (i, j) is R[j − i], where R[−k] = R[k]ᵀ."""
     *batch, lags, nodes, _ = by_lag.shape
     both_ways = np.concatenate([by_lag[..., :0:-1, :, :].mT, by_lag], axis=-3)
     row, column = np.ogrid[:lags, :lags]
     blocks = both_ways[..., column - row + lags - 1, :, :]
-    return blocks.swapaxes(-3, -2).reshape(*batch, lags * nodes, lags * nodes)
+    size = lags * nodes
+    products = blocks.swapaxes(-3, -2).reshape(*batch, size, size)
+    products[..., range(size), range(size)] *= 1 + floor
+    return products
 
 
-def toeplitz_products(data: Floats, order: int) -> Floats:
+def toeplitz_products(data: Floats, order: int, *, taper: float = TAPER, floor: float = FLOOR) -> Floats:
     """`lagged_products` in which each block depends only on the lag k: R[k] = Σₜ x[t] x[t − k]ᵀ / T.
 
     Give these to `gc_reversed`. Least squares takes a rhythm that grows or decays for an arrow of time, even in
     nodes that are only mixed. Here every lag sees the same samples, so only a delay between nodes is one.
 
+    A trial's cut ends leak into the band that a low-pass filter has emptied, which can turn a true direction round.
+    The taper lessens that leak, and the floor covers the rest. Both look the same backwards, so neither adds a
+    direction. With both at 0, these are the plain Yule-Walker products.
+
     Parameters
     ----------
     data : (..., trial, node, sample)
+    taper
+        The share of each trial that lies under the two flanks of a Tukey window, from 0 to 1.
+    floor
+        Each node's variance is raised by this share, as by white noise.
 
     Returns
     -------
@@ -48,7 +74,9 @@ def toeplitz_products(data: Floats, order: int) -> Floats:
     samples = data.shape[-1]
     if not 0 < order < samples:
         raise ValueError(f"The order must lie between 1 and {samples - 1} for {samples} samples.")
-    return block_toeplitz(autocovariances(data, order))
+    if not 0 <= taper <= 1 or not floor >= 0:
+        raise ValueError("The taper must lie between 0 and 1, and the floor must not be negative.")
+    return _block_toeplitz(autocovariances(data * _tukey(samples, taper), order), floor)
 
 
 class WeightedToeplitz:
@@ -64,14 +92,17 @@ class WeightedToeplitz:
     def __init__(self, data: Floats, order: int, *, centre: bool) -> None:
         self.data, self.order, self.centre = data, order, centre
 
+    def _tapered_sums(self, data: Floats) -> Floats:
+        return autocovariances(data * _tukey(data.shape[-1], TAPER), self.order)
+
     @cached_property
     def _of_trials(self) -> Floats:
-        return autocovariances(self.data[:, None], self.order)
+        return self._tapered_sums(self.data[:, None])
 
     def _of_draw(self, weights: Floats) -> Floats:
         rows = np.flatnonzero(weights)
         scales = np.sqrt(len(rows) * weights[rows])
-        return autocovariances(self.data[rows] * scales[:, None, None], self.order)
+        return self._tapered_sums(self.data[rows] * scales[:, None, None])
 
     def __call__(self, weights: Floats) -> Floats:
         """(draw, size, size)."""
@@ -81,5 +112,5 @@ class WeightedToeplitz:
             by_lag = np.tensordot(weights, self._of_trials, axes=1)
         if self.centre:
             means = np.tensordot(weights, self.data, axes=1)
-            by_lag -= autocovariances(means[:, None], self.order)
-        return block_toeplitz(by_lag)
+            by_lag -= self._tapered_sums(means[:, None])
+        return _block_toeplitz(by_lag, FLOOR)

@@ -19,6 +19,7 @@ from cingulum.core.errors import CingulumError, concerning, listing, warn
 from cingulum.core.settings import Count, Positive, Settings, Several, Some
 from cingulum.core.timing import TimeAxis, to_sample
 from cingulum.mvar.normalize import PER_WINDOW, Normalization, split_steps
+from cingulum.mvar.toeplitz import FLOOR, TAPER
 
 _Order = Annotated[Count, Field(le=500)]
 _FITS = {
@@ -27,6 +28,10 @@ _FITS = {
     "per_trial": "for single trials, whose measures were averaged",
 }
 _IN_TESTS = " Tests with shuffles used pooled_std in place of ensemble_std, and then scaled each model's nodes alike."
+_REVERSED = (
+    f" Time-reversed Granger causality used the Yule-Walker equations instead, with a {TAPER:.0%} Tukey taper and "
+    f"each node's variance raised by {FLOOR:.1%}."
+)
 _SINGLE_FITS = (
     "Models of single trials show connectivity even between unrelated signals, in a shape that follows their own "
     "spectra. So a change in power alone can give a finding here. Confirm it with fit: pooled."
@@ -255,7 +260,7 @@ class Mvar(Pairwise):
             f"{_FITS[self.fit]}. Normalisation: {listing(self.normalize)}."
         )
         if set(TIME_REVERSED) & set(self.measures):
-            text += " Time-reversed Granger causality used the Yule-Walker equations in place of least squares."
+            text += _REVERSED
         if self.averaged_with:
             others = listing(f"order {each.order} in {each.length:g} s" for each in self.averaged_with)
             text += f" The measures were averaged with those of {others}."
