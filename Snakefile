@@ -16,7 +16,12 @@ STAGES = [
     Stage("analyse", reads=["epochs", "sources", "choosing"], result=paths.analysis()),
     Stage("infer_subject", reads=["epochs", "sources", "choosing"], result=paths.first_level()),
     # For the group.
-    Stage("infer_group", reads=["results", "first_levels", "others"], result=paths.stats(), table=paths.stats_table()),
+    Stage(
+        "infer_group",
+        reads=["results", "first_levels", "others", "variants"],
+        result=paths.stats(),
+        table=paths.stats_table(),
+    ),
     Stage("map_contacts", reads=["first_levels"], result=paths.map(), image=paths.map(extension="nii.gz")),
     Stage("calibrate", reads=["files"], result=paths.calibration()),
     Stage("plant_link", reads=["files"], result=paths.planted()),

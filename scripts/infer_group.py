@@ -3,9 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from cingulum.inference.base import Loader, SubjectFiles, conclude, parse_test
-from cingulum.inference.group.confounds import CONFOUNDS
+from cingulum.analyses.result import CONFOUNDS
+from cingulum.inference.base import Loader, SubjectFiles, parse_test
+from cingulum.inference.checks.sweeps import SWEPT_VARIABLES
+from cingulum.inference.conclusion import conclude
 from cingulum.inference.group.findings import findings_table
+from cingulum.inference.trial_order import Schedule
 from cingulum.runtime.jobs import running
 from cingulum.store.storage import read_result, write_table
 
@@ -24,14 +27,16 @@ def main(snakemake: Any) -> None:
         files = iter(snakemake.input.others)
         for score in test.other_results():
             others[score.analysis] = _loader({subject: Path(next(files)) for subject in subjects}, None)
+        variants = [read_result(Path(path), SWEPT_VARIABLES) for path in snakemake.input.variants]
         subject_files = SubjectFiles(
             job.settings["name"],
             job.settings["seed"],
             subjects,
-            _loader(results, [test.measure, "near_edge", *CONFOUNDS]),
+            _loader(results, [test.measure, "near_edge", *CONFOUNDS, *Schedule.VARIABLES]),
             _loader(first_levels, None) if first_levels else None,
             job.settings["participants"],
             others,
+            dict(zip(job.settings["variants"], variants, strict=True)),
         )
         stats = conclude(test, subject_files)
         write_table(Path(snakemake.output.table), *findings_table(stats))

@@ -11,7 +11,8 @@ from cingulum.analyses.result import analyse
 from cingulum.cli import _demos, _parser
 from cingulum.data.channels import Channel
 from cingulum.data.signals import Signal
-from cingulum.inference.base import SubjectFiles, conclude
+from cingulum.inference.base import SubjectFiles
+from cingulum.inference.conclusion import conclude
 from cingulum.report.text.references import REFERENCES
 from cingulum.study.document import read_document
 from cingulum.study.loading import parse_study

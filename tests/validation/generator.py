@@ -71,3 +71,9 @@ def two_conditions(first, second, rng, counts=(20, 60), nodes=2):
     """A subject whose conditions x and y come from these two brains."""
     data = [brain.trials(count, rng, nodes=nodes) for brain, count in zip((first, second), counts, strict=True)]
     return epochs_of(np.concatenate(data), counts[0], rate=RATE)
+
+
+def scopes(link=("a", "b"), **changes):
+    """One cell; clusters over a whole map; that cell in a joint model. Each is (nodes, analysis, test's settings)."""
+    cell = THETA | {"select": THETA["select"] | {"pairs": [list(link)]}, "correction": "max"}
+    return [(2, models(**changes), cell), (2, models(**changes), MAP), (3, models(**changes), cell)]

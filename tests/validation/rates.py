@@ -11,6 +11,7 @@ import numpy as np
 
 from cingulum.core.seeds import stream
 from cingulum.inference.base import parse_test
+from cingulum.inference.checks.signal_to_noise import with_rivals
 from cingulum.inference.in_memory import as_subject_files, files_of_subject
 
 ALPHA, DRAWS, SHUFFLES = 0.05, 199, 99
@@ -23,18 +24,21 @@ def make_test(measure, **settings):
     return parse_test({"analysis": "a", "measure": measure, "permutations": DRAWS} | own | settings)
 
 
-def pool_of(test, analysis, subjects, *, equalized=False, participants=None):
-    """The test's sample of all these subjects."""
+def pool_of(test, analysis, subjects, *, equalized=False, participants=None, checked=False):
+    """The test's sample of all these subjects. If it is ``checked``, it holds what the checks of findings need."""
     first_level, rng = test.first_level({"a": analysis}, equalized), stream(0, "shuffles")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         files = {
-            str(index): files_of_subject(test, analysis, first_level, each, rng) for index, each in enumerate(subjects)
+            str(index): files_of_subject(test, analysis, first_level, each, rng, with_confounds=checked)
+            for index, each in enumerate(subjects)
         }
         subject_files = replace(
             as_subject_files("t", 0, files), participants=dict(zip(files, participants or (), strict=False))
         )
         pool = test.group_data(subject_files)
+        if checked:
+            pool = with_rivals(test, pool, subject_files)
     return replace(pool, shuffles=pool.shuffles and cache(pool.shuffles))
 
 

@@ -12,7 +12,7 @@ from cingulum.analyses.baseline import RATIOS, Baseline
 from cingulum.analyses.nodes import Nodes
 from cingulum.core.arrays import CACHE_BYTES, Booleans, Floats, Integers
 from cingulum.core.errors import listing, suggestion
-from cingulum.core.settings import Label, Name, Settings, Some, plugin, plugin_names
+from cingulum.core.settings import Flag, Label, Name, Settings, Some, plugin, plugin_names
 from cingulum.core.table import Table
 from cingulum.core.timing import TimeAxis
 from cingulum.data.channels import Channel
@@ -74,6 +74,8 @@ class TrialsInfo:
     """The node that each time series belongs to."""
     covariances: dict[str, Floats] = field(default_factory=dict)
     """Each condition's resolved covariance of the time series, where it is known: see `cingulum.data.rank`."""
+    scaled_by_run: bool = False
+    """Whether each time series has unit variance in each run."""
 
     @property
     def trials(self) -> int:
@@ -122,9 +124,14 @@ class Estimator(ABC):
         """The settings that the data have decided. Surrogates and baselines get the same."""
         return {}
 
-    def confounds(self) -> Mapping[str, tuple[Measure, Floats]]:
-        """Other measures of the true conditions, which help a reader to judge the ones asked for."""
-        return {}
+    def node_power(self, weights: Floats) -> tuple[Measure, Floats] | None:
+        """For a method of connectivity: each node's power as its measures see it, for (draw, trial) weights."""
+        return None
+
+    def confounds(self, true_weights: Floats) -> Mapping[str, tuple[Measure, Floats]]:
+        """Other measures of the true conditions, against which findings are checked."""
+        power = self.node_power(true_weights)
+        return {"node_power": power} if power else {}
 
     def checks(self) -> Mapping[str, Any]:
         """More variables to store with the true conditions' result, as xarray takes them."""
@@ -262,6 +269,8 @@ class Pairwise(Analysis):
 
     pairs: Some[tuple[Label, Label]] | None = None
     """Compute only these pairs, in both directions. By default, all."""
+    scale_runs: Flag = False
+    """Bring each node to unit variance within each run. It suits conditions that are whole runs, whose gains differ."""
 
 
 def parse_analysis(value: Any) -> Analysis:

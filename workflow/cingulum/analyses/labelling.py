@@ -91,6 +91,21 @@ class Labeller:
         return totals / np.expand_dims(counts, cell_axes)
 
 
+def in_cells_of(cells: "xr.DataArray", values: "xr.DataArray") -> "xr.DataArray":
+    """The values, spread over a measure's ``cells``, and NaN where it has none. Axes that it lacks are averaged."""
+    values = values.mean(
+        [dim for dim in ("freq", "time") if dim in values.dims and dim not in cells.dims], skipna=False
+    )
+    return (values + 0 * cells).transpose(..., *cells.dims).drop_attrs(deep=False)
+
+
+def at_ends(of_nodes: "xr.DataArray", cells: "xr.DataArray") -> dict[str, "xr.DataArray"]:
+    """`in_cells_of`, for the value at each cell's ``source`` and ``target``. A cell of one node has only a source."""
+    if "source" not in cells.dims:
+        return {"source": in_cells_of(cells, of_nodes)}
+    return {end: in_cells_of(cells, of_nodes.rename(node=end)) for end in ("source", "target")}
+
+
 def _filled(template: str, unit: str) -> str:
     """``{}²`` and ``V/m²`` give ``(V/m²)²``."""
     needs_brackets = template != "{}" and ("/" in unit or "·" in unit)

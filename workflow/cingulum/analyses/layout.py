@@ -87,11 +87,12 @@ def _trials_info(analysis: Analysis, epochs_info: EpochsInfo, nodes: list[Node],
         linked_series = _linked(analysis.pairs, nodes)[np.ix_(owners, owners)]
         links = np.argwhere(np.triu(linked_series))
         covariances = _covariances(epochs_info, series)
+    scaled = isinstance(analysis, Pairwise) and analysis.scale_runs
     return TrialsInfo(
         axis=epochs_info.axis,
         passband=epochs_info.passband,
         nodes=tuple(names),
-        units=tuple(channels[rows[0]].unit for rows in series),
+        units=tuple("SD" if scaled else channels[rows[0]].unit for rows in series),
         links=tuple(map(tuple, links.tolist())),
         table=epochs_info.table.take(epochs_info.stacked()),
         counts=epochs_info.counts,
@@ -100,6 +101,7 @@ def _trials_info(analysis: Analysis, epochs_info: EpochsInfo, nodes: list[Node],
         rows=tuple(series),
         owners=tuple(nodes[index].name for index in owners),
         covariances=covariances,
+        scaled_by_run=scaled,
     )
 
 

@@ -27,9 +27,19 @@ def node_trials(
         found = require(epochs.info.channels, [info.channels[row].name for row in used])
         row_in_epochs = dict(zip(used, found, strict=True))
         for index, (name, rows) in enumerate(zip(info.nodes, info.rows, strict=True)):
-            data[:, index] = _time_series(epochs, name, [row_in_epochs[row] for row in rows])[order]
+            series = _time_series(epochs, name, [row_in_epochs[row] for row in rows])
+            data[:, index] = (_scaled_by_run(series, epochs.run, name) if info.scaled_by_run else series)[order]
     condition = np.repeat(np.arange(len(info.counts)), list(info.counts.values()))
     return Trials(info, data, condition, needed, freqs, times, epochs)
+
+
+def _scaled_by_run(series: Floats, run: Integers, name: str) -> Floats:
+    """(trial, sample), with a mean variance within trials of 1 in each run."""
+    _, run = np.unique(run, return_inverse=True)
+    deviations = np.sqrt(np.bincount(run, series.var(axis=-1)) / np.bincount(run))
+    if deviations.min() <= 1e-9 * deviations.max():
+        raise CingulumError(f"the node '{name}' is flat in a whole run. Mark its channel as bad, or leave the run out.")
+    return series / deviations[run, None]
 
 
 def _time_series(epochs: Epochs, name: str, rows: list[int]) -> Floats:

@@ -11,12 +11,16 @@ from cingulum.analyses.base import Analysis
 from cingulum.analyses.estimation import Estimation
 from cingulum.analyses.nodes import are_channels
 from cingulum.analyses.subject_data import SubjectData
+from cingulum.analyses.time_frequency.node_power import broadband_power
 from cingulum.core.arrays import Floats
 from cingulum.data.channels import DATA_TYPES, Channel
 from cingulum.data.signals import channel_coords
 
 if TYPE_CHECKING:
     import xarray as xr
+
+CONFOUNDS = ("node_power", "modelled_power", "broadband_power", "gc_reversed", "gc_reversed_spectral")
+"""The variables against which findings in connectivity are checked."""
 
 
 def analyse(analysis: Analysis, subject_data: SubjectData) -> "xr.Dataset":
@@ -25,17 +29,30 @@ def analyse(analysis: Analysis, subject_data: SubjectData) -> "xr.Dataset":
     result = observed_result(estimation)
     if estimation.layout.left_out:
         return result
-    for name, (measure, values) in estimation.estimator.confounds().items():
-        labelled = estimation.labeller.labelled(name, measure, values)
-        result[name] = labelled.rename(draw="condition").assign_attrs(role="beside")
-    return result.assign(estimation.estimator.checks())
+    return result.assign(confounds(estimation)).assign(estimation.estimator.checks())
+
+
+def confounds(estimation: Estimation) -> dict[str, "xr.DataArray"]:
+    """Those of `CONFOUNDS` that the method gives, for the true conditions."""
+    trials = estimation.trials
+    found = dict(estimation.estimator.confounds(trials.true_weights()))
+    times = estimation.layout.axes.get("time")
+    if found and times is not None and (broadband := broadband_power(trials, times)):
+        found["broadband_power"] = broadband
+    labelled = {name: estimation.labeller.labelled(name, measure, values) for name, (measure, values) in found.items()}
+    return {name: values.rename(draw="condition").assign_attrs(role="beside") for name, values in labelled.items()}
 
 
 def observed_result(estimation: Estimation) -> "xr.Dataset":
     """The true conditions' measures alone. A subject that is left out has none, and ``excluded`` says why."""
     if estimation.layout.left_out:
         return blank_result(estimation)
-    return _dataset(estimation, estimation.estimates(estimation.trials.true_weights()))
+    result = _dataset(estimation, estimation.estimates(estimation.trials.true_weights()))
+    info = estimation.subject_data.epochs.info
+    if info.timeline is None:
+        return result
+    members = np.array(list(info.conditions.values()))
+    return result.assign(info.timeline.variables(), in_condition=(("condition", "trial"), members, {"role": "design"}))
 
 
 def blank_result(estimation: Estimation) -> "xr.Dataset":

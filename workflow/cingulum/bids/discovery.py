@@ -7,10 +7,12 @@ links whose content is absent, and a subject would vanish unnoticed.
 import re
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cache
 from glob import escape
 from pathlib import Path
 
 from cingulum.bids.run import Datatype, Run
+from cingulum.bids.scans import acquisition_times, stem_of
 from cingulum.core.errors import CingulumError, concerning, listing, warn
 from cingulum.core.labels import natural
 from cingulum.data.channels import is_mni
@@ -52,6 +54,7 @@ class Layout:
         self.datatype = datatype
         self.space = space
         self._listings: dict[Path, list[_File]] = {}
+        self._acquisition_times = cache(acquisition_times)
         folders = [path for path in root.glob("sub-*") if path.is_dir() or not path.exists()]
         self.subjects = sorted({path.name.removeprefix("sub-") for path in folders} - {"emptyroom"}, key=natural)
         any_spelling = [path.name for path in root.glob("[Ss][Uu][Bb][-_]*") if path.is_dir()]
@@ -146,8 +149,7 @@ class Layout:
             raise CingulumError(f"one run is stored twice: {listing(f.path.name for f in recordings)}. Keep one.")
         recording = recordings[0] if recordings else None
         parts = self._parts(folder, files, recording)
-        unsplit_name = re.sub(r"_split-\d+", "", files[0].path.name)
-        stem = unsplit_name.partition(".")[0].rpartition("_")[0]
+        stem = stem_of(files[0].path.name)
         with concerning(stem):
             electrodes, coordinates = self._position_files(folder, entities)
             channels = self._nearest(folder, entities, "channels", ".tsv")
@@ -169,6 +171,7 @@ class Layout:
             events=self._path_of(events),
             electrodes=self._path_of(electrodes),
             coordinates=self._path_of(coordinates),
+            acquired=self._acquisition_times(folder).get(stem),
         )
 
     def _parts(self, folder: Path, files: list[_File], recording: _File | None) -> set[Path]:

@@ -26,6 +26,8 @@ class Run(Settings):
     events: str | None
     electrodes: str | None
     coordinates: str | None
+    acquired: float | None = None
+    """When it was recorded, in seconds, if scans.tsv tells."""
 
     @property
     def processing(self) -> str | None:

@@ -13,11 +13,13 @@ from pydantic import Field, field_validator, model_validator
 from cingulum.bids.events import LABEL_COLUMNS, read_events
 from cingulum.bids.marks import is_bare_bad, is_join
 from cingulum.bids.run import Run
+from cingulum.bids.scans import recording_order
 from cingulum.core.arrays import Booleans, Floats, Integers
 from cingulum.core.errors import CingulumError, concerning, listing, warn
 from cingulum.core.expressions import Expression, Quantity, columns_in, matches, quantities, values_compared
 from cingulum.core.settings import Named, Positive, Settings
 from cingulum.core.table import Cell, Table, column_key, seconds_text
+from cingulum.data.timeline import Timeline
 
 _REGULAR = "regular_interval"
 
@@ -117,11 +119,18 @@ class TrialTable:
     """Why each trial is dropped. Empty for those kept so far."""
     bad_is_an_event: bool = False
     """Whether the study locks to the bare label ``bad``, which then marks no span."""
+    run_order: Integers | None = None
+    """Each run's place in time. By default, its index."""
 
     @property
     def kept(self) -> Booleans:
         """(trial,): whether it has no reason to be dropped."""
         return np.array([not reason for reason in self.dropped], dtype=bool)
+
+    def timeline(self, length: float) -> Timeline:
+        """Of the kept trials, which last ``length`` seconds."""
+        run = self.run if self.run_order is None else self.run_order[self.run]
+        return Timeline(run[self.kept], self.onset[self.kept], length)
 
     def counts(self) -> dict[str, int]:
         """The number of kept trials in each condition."""
@@ -179,7 +188,7 @@ def trial_table(
     dropped = [_first_reason(reasons, trial) for trial in range(len(table))]
     dropped = _with_outliers(dropped, settings.outliers, table)
     bad_is_an_event = any(is_bare_bad(value) for value in settings.named_values())
-    return TrialTable(table, trial_runs, trial_onsets, conditions, dropped, bad_is_an_event)
+    return TrialTable(table, trial_runs, trial_onsets, conditions, dropped, bad_is_an_event, recording_order(runs))
 
 
 def _require_events(runs: Sequence[Run]) -> None:

@@ -13,6 +13,7 @@ from cingulum.core.timing import TimeAxis
 from cingulum.data.channels import Channel, require
 from cingulum.data.projection import Projection
 from cingulum.data.signals import SECONDS, channel_coords, common_unit, stored_channels
+from cingulum.data.timeline import Timeline
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,6 +36,8 @@ class EpochsInfo:
     """Why a rule of the study leaves this subject out, if one does."""
     resolved_covariances: Floats | None = None
     """(condition, channel, channel), over the runs that hold the condition: see `cingulum.data.rank`."""
+    timeline: Timeline | None = None
+    """Of the kept trials. None if their order means nothing."""
 
     @property
     def counts(self) -> dict[str, int]:
@@ -50,7 +53,14 @@ class EpochsInfo:
 class Epochs:
     """A subject's kept trials, with their samples."""
 
-    VARIABLES: ClassVar = ("data", "in_condition", "trial_table", "trial_run", "resolved_covariance")
+    VARIABLES: ClassVar = (
+        "data",
+        "in_condition",
+        "trial_table",
+        "trial_run",
+        "resolved_covariance",
+        *Timeline.VARIABLES,
+    )
     """Those of its file that an analysis needs."""
 
     info: EpochsInfo
@@ -82,6 +92,8 @@ class Epochs:
             "trial_run": ("trial", self.run),
             "in_condition": (("condition", "trial"), np.array(list(info.conditions.values()))),
         }
+        if info.timeline:
+            variables |= info.timeline.variables()
         coords = {
             **channel_coords(info.channels),
             "time": ("time", info.axis.times, SECONDS),
@@ -114,5 +126,6 @@ class Epochs:
             table=Table(**json.loads(stored["trial_table"].item())),
             excluded=stored.attrs["excluded"],
             resolved_covariances=stored["resolved_covariance"].to_numpy() if "resolved_covariance" in stored else None,
+            timeline=Timeline.stored_in(stored),
         )
         return cls(info, data=stored["data"].to_numpy(), run=stored["trial_run"].to_numpy())

@@ -1,10 +1,9 @@
 """What a kind of test provides."""
 
-import json
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 import xarray as xr
@@ -18,12 +17,13 @@ from cingulum.core.settings import Probability, plugin
 from cingulum.data.epochs import EpochsInfo
 from cingulum.inference.selection import SelectedMeasure
 from cingulum.inference.subject.first_level import FirstLevel
+from cingulum.inference.trial_order import Schedule, order_confound
 
 Loader = Callable[[str], xr.Dataset]
 """Gives a subject's file, from the subject's label."""
 
 
-class _TooFew(CingulumError):
+class TooFewSubjects(CingulumError):
     """The study's own rules leave too few subjects."""
 
 
@@ -42,6 +42,8 @@ class SubjectFiles:
     """Each subject's cells of participants.tsv, in the columns that the test names."""
     others: Mapping[str, Loader] = field(default_factory=dict)
     """By analysis, for the test's other results."""
+    variants: Mapping[str, xr.Dataset] = field(default_factory=dict)
+    """The test's stats under each value of its sweeps, by that value in words."""
     left_out: dict[str, str] = field(default_factory=dict)
     """The reason for each subject that is left out. It grows as the files are read."""
 
@@ -72,7 +74,7 @@ class SubjectFiles:
         remaining = self.remaining()
         if len(remaining) < least:
             reasons = listing((f"sub-{subject} ({reason})" for subject, reason in self.left_out.items()), most=5)
-            raise _TooFew(f"{len(remaining)} subjects remain, and the test needs {least}. Left out: {reasons}.")
+            raise TooFewSubjects(f"{len(remaining)} subjects remain, and the test needs {least}. Left out: {reasons}.")
         return remaining
 
 
@@ -91,6 +93,25 @@ class Test(SelectedMeasure):
     def first_level(self, analyses: Mapping[str, Analysis], equalized: bool) -> FirstLevel | None:
         """Each subject's own job, if the analysis's results are not enough."""
         return None
+
+    def contrasts_in_time(self) -> Sequence[Mapping[str, int]]:
+        """The differences between conditions that a drift could pass for. Each gives its conditions' signs."""
+        return ()
+
+    def shuffles_trials(self) -> bool:
+        """Whether it compares two conditions by shuffles, which allow for drift where the conditions are mixed."""
+        return False
+
+    def order_confounds(self, schedules: Sequence[Schedule]) -> list[str]:
+        """Which of its conditions come earlier in most of these subjects, beyond what the test allows for."""
+        found = [
+            order_confound(schedules, signs, shuffled=self.shuffles_trials()) for signs in self.contrasts_in_time()
+        ]
+        return [text for text in found if text]
+
+    def for_schedules(self, schedules: Sequence[Schedule]) -> Self:
+        """The test as it must run for subjects whose conditions came at these times."""
+        return self
 
     def selected_measures(self) -> Sequence[SelectedMeasure]:
         """All that it reads of any analysis."""
@@ -157,21 +178,6 @@ def mean_and_error(values: Floats) -> tuple[Floats, Floats]:
 def finding_numbers(order: Integers, significant: Booleans) -> Integers:
     """For a list of p-values, from the order that sorts them: each significant one's rank from 1, and otherwise 0."""
     return np.where(significant, np.argsort(order) + 1, 0)
-
-
-def conclude(test: Test, subject_files: SubjectFiles) -> xr.Dataset:
-    """The content of the test's stats file.
-
-    A test that its study's rules leave without subjects is a result too: an empty one, with the reason.
-    """
-    try:
-        stats = test.conclude(subject_files)
-    except _TooFew as reason:
-        warn(f"not tested: {reason}")
-        return xr.Dataset(
-            attrs={"excluded": str(reason), "subjects": 0, "left_out": json.dumps(subject_files.left_out)}
-        )
-    return stats.assign_attrs(excluded="", subjects=stats.sizes["subject"], left_out=json.dumps(subject_files.left_out))
 
 
 def parse_test(value: Any) -> Test:

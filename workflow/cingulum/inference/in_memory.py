@@ -8,7 +8,7 @@ import xarray as xr
 
 from cingulum.analyses.base import Analysis
 from cingulum.analyses.estimation import Estimation
-from cingulum.analyses.result import observed_result
+from cingulum.analyses.result import confounds, observed_result
 from cingulum.analyses.subject_data import SubjectData
 from cingulum.inference.base import SubjectFiles, Test
 from cingulum.inference.subject.first_level import FirstLevel, run_first_level
@@ -23,11 +23,20 @@ class Files:
 
 
 def files_of_subject(
-    test: Test, analysis: Analysis, first_level: FirstLevel | None, subject_data: SubjectData, rng: np.random.Generator
+    test: Test,
+    analysis: Analysis,
+    first_level: FirstLevel | None,
+    subject_data: SubjectData,
+    rng: np.random.Generator,
+    *,
+    with_confounds: bool = False,
 ) -> Files:
     """Runs the analysis, for the test's measure only, and then the first level if there is one."""
     analysis = analysis.model_copy(update={"measures": (test.measure,)})
-    result = observed_result(Estimation(analysis, subject_data))
+    estimation = Estimation(analysis, subject_data)
+    result = observed_result(estimation)
+    if with_confounds and not estimation.layout.left_out:
+        result = result.assign(confounds(estimation))
     if first_level is None:
         return Files(result, None)
     stored, draws = run_first_level(first_level, analysis, subject_data, rng)

@@ -40,7 +40,7 @@ class Graph:
             self._epochs(subject)
             self._sources(subject)
             self._analyses(subject)
-        for name in self.study.tests:
+        for name in sorted(self.study.tests, key=survey.written.tests.__contains__):  # a test reads its variants
             self._group(name)
         for name in self.study.maps:
             self._map(name)
@@ -234,6 +234,7 @@ class Graph:
         analysis = self.study.analyses[test.analysis]
         layouts = {s.label: s.layouts[test.analysis] for s in self.survey.subjects if test.analysis in s.layouts}
         largest = max((resources.result_bytes(analysis, layout) for layout in layouts.values()), default=0)
+        variants = self.survey.written.variants_of(name)
         self._add(
             "infer_group",
             self.paths.stats(name),
@@ -245,10 +246,12 @@ class Graph:
                 "seed": self.study.seed,
                 "subjects": list(layouts),
                 "participants": self.survey.participants.get(name, {}),
+                "variants": list(variants.values()),
             },
             {
                 "results": [self.paths.analysis(label, test.analysis, analysis.method) for label in layouts],
                 "first_levels": [path for label in layouts if (path := self._first_level_path(label, name))],
+                "variants": [self.paths.stats(variant) for variant in variants],
                 "others": [
                     self.paths.analysis(label, score.analysis, self.study.analyses[score.analysis].method)
                     for score in test.other_results()

@@ -4,9 +4,10 @@ from collections import defaultdict
 
 from cingulum.bids.dataset import find_runs
 from cingulum.bids.participants import participant_cells
-from cingulum.core.errors import CingulumError, listing
+from cingulum.core.errors import CingulumError, listing, warn
 from cingulum.inference.base import Test
 from cingulum.inference.group.individual import IndividualTest
+from cingulum.inference.trial_order import Schedule
 from cingulum.plan.comparison import SUBJECTS, mismatches
 from cingulum.plan.messages import Messages
 from cingulum.plan.pooling import require_alike, subject_setup
@@ -43,7 +44,7 @@ class Survey:
         self._messages.settle_absences()
         for name in self.study.epochs:
             self._exclusions(name)
-        for name, test in self.study.tests.items():
+        for name, test in list(self.study.tests.items()):
             is_analysed = all(test.analysis in subject.layouts for subject in self.subjects)
             if is_analysed and f"tests.{name}" not in self._messages.failed_places:
                 self._group(name, test)
@@ -64,9 +65,27 @@ class Survey:
     def _group(self, name: str, test: Test) -> None:
         taking_part = [subject for subject in self.subjects if name in subject.cells]
         self.warnings.extend(f"tests.{name}: {text}" for text in self.study.cautions(test))
+        self._consider_trial_order(name, taking_part)
         for check in (self._require_enough, self._check_participants, self._require_alike, self._require_one_rate):
             with self._messages.of_study(f"tests.{name}: "):
                 check(name, taking_part)
+
+    def _consider_trial_order(self, name: str, taking_part: list[SubjectSurvey]) -> None:
+        """Fit the test to the times of its conditions, and warn of what it cannot allow for."""
+        test = self.study.tests[name]
+        epochs = self.study.analyses[test.analysis].epochs
+        schedules = [schedule for subject in taking_part if (schedule := Schedule.of(subject.epochs[epochs]))]
+        tests = self.study.tests | {name: test.for_schedules(schedules)}
+        self.study = self.study.model_copy(update={"tests": tests})
+        if name not in self.written.tests:  # a sweep's variant would only repeat the warning
+            return
+        remedy = "no shuffle can help" if test.shuffles_trials() else "only a contrast's shuffles could help"
+        with self._messages.of_study(f"tests.{name}: "):
+            for confound in test.order_confounds(schedules):
+                warn(
+                    f"{confound}. Any drift over the session will pass for their difference, and {remedy}. "
+                    f"If the stored order is not that of the recording, set epochs.{epochs}.trial_order: arbitrary."
+                )
 
     def _require_enough(self, name: str, taking_part: list[SubjectSurvey]) -> None:
         test = self.study.tests[name]

@@ -45,6 +45,9 @@ class EpochSettings(TrialSettings):
     """With ``equalize``: keep no more than so many."""
     partial_errors: PartialErrors | None = None
     """Drop the trials in which the wrong hand was active."""
+    trial_order: Literal["recorded", "arbitrary"] = "recorded"
+    """``arbitrary`` declares that the stored order is not that of the recording, as where trials were sorted. Tests
+    then shuffle freely, and cannot allow for drift."""
 
     @model_validator(mode="after")
     def _says_which_trials(self) -> Self:
@@ -189,6 +192,8 @@ def _counted(info: EpochsInfo, settings: EpochSettings, trials: TrialTable) -> E
     """Enter the trials that are left, and apply the study's rule on too few."""
     conditions = {name: members[trials.kept] for name, members in trials.conditions.items()}
     info = replace(info, conditions=conditions, table=trials.table.take(np.flatnonzero(trials.kept)))
+    if settings.trial_order == "recorded":
+        info = replace(info, timeline=trials.timeline(info.axis.count / info.axis.rate))
     few = {name: count for name, count in info.counts.items() if count < (settings.min_trials or 1)}
     if few and settings.min_trials:
         counts = listing(f"{count} {name}" for name, count in few.items())

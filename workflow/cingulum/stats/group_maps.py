@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
 from cingulum.core.arrays import Floats, Integers, blocks
+from cingulum.stats.arrangements import sign_flips
 from cingulum.stats.corrections import Tail
 from cingulum.stats.linear_model import GroupModel
 from cingulum.stats.nulls import Null
@@ -112,38 +113,74 @@ def _smallest_p(model: GroupModel, draws: int) -> float:
     return max(1 / draws, swaps / _arrangement_count(sizes))
 
 
-def model_null(model: GroupModel, values: Floats, permutations: int, rng: np.random.Generator) -> Null:
-    """The model's t or F, with what the covariates leave dealt to the subjects anew (Freedman and Lane 1983)."""
+def _parts(model: GroupModel, values: Floats) -> list[_Part]:
+    flat = values.reshape(len(values), -1)
+    return [
+        _Part(own_model, subjects, cells, own_model.residuals_without_groups(flat[np.ix_(subjects, cells)]))
+        for own_model, subjects, cells in model.by_presence(flat)
+    ]
+
+
+def _null(
+    model: GroupModel,
+    parts: list[_Part],
+    shape: tuple[int, ...],
+    draws: np.ndarray,
+    redrawn: Callable[[_Part, np.ndarray], Floats],
+) -> Null:
+    """``redrawn`` gives a part's (draw, subject, cell) residuals under a block of the (draw, subject) ``draws``."""
     from scipy.special import fdtri, stdtrit
 
-    count, *shape = values.shape
-    flat = values.reshape(count, -1)
-    parts = []
-    freedom = np.zeros(flat.shape[1])
-    for own_model, subjects, cells in model.by_presence(flat):
-        residuals = own_model.residuals_without_groups(flat[np.ix_(subjects, cells)])
-        parts.append(_Part(own_model, subjects, cells, residuals))
-        freedom[cells] = own_model.freedom
-    only_groups_matter = not model.covariates.size and all(len(part.subjects) == count for part in parts)
-    orders = _orders(model.members.argmax(axis=1) if only_groups_matter else np.arange(count), permutations, rng)
+    cells = math.prod(shape)
+    freedom = np.zeros(cells)
+    for part in parts:
+        freedom[part.cells] = part.model.freedom
 
-    def statistic(block: Integers) -> Floats:
-        maps = np.zeros((len(block), flat.shape[1]))
+    def statistic(block: np.ndarray) -> Floats:
+        maps = np.zeros((len(block), cells))
         for part in parts:
-            maps[:, part.cells] = part.model.statistic(part.residuals[orders_among(block, part.subjects)])
+            maps[:, part.cells] = part.model.statistic(redrawn(part, block))
         return maps.reshape(-1, *shape)
 
     def quantile(share: float) -> Floats:
         own = np.maximum(freedom, 1).reshape(shape)
         return stdtrit(own, share) if model.group_count == 2 else fdtri(model.group_count - 1, own, share)
 
-    bytes_per_draw = 4 * flat.nbytes + 24 * model.group_count**2 * flat.shape[1]
+    bytes_per_draw = 8 * cells * (4 * len(model.members) + 3 * model.group_count**2)
     return Null(
-        observed=statistic(orders[:1])[0],
+        observed=statistic(draws[:1])[0],
         tested=(freedom > 0).reshape(shape),
-        draws=lambda: (statistic(orders[block]) for block in blocks(len(orders), bytes_per_draw)),
+        draws=lambda: (statistic(draws[block]) for block in blocks(len(draws), bytes_per_draw)),
         quantile=quantile,
-        smallest_p=_smallest_p(model, len(orders)),
+        smallest_p=1 / len(draws),
         mirrored=False,
         symmetric=False,
     )
+
+
+def model_null(model: GroupModel, values: Floats, permutations: int, rng: np.random.Generator) -> Null:
+    """The model's t or F, with what the covariates leave dealt to the subjects anew (Freedman and Lane 1983)."""
+    count = len(values)
+    parts = _parts(model, values)
+    only_groups_matter = not model.covariates.size and all(len(part.subjects) == count for part in parts)
+    orders = _orders(model.members.argmax(axis=1) if only_groups_matter else np.arange(count), permutations, rng)
+
+    def dealt(part: _Part, block: Integers) -> Floats:
+        return part.residuals[orders_among(block, part.subjects)]
+
+    null = _null(model, parts, values.shape[1:], orders, dealt)
+    return replace(null, smallest_p=_smallest_p(model, len(orders)))
+
+
+def flipped_null(model: GroupModel, values: Floats, permutations: int, rng: np.random.Generator) -> Null:
+    """The same statistic, with the signs of those residuals flipped instead (Winkler et al. 2014).
+
+    Every subject keeps its own variance, but the errors are taken to be symmetric.
+    """
+    signs = sign_flips(len(values), permutations, rng)
+
+    def flipped(part: _Part, block: Floats) -> Floats:
+        return part.residuals * block[:, part.subjects, None]
+
+    null = _null(model, _parts(model, values), values.shape[1:], signs, flipped)
+    return replace(null, smallest_p=max(null.smallest_p, 2.0 ** (1 - len(values))))

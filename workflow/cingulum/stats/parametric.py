@@ -1,5 +1,7 @@
 """Classical p-values per cell, which no number of draws limits."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cingulum.core.arrays import Floats
@@ -11,6 +13,14 @@ def student_p(t: Floats, freedom: Floats, tail: Tail) -> Floats:
 
     tails = [stdtr(freedom, -sign * t) for sign in SIGNS[tail]]
     return len(tails) * np.min(tails, axis=0)
+
+
+def student_interval(mean: Floats, error: Floats, freedom: Floats) -> tuple[Floats, Floats]:
+    """The ends of the 95% confidence interval. They are NaN without a degree of freedom."""
+    from scipy.special import stdtrit
+
+    margin = error * stdtrit(np.where(freedom > 0, freedom, np.nan), 0.975)
+    return mean - margin, mean + margin
 
 
 def _ranks(values: Floats) -> Floats:
@@ -82,9 +92,23 @@ def two_sample_t(means: Floats, variances: Floats, counts: Floats, *, pooled: bo
     return (means[0] - means[1]) / np.sqrt(np.maximum(error, least)), freedom
 
 
-def spearman(first: Floats, second: Floats) -> Floats:
-    """The rank correlation of (observation,) with each cell of (observation, ...). 0 where a cell is constant."""
+def spearman(first: Floats, second: Floats, covariates: Sequence[Floats] = ()) -> Floats:
+    """The rank correlation of (observation,) with each cell of (observation, ...). 0 where either is constant.
+
+    Each of the ``covariates`` is shaped like one of the two. Its ranks are partialled out of both, cell by cell.
+    """
     from scipy.stats import rankdata
 
-    x, y = (rankdata(each, axis=0) - (len(each) + 1) / 2 for each in (first, second))
-    return np.tensordot(x, y, axes=1) / np.maximum(np.sqrt((x @ x) * (y**2).sum(axis=0)), np.finfo(float).tiny)
+    def centred_ranks(values: Floats) -> Floats:
+        """With the observations last."""
+        return np.moveaxis(rankdata(values, axis=0), 0, -1) - (len(values) + 1) / 2
+
+    def unit(values: Floats) -> Floats:
+        length = np.linalg.norm(values, axis=-1, keepdims=True)
+        return values / np.where(length < 1e-9, np.inf, length)
+
+    x, y, *others = map(centred_ranks, (first, second, *covariates))
+    while others:
+        direction = unit(others.pop())
+        x, y, *others = (each - direction * np.vecdot(each, direction)[..., None] for each in (x, y, *others))
+    return np.vecdot(unit(x), unit(y))

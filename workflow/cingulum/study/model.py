@@ -1,5 +1,6 @@
 """A whole study, from its settings."""
 
+import json
 from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,7 +20,7 @@ from cingulum.preprocess.chain import SignalSettings, Step
 from cingulum.preprocess.epoching import EpochSettings
 from cingulum.simulate.base import AnySimulation
 from cingulum.source.localising import Sources
-from cingulum.study.sweeps import Sweep
+from cingulum.study.sweeps import Sweep, variant
 
 
 class Study(Settings):
@@ -76,6 +77,16 @@ class Study(Settings):
         analysis = self.analyses[test.analysis]
         equalized = bool(self.epochs[analysis.epochs].equalize)
         return test.first_level(self.analyses, equalized)
+
+    def variants_of(self, test: str) -> dict[str, str]:
+        """The tests that the sweeps make of this one, by name, each with its setting in words."""
+        content = self.plain() if self.sweeps else {}
+        variants = {}
+        for name, sweep in self.sweeps.items():
+            if test in sweep.tests_in(content):
+                for index, value in enumerate(sweep.values):
+                    variants[variant(test, name, index)] = f"{sweep.setting}: {json.dumps(value)}"
+        return variants
 
     def analysis_order(self) -> list[str]:
         """Each analysis after those whose tests choose its channels."""

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 
 from cingulum import CingulumWarning
 from cingulum.analyses.result import analyse
-from cingulum.inference.base import SubjectFiles, conclude, parse_test
+from cingulum.inference.base import SubjectFiles, parse_test
+from cingulum.inference.conclusion import conclude
 from cingulum.simulate.sources import band_noise
 from trials import analysis_of, epochs_of
 

@@ -2,21 +2,14 @@
 
 import pytest
 
-from cingulum.analyses.result import analyse
-from cingulum.inference.base import conclude
-from cingulum.inference.in_memory import Files, as_subject_files
-from trials import analysis_of
-from validation.rates import make_test
+from trials import analysis_of, group_stats
 from validation.worlds import World
 
 
 @pytest.mark.filterwarnings("ignore::cingulum.CingulumWarning")
-@pytest.mark.parametrize(
-    ("world", "doubted"), [(World(coupling=0, mixing_x=0.4, noise=2), True), (World(coupling_x=0.2), False)]
-)
-def test_time_reversal_doubts_mixing_and_not_true_coupling(world, doubted, rng):
-    analysis = analysis_of("mvar", order=5, measures=["gc"])
-    files = {str(index): Files(analyse(analysis, world.subject(rng)), None) for index in range(8)}
-    result = conclude(make_test("gc", select={"source": "a", "target": "b"}), as_subject_files("t", 0, files))
-    assert result.p.min() < 0.05
-    assert ("Time reversal does not confirm" in result.attrs["cautions"]) == doubted
+def test_a_doubled_gain_shows_as_the_power_beside_the_test(rng):
+    subjects = [World(gain_x=2).subject(rng) for _ in range(8)]
+    stats = group_stats(subjects, analysis_of("mvar", order=5), "gc", select={"source": "a", "target": "b"})
+    assert stats.beside_site.to_numpy().tolist() == ["a", "b", "a → b"]
+    # Four times the power differs by 3, where the mean is 2.5.
+    assert stats.beside_effect[:2].to_numpy() == pytest.approx([0, 120], abs=8)

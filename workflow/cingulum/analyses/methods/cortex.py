@@ -184,9 +184,8 @@ class _Points(Estimator):
             result[name][:, self.trials.needed] = np.transpose(means)
         return result
 
-    def confounds(self) -> dict[str, tuple[Measure, Floats]]:
+    def node_power(self, weights: Floats) -> tuple[Measure, Floats] | None:
         if not set(_SEEDED) & set(self.settings.measures):
-            return {}
+            return None
         of_power = _Points(self.settings.model_copy(update={"measures": ("power",)}), self.trials)
-        power = of_power.estimate(self.trials.true_weights())["power"]
-        return {"node_power": (Cortex.MEASURES["power"], power)}
+        return Cortex.MEASURES["power"], of_power.estimate(weights)["power"]

@@ -167,11 +167,10 @@ class _Coupling(Estimator):
             result[:, node] = np.tensordot(weights, scores, axes=1)
         return {"pac": result}
 
-    def confounds(self) -> dict[str, tuple[Measure, Floats]]:
-        weights = self.trials.true_weights()
+    def node_power(self, weights: Floats) -> tuple[Measure, Floats]:
         freqs = self.trials.freqs
         power = np.zeros((len(weights), len(self.trials.needed), len(freqs), len(self.span)))
         for node in np.flatnonzero(self.trials.needed):
             for block in blocks(weights.shape[1], 64 * len(freqs) * self.axis.count, 2**23):
                 power[:, node] += np.tensordot(weights[:, block], self._power(self.trials.data[block, node]), axes=1)
-        return {"node_power": (NODE_POWER, power.take(self.samples, axis=-1).mean(axis=-1))}
+        return NODE_POWER, power.take(self.samples, axis=-1).mean(axis=-1)

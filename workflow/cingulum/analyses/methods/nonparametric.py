@@ -10,7 +10,7 @@ from pydantic import Field
 from cingulum.analyses.base import Cache, Estimator, Measure, Pairwise, Trials, TrialsInfo
 from cingulum.analyses.independence import require_independent_pairs
 from cingulum.analyses.time_frequency.frequencies import Frequencies, frequency_values
-from cingulum.analyses.time_frequency.node_power import power_in_windows
+from cingulum.analyses.time_frequency.node_power import power_in_windows, without_evoked
 from cingulum.analyses.time_frequency.windows import Window
 from cingulum.core.arrays import Complexes, Floats, blocks
 from cingulum.core.errors import CingulumError, concerning, listing, warn
@@ -141,8 +141,13 @@ class _Factorised(Estimator):
                         )
         return {"gc_spectral": result}
 
-    def confounds(self) -> Mapping[str, tuple[Measure, Floats]]:
-        return {"node_power": power_in_windows(self.trials, self.windows, self.freqs)}
+    def node_power(self, weights: Floats) -> tuple[Measure, Floats]:
+        trials = without_evoked(self.trials) if "ensemble_mean" in self.settings.normalize else self.trials
+        return power_in_windows(trials, self.windows, self.freqs, weights)
+
+    def confounds(self, true_weights: Floats) -> Mapping[str, tuple[Measure, Floats]]:
+        whole = power_in_windows(self.trials, self.windows, self.freqs, true_weights)
+        return {"node_power": whole, "modelled_power": self.node_power(true_weights)}
 
     def checks(self) -> Mapping[str, Any]:
         weights = self.trials.true_weights()

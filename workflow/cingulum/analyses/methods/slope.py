@@ -1,6 +1,5 @@
 """The phase slope index: which of two nodes leads, over a band."""
 
-from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
@@ -107,6 +106,8 @@ class _Slope(Estimator):
             result[name][:, second, first] = -by_link[name]
         return result
 
-    def confounds(self) -> Mapping[str, tuple[Measure, Floats]]:
-        power = np.tensordot(self.trials.true_weights(), self.power.mean(axis=-1), axes=1)
-        return {"node_power": (Measure(("node", "time"), "a.u.", "power of each node", takes_baseline=False), power)}
+    def node_power(self, weights: Floats) -> tuple[Measure, Floats]:
+        power = np.tensordot(weights, self.power.mean(axis=-1), axes=1)
+        return Measure(("node", "time"), "a.u.", "power of each node", takes_baseline=False), self.spectra.by_node(
+            power
+        )

@@ -164,12 +164,11 @@ class _Synchrony(Estimator):
                     values[:, second, first, freq] = -found if measure.mirror == "opposite" else found
         return result
 
-    def confounds(self) -> Mapping[str, tuple[Measure, Floats]]:
-        weights = self.trials.true_weights()
+    def node_power(self, weights: Floats) -> tuple[Measure, Floats]:
         freqs = range(len(self.trials.freqs))
         power = [np.tensordot(weights, self.spectra.powers(freq), axes=1) for freq in freqs]
         units = "{}²/Hz" if self.settings.fourier else "{}²"
-        return {"node_power": (replace(NODE_POWER, units=units), np.stack(power, axis=2))}
+        return replace(NODE_POWER, units=units), self.spectra.by_node(np.stack(power, axis=2))
 
     def checks(self) -> Mapping[str, Any]:
         variables = edge_check(self.settings.transform, self.trials.info.axis)

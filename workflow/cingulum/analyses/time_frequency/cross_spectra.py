@@ -103,6 +103,12 @@ class CrossSpectra:
 
         return self._cache.get(("power", freq), self._bytes * len(self.series) // 2, build)
 
+    def by_node(self, values: Floats) -> Floats:
+        """(draw, series, ...) for all of the trials' time series, with zeros for those that are not needed."""
+        result = np.zeros((len(values), len(self.trials.needed), *values.shape[2:]))
+        result[:, self.series] = values
+        return result
+
     def terms(self, freq: int, product: Product, links: slice) -> np.ndarray:
         """Each trial's, as (trial, link, time)."""
         z = self._coefficients(freq)

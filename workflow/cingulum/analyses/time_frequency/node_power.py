@@ -1,27 +1,65 @@
 """Each node's power, stored beside a measure of connectivity: a difference in power can pass for one in coupling."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from cingulum.analyses.base import Measure, Trials
 from cingulum.core.arrays import Floats
+from cingulum.core.timing import TimeAxis
 from cingulum.spectral.fourier import hann_taper, windowed_fourier
 
 NODE_POWER = Measure(("node", "freq", "time"), "{}²", "power of each node", takes_baseline=False)
+BROADBAND = np.arange(25.0, 46, 5)
+"""In Hz. Muscles and amplifiers show there, and the slower rhythms do not."""
+_BROADBAND_SECONDS = 0.3
 
 
-def power_in_windows(trials: Trials, windows: Sequence[slice], freqs: Floats) -> tuple[Measure, Floats]:
-    """Each true condition's power before any normalisation: at ``freqs`` or, without any, the variance."""
+def without_evoked(trials: Trials) -> Trials:
+    """Each condition less its mean over trials, and scaled up by what that took from the rest."""
+    data = trials.data.copy()
+    for index, count in enumerate(trials.info.counts.values()):
+        own = trials.condition == index
+        if count > 1:
+            data[own] = (data[own] - data[own].mean(axis=0)) * np.sqrt(count / (count - 1))
+    return replace(trials, data=data)
+
+
+def power_in_windows(
+    trials: Trials, windows: Sequence[slice], freqs: Floats, weights: Floats
+) -> tuple[Measure, Floats]:
+    """For (draw, trial) weights, before any normalisation: the power at ``freqs`` or, without any, the variance."""
     data = trials.data
-    weights = trials.true_weights()
     if not len(freqs):
         variances = np.stack([np.tensordot(weights, data[..., each].var(axis=-1), 1) for each in windows], axis=-1)
-        return Measure(("node", "time"), "{}²", NODE_POWER.title, takes_baseline=False), variances
+        return replace(NODE_POWER, dims=("node", "time")), variances
     taper = hann_taper(windows[0].stop - windows[0].start)
     powers = []
     for window in windows:
         z = windowed_fourier(data, trials.info.axis.rate, freqs, [window], taper)[:, :, 0]
         powers.append(np.tensordot(weights, z.real**2 + z.imag**2, 1))
-    density = Measure(NODE_POWER.dims, "{}²/Hz", NODE_POWER.title, takes_baseline=False)
-    return density, np.concatenate(powers, axis=-1)
+    return replace(NODE_POWER, units="{}²/Hz"), np.concatenate(powers, axis=-1)
+
+
+def _windows_around(times: Floats, axis: TimeAxis) -> tuple[list[slice], np.ndarray]:
+    """Windows that overlap by half at most, and the nearest to each time. A few times get long ones."""
+    length = min(max(round(_BROADBAND_SECONDS * axis.rate), axis.count // len(times)), axis.count)
+    count = min(len(times), 2 * axis.count // length - 1)
+    centres = np.linspace(times[0], times[-1], count) * axis.rate - axis.first
+    starts = np.clip(np.round(centres - length / 2), 0, axis.count - length).astype(int)
+    windows = [slice(start, start + length) for start in starts.tolist()]
+    return windows, np.abs(times[:, None] - axis.centres(windows)).argmin(axis=1)
+
+
+def broadband_power(trials: Trials, times: Floats) -> tuple[Measure, Floats] | None:
+    """Each true condition's mean power over `BROADBAND`, around these times. None if the signal lacks that band."""
+    info = trials.info
+    low, high = info.passband
+    freqs = BROADBAND[(low <= BROADBAND) & (min(high, 0.9 * info.axis.rate / 2) >= BROADBAND)]
+    if not len(freqs) or not trials.data.shape[-1]:
+        return None
+    windows, nearest = _windows_around(times, info.axis)
+    _, power = power_in_windows(without_evoked(trials), windows, freqs, trials.true_weights())
+    title = f"power of each node at {freqs[0]:g} to {freqs[-1]:g} Hz"
+    return Measure(("node", "time"), "{}²/Hz", title, takes_baseline=False), power.mean(axis=2)[..., nearest]

@@ -9,19 +9,12 @@ import xarray as xr
 
 from cingulum.analyses.layout import SITE_DIMS
 from cingulum.core.arrays import Floats
-from cingulum.core.errors import listing
 from cingulum.inference.base import SubjectFiles, Test, mean_and_error
 from cingulum.inference.grid import Grid
 from cingulum.inference.selection import Reduction
 
-CONFOUNDS = ("node_power", "gc_reversed")
 MOST_FINDINGS = 3
 MOST_SITES = 4
-
-_CAUTIONS = {
-    "node_power": "Power differs too, at {}. A change in signal-to-noise ratio alone can change this measure.",
-    "gc_reversed": "Time reversal does not confirm {}. Volume conduction or noise could give this direction.",
-}
 
 
 class _Row(NamedTuple):
@@ -98,31 +91,22 @@ def _at_nodes(values: xr.DataArray, cells: xr.DataArray) -> Iterator[tuple[str, 
         yield node, values.sel(node=node).to_numpy()
 
 
-def _compare(confound: str, changes: list[xr.DataArray], stats: xr.Dataset) -> tuple[list[_Row], list[str]]:
-    """From each subject's change in one confound: its rows, and the sites at which it casts doubt on a finding."""
+def _rows(confound: str, changes: list[xr.DataArray], stats: xr.Dataset) -> Iterator[_Row]:
+    """From each subject's change in one confound."""
     grid = Grid.covering(changes)
     values = grid.variable(np.array([grid.maps(change) for change in changes]), "subject")
     at_sites = _at_nodes if confound == "node_power" else _at_pairs
     shown = min(int(stats["finding"].max()), MOST_FINDINGS)
-    numbers = range(1, shown + 1) if shown else [0]
-    rows = []
-    doubted = []
-    for number in numbers:
+    for number in range(1, shown + 1) if shown else [0]:
         cells = (stats["finding"] == number) & stats["p"].notnull()
-        direction = np.sign(float(stats["statistic"].where(cells).sum()))
         for site, by_subject in at_sites(_mean_over(values, cells), cells):
             mean, error = map(float, mean_and_error(by_subject))
             if np.isfinite(mean):
-                rows.append(_Row(number, confound, site, mean, error))
-            # Power should not differ, and the time-reversed measure should, in the finding's direction.
-            doubtful = abs(mean) > 2 * error if confound == "node_power" else direction * mean <= 2 * error
-            if number and doubtful:
-                doubted.append(site)
-    return rows, doubted
+                yield _Row(number, confound, site, mean, error)
 
 
-def with_confounds(stats: xr.Dataset, test: Test, subject_files: SubjectFiles) -> tuple[xr.Dataset, list[str]]:
-    """The stats with a table of confounds along the dimension ``beside``, and the cautions that follow from it.
+def with_confounds(stats: xr.Dataset, test: Test, subject_files: SubjectFiles) -> xr.Dataset:
+    """The stats with a table of confounds along the dimension ``beside``.
 
     The table covers the first findings, or all tested cells if there are none.
     """
@@ -131,22 +115,18 @@ def with_confounds(stats: xr.Dataset, test: Test, subject_files: SubjectFiles) -
     for subject in stats["subject"].to_numpy().tolist():
         result = subject_files.result_of(subject).sel(condition=list(test.compared()))
         if "node_power" not in result or not result[test.measure].attrs["connectivity"]:
-            return stats, []
+            return stats
         changes.setdefault("node_power", []).append(_power_change(test, result))
         if is_granger and "gc_reversed" in result:
             changes.setdefault("gc_reversed", []).append(_reversed_change(test, result))
 
-    rows = []
-    cautions = []
+    rows: list[_Row] = []
     for confound, by_subject in changes.items():
-        own_rows, doubted = _compare(confound, by_subject, stats)
-        rows += own_rows
-        if doubted:
-            cautions.append(_CAUTIONS[confound].format(listing(dict.fromkeys(doubted))))
+        rows += _rows(confound, by_subject, stats)
 
     attrs = {"reversed_units": result["gc_reversed"].attrs["units"] if "gc_reversed" in result else ""}
     columns = {}
     if rows:
         for name in _Row._fields:
             columns[f"beside_{name}"] = ("beside", [getattr(row, name) for row in rows], attrs)
-    return stats.assign(columns), cautions
+    return stats.assign(columns)

@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 
 from cingulum.analyses.layout import SITE_DIMS
+from cingulum.core.arrays import Booleans
+from cingulum.inference.checks.verdicts import Verdicts, claim, stored_verdicts, with_outcome
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,9 @@ class Finding:
     cells: int
     subjects: int
     """The fewest behind any of its cells."""
+    interval: tuple[float, float] | None = None
+    """The mean over its cells of each end of the effect's 95% interval."""
+    verdicts: Verdicts = field(default_factory=dict)
     labels: dict[str, list[str]] = field(default_factory=dict)
     """Its nodes, and its named bands and periods."""
     extents: dict[str, tuple[float, float]] = field(default_factory=dict)
@@ -34,6 +39,27 @@ class Finding:
     """The frequency and time of its largest effect."""
     strongest: dict[str, str] = field(default_factory=dict)
     """The labels of that cell."""
+
+
+def _interval(stats: xr.Dataset, inside: Booleans) -> tuple[float, float] | None:
+    if "effect_low" not in stats:
+        return None
+    low, high = (float(stats[name].to_numpy()[inside].mean()) for name in ("effect_low", "effect_high"))
+    return (low, high) if np.isfinite(low) else None
+
+
+def chosen_by_significance(stats: xr.Dataset) -> bool:
+    """Whether its findings were picked from several cells. Their intervals then only describe."""
+    tested = stats["p"].notnull()
+    if stats.attrs["mirror"] and {"source", "target"} <= set(tested.dims):  # a pair's reverse is no second cell
+        reverse = tested.rename(source="target", target="source").reindex_like(tested, fill_value=False)
+        return 2 * int(tested.sum()) - int((tested & reverse).sum()) > 2
+    return int(tested.sum()) > 1
+
+
+def claim_of(finding: Finding, stats: xr.Dataset) -> str:
+    """What may be claimed of it."""
+    return claim(finding.verdicts, granger="Granger" in stats.attrs["measure"])
 
 
 def findings(stats: xr.Dataset) -> list[Finding]:
@@ -55,6 +81,8 @@ def findings(stats: xr.Dataset) -> list[Finding]:
             peak=float(statistic[np.abs(statistic).argmax()]),
             cells=int(inside.sum()),
             subjects=int(maps["n_subjects"][inside].min()),
+            interval=_interval(stats, inside),
+            verdicts=stored_verdicts(stats, number),
         )
         strongest_cell = np.abs(effect).argmax()
         for dim, index in zip(map(str, stats["finding"].dims), np.argwhere(inside).T, strict=True):
@@ -82,6 +110,8 @@ def findings_table(stats: xr.Dataset) -> tuple[list[str], list[list[object]]]:
     for dim in ranged:
         header += [f"{dim}_min", f"{dim}_max", f"{dim}_peak"]
     header += ["effect", "units", "mass", "peak_statistic", "p", "cells", "subjects"]
+    header += ["effect_low", "effect_high", "interval", "doubts", "passed", "not_taken", "claim"]
+    interval_kind = "descriptive" if chosen_by_significance(stats) else "confidence"
 
     rows = []
     for finding in findings(stats):
@@ -91,5 +121,7 @@ def findings_table(stats: xr.Dataset) -> tuple[list[str], list[list[object]]]:
             row += [*finding.extents[dim], finding.summit[dim]]
         units = stats["effect"].attrs["units"]
         row += [finding.effect, units, finding.mass, finding.peak, finding.p, finding.cells, finding.subjects]
-        rows.append(row)
+        row += [*finding.interval, interval_kind] if finding.interval else [None] * 3
+        row += [";".join(with_outcome(finding.verdicts, each)) for each in ("failed", "passed", "not taken")]
+        rows.append([*row, claim_of(finding, stats)])
     return header, rows

@@ -10,6 +10,7 @@ from cingulum.analyses.base import Analysis
 from cingulum.core.settings import TwoConditions
 from cingulum.data.epochs import EpochsInfo
 from cingulum.inference.base import SubjectFiles
+from cingulum.inference.exchange import shuffles_sentence
 from cingulum.inference.grid import Grid
 from cingulum.inference.group.map_test import MapTest
 from cingulum.inference.subject.first_level import FirstLevel
@@ -59,5 +60,7 @@ class IndividualTest(MapTest, FirstLevel):
         stats = stats.assign(n_subjects=stats["p"].notnull().astype(np.int32))
         stats = stats.assign_coords(subject=subjects)
         stats.attrs = {name: files[0].attrs[name] for name in _TEXTS}
+        if "exchange" in files[0].attrs:
+            stats.attrs["description"] += f" {shuffles_sentence([stored.attrs['exchange'] for stored in files])}"
         note = "Each subject was tested alone. Nothing is corrected across subjects, or said of the population."
         return stats.assign_attrs(cautions=json.dumps([note, *json.loads(stats.attrs["cautions"])]))

@@ -185,24 +185,27 @@ class MapTest(Test):
                 return p
             p = np.where(too_short, 1, p)
 
-    def variables(self, statistics: StatisticalMap) -> dict[str, xr.DataArray]:
-        """The stats file's ``statistic``, ``p``, ``cluster`` and ``finding``."""
+    def finding_map(self, statistics: StatisticalMap) -> Integers:
+        """Each cell's finding, numbered from 1, or 0."""
         search_space = statistics.search_space
-        grid = search_space.grid
         p = self.with_least_extent(statistics)
         significant = (p <= self.alpha) & ~search_space.repeats
         if statistics.clusters is None:
             groups = _connected(significant, statistics.statistic, search_space.neighbourhood)
-            clusters = np.zeros_like(groups)
         else:
-            clusters = statistics.clusters
-            groups = np.where(significant, clusters, 0)
-        statistic = np.where(search_space.tested, statistics.statistic, np.nan)
+            groups = np.where(significant, statistics.clusters, 0)
+        return _ranked(groups, p, statistics.statistic)
+
+    def variables(self, statistics: StatisticalMap) -> dict[str, xr.DataArray]:
+        """The stats file's ``statistic``, ``p``, ``cluster`` and ``finding``."""
+        grid = statistics.search_space.grid
+        clusters = np.zeros(grid.shape) if statistics.clusters is None else statistics.clusters
+        statistic = np.where(statistics.search_space.tested, statistics.statistic, np.nan)
         return {
             "statistic": grid.variable(statistic, units=statistics.name),
-            "p": grid.variable(p, units="1"),
+            "p": grid.variable(self.with_least_extent(statistics), units="1"),
             "cluster": grid.variable(np.asarray(clusters, dtype=np.int32)),
-            "finding": grid.variable(_ranked(groups, p, statistics.statistic)),
+            "finding": grid.variable(self.finding_map(statistics)),
         }
 
     def correction_sentence(self) -> str:

@@ -2,8 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -17,7 +17,7 @@ from cingulum.inference.group.map_test import MapTest, SearchSpace, StatisticalM
 from cingulum.stats.clusters import Neighbourhood
 from cingulum.stats.corrections import PER_CELL, SIGNS
 from cingulum.stats.nulls import sign_flip_null
-from cingulum.stats.parametric import normality_p, signed_rank_z, signed_ranks, student_p, wilcoxon_p
+from cingulum.stats.parametric import normality_p, signed_rank_z, signed_ranks, student_interval, student_p, wilcoxon_p
 
 MOST_NORMALITY_CELLS = 200
 
@@ -46,20 +46,27 @@ class GroupData:
     """(subject, column): what a test between subjects relates the scores to."""
     weights: Floats | None = None
     """Each subject's weight in each cell. By default, all count alike."""
-    shuffles: Callable[[str], tuple[Floats, bool]] | None = None
-    """Gives a subject's difference followed by its shuffled ones, and whether these are all there are."""
+    shuffles: Callable[[str], Floats] | None = None
+    """Gives a subject's difference followed by its shuffled ones."""
+    arrangements: Integers | None = None
+    """For each subject, how many those are if there are no others, or else 0."""
+    rivals: Mapping[str, Floats] = field(default_factory=dict)
+    """The effects in other quantities than the measure, which could pass for its own. The checks read them."""
 
     def take(self, rows: Integers) -> "GroupData":
         """Only the subjects at these indices."""
         taken = {}
-        for name in ("subjects", "trials", "conditions", "effects", "scores", "covariates", "weights"):
+        for name in ("subjects", "trials", "conditions", "effects", "scores", "covariates", "weights", "arrangements"):
             values = getattr(self, name)
             if values is not None:
                 taken[name] = values[rows]
-        return replace(self, **taken)
+        return replace(self, **taken, rivals={name: values[rows] for name, values in self.rivals.items()})
 
 
 class GroupTest(MapTest):
+    COMPARES: ClassVar[bool] = False
+    """Whether it compares conditions, times or subjects, whose power may differ too."""
+
     @abstractmethod
     def group_data(self, subject_files: SubjectFiles) -> GroupData:
         """Read the subjects' files into plain arrays."""
@@ -72,13 +79,31 @@ class GroupTest(MapTest):
     def summary(self, group_data: GroupData, statistics: StatisticalMap, subject_files: SubjectFiles) -> xr.Dataset:
         """The stats file's ``effect``, what else this kind stores, and its attributes."""
 
+    def combined(self, values: Floats) -> Floats:
+        """What it asks of each subject, as (subject, ...), from (subject, condition, ...)."""
+        return values.mean(axis=1)
+
+    def comparison(self, values: xr.DataArray, rate: float) -> xr.DataArray:
+        """What it asks of one subject, for any (condition, ...) values that are laid out as the measure is."""
+        selected = self.reduce(values, rate)
+        return selected[0].copy(data=self.combined(selected.to_numpy()[None])[0])
+
+    def t_of(self, values: Floats, finding: Floats, group_data: GroupData) -> float:
+        """The t of its question, for one number or NaN from each subject. ``finding`` has theirs for a finding."""
+        mean, error = mean_and_error(values)
+        return float(np.nan_to_num(mean / np.maximum(error, 1e-3 * np.abs(mean) + np.finfo(float).tiny)))
+
     def conclude(self, subject_files: SubjectFiles) -> xr.Dataset:
-        group_data = self.group_data(subject_files)
+        return self.stats_of(self.group_data(subject_files), subject_files)
+
+    def stats_of(self, group_data: GroupData, subject_files: SubjectFiles) -> xr.Dataset:
+        """The stats file's content, before its findings are checked."""
         grid = group_data.grid
         statistics = self.statistical_map(group_data, subject_files.stream("signs"))
         stats = self.summary(group_data, statistics, subject_files).assign(self.variables(statistics))
         stats["n_subjects"] = grid.variable(np.isfinite(group_data.effects).sum(axis=0).astype(np.int32))
-        stats["effect"] = stats["effect"].where(stats["p"].notnull())
+        for name in {"effect", "effect_low", "effect_high"} & set(stats):
+            stats[name] = stats[name].where(stats["p"].notnull())
         stats = stats.assign_coords(subject=group_data.subjects, condition=list(self.compared()))
         stats["n_trials"] = (("subject", "condition"), group_data.trials)
         if group_data.near_edge is not None and grid.continuous("freq") and grid.continuous("time"):
@@ -161,10 +186,14 @@ class AgainstZero(GroupTest):
         mean_share, _ = mean_and_error(share)
         share = share / mean_share
         effect, _ = mean_and_error(share * group_data.effects)
+        _, error = mean_and_error(share * (group_data.effects - effect))
+        low, high = student_interval(effect, error, np.isfinite(group_data.effects).sum(axis=0) - 1.0)
         means, _ = mean_and_error(share[:, None] * group_data.conditions)
         _, errors = mean_and_error(group_data.conditions)
         variables = {
             "effect": grid.variable(effect, units=units),
+            "effect_low": grid.variable(low, units=units),
+            "effect_high": grid.variable(high, units=units),
             "subject_effect": grid.variable(group_data.effects, "subject", units=units),
             "condition_mean": grid.variable(means, "condition", units=group_data.attrs["units"]),
             "condition_sem": grid.variable(errors, "condition", units=group_data.attrs["units"]),

@@ -39,6 +39,8 @@ class AgainstBaseline(AgainstZero):
     """Most measures are skewed, and biased by the trial count. So each subject's values first become normal scores
     of their ranks over time, except for a plain mean such as ``erp``. Select the times after the baseline."""
 
+    COMPARES = True
+
     conditions: Some[Name]
     """Several are averaged."""
     window: Span
@@ -80,7 +82,7 @@ class AgainstBaseline(AgainstZero):
         text = "A ratio to a noisy baseline is too high on average. So is this effect, but the p-values allow for that."
         return [text]
 
-    def _change(self, values: xr.DataArray, rate: float) -> xr.DataArray:
+    def comparison(self, values: xr.DataArray, rate: float) -> xr.DataArray:
         """The conditions' mean, less its baseline. Times are selected last, since the baseline may lie outside them."""
         all_but_time = Reduction(
             select=self.select.model_copy(update={"time": None}),
@@ -100,7 +102,7 @@ class AgainstBaseline(AgainstZero):
         values = self.select.involved(result[self.measure].reset_coords(drop=True)).transpose(..., "time")
         # Ranks come before any mean. A mean of ratios to a baseline is 1 inside it, and above 1 at all other times.
         ranks = values if values.attrs["plain_mean"] else values.copy(data=rank_scores(values.to_numpy()))
-        return self._change(values, rate), self._change(ranks, rate)
+        return self.comparison(values, rate), self.comparison(ranks, rate)
 
     def scores_are_ranks(self, group_data: GroupData) -> bool:
         return not group_data.attrs["plain_mean"]

@@ -1,8 +1,7 @@
 """The difference between two conditions, in a group."""
 
-import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, Self
 
@@ -16,11 +15,13 @@ from cingulum.core.settings import TwoConditions
 from cingulum.data.epochs import EpochsInfo
 from cingulum.inference.base import Loader, SubjectFiles
 from cingulum.inference.descriptions import of_contrast
+from cingulum.inference.exchange import shuffles_sentence
 from cingulum.inference.group.confounds import with_confounds
 from cingulum.inference.group.map_test import StatisticalMap
 from cingulum.inference.group.second_level import AgainstZero, GroupData
 from cingulum.inference.subject.first_level import Draws, FirstLevel
 from cingulum.inference.subject.shuffles import Shuffles, require_separate
+from cingulum.inference.trial_order import Schedule, follows_time
 from cingulum.stats.nulls import shuffle_null
 
 _ONLY_THESE = "This test shuffles trials, so it speaks only about these subjects, not about the population."
@@ -28,6 +29,8 @@ _ONLY_THESE = "This test shuffles trials, so it speaks only about these subjects
 
 class Contrast(AgainstZero):
     """The default kind. ``permutations`` are sign flips or, under the scheme ``trials``, shuffles."""
+
+    COMPARES = True
 
     contrast: TwoConditions
     """The first minus the second."""
@@ -38,6 +41,7 @@ class Contrast(AgainstZero):
     weights: Literal["subjects", "nodes"] = "subjects"
     """Under the scheme ``trials``, ``nodes`` weights each subject by how many nodes or pairs ``average`` took
     from it. That gives the mean over hemispheres, which still share their subject's shuffles."""
+    _follows_time: bool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -51,6 +55,20 @@ class Contrast(AgainstZero):
 
     def compared(self) -> tuple[str, ...]:
         return self.contrast
+
+    def combined(self, values: Floats) -> Floats:
+        return values[:, 0] - values[:, 1]
+
+    def contrasts_in_time(self) -> Sequence[Mapping[str, int]]:
+        return [dict(zip(self.contrast, (1, -1), strict=True))]
+
+    def shuffles_trials(self) -> bool:
+        return True
+
+    def for_schedules(self, schedules: Sequence[Schedule]) -> Self:
+        changed = self.model_copy()
+        changed._follows_time = follows_time(schedules, self.contrast)
+        return changed
 
     def least_subjects(self) -> int:
         return 2 if self.scheme == "subjects" else 1
@@ -66,7 +84,8 @@ class Contrast(AgainstZero):
 
     def first_level(self, analyses: Mapping[str, Analysis], equalized: bool) -> FirstLevel | None:
         """None where a subject's difference is symmetric about zero without a true effect."""
-        if self.scheme == "subjects" and (analyses[self.analysis].is_plain_mean(self.measure) or equalized):
+        counts_are_harmless = analyses[self.analysis].is_plain_mean(self.measure) or equalized
+        if self.scheme == "subjects" and counts_are_harmless and not self._follows_time:
             return None
         shared = self.model_dump(include={*FirstLevel.model_fields, "contrast"})
         if self.scheme == "trials":
@@ -77,7 +96,7 @@ class Contrast(AgainstZero):
         group_data = self.of_results(subject_files)
         load = subject_files.first_level_of
         if load is None:
-            differences = group_data.conditions[:, 0] - group_data.conditions[:, 1]
+            differences = self.combined(group_data.conditions)
             return replace(group_data, effects=differences, scores=differences)
         if self.scheme == "subjects":
             return _with_normal_scores(group_data, load)
@@ -107,8 +126,9 @@ class Contrast(AgainstZero):
         """The subjects' mean difference, observed and then by draw, and whether these are all arrangements."""
         assert group_data.shuffles
         # A subject with few trials has stored all its arrangements. If all have, the group's may be few as well.
-        arrangements = [math.comb(first + second, first) for first, second in group_data.trials.tolist()]
-        exact = math.prod(arrangements) <= self.permutations
+        assert group_data.arrangements is not None
+        arrangements = group_data.arrangements.tolist()
+        exact = 0 < math.prod(arrangements) <= self.permutations
         if exact:
             combinations = np.indices(arrangements).reshape(len(arrangements), -1)  # (subject, draw)
             draw_count = math.prod(arrangements)
@@ -118,10 +138,10 @@ class Contrast(AgainstZero):
         total = np.zeros((draw_count, *group_data.grid.shape))
         total_weight = np.zeros(group_data.grid.shape)
         for index, subject in enumerate(group_data.subjects.tolist()):
-            draws, enumerated = group_data.shuffles(subject)
+            draws = group_data.shuffles(subject)
             if exact:
                 draws = draws[combinations[index]]
-            elif enumerated:
+            elif arrangements[index]:
                 resampled = rng.integers(len(draws), size=self.permutations)
                 draws = draws[np.append(0, resampled)]  # the observed difference stays first
             present = np.isfinite(draws[0])
@@ -146,13 +166,14 @@ class Contrast(AgainstZero):
             )
         else:
             sentence = f"The subjects' differences were {self.against_zero_sentence()}"
+        if load := subject_files.first_level_of:
+            exchanges = [load(subject).attrs["exchange"] for subject in group_data.subjects.tolist()]
+            sentence += f" {shuffles_sentence(exchanges)}"
         texts = of_contrast(group_data.attrs["long_name"], self.contrast, sentence, cautions)
-        return xr.Dataset(variables, attrs=texts)
+        return xr.Dataset(variables, attrs=texts | {"bias_removed": int(bool(load))})
 
-    def conclude(self, subject_files: SubjectFiles) -> xr.Dataset:
-        stats, doubts = with_confounds(super().conclude(subject_files), self, subject_files)
-        cautions = json.loads(stats.attrs["cautions"]) + doubts
-        return stats.assign_attrs(cautions=json.dumps(cautions))
+    def stats_of(self, group_data: GroupData, subject_files: SubjectFiles) -> xr.Dataset:
+        return with_confounds(super().stats_of(group_data, subject_files), self, subject_files)
 
 
 def _with_normal_scores(group_data: GroupData, load: Loader) -> GroupData:
@@ -162,7 +183,7 @@ def _with_normal_scores(group_data: GroupData, load: Loader) -> GroupData:
     effects = []
     for file in map(load, group_data.subjects.tolist()):
         scores.append(grid.maps(file["score"]))
-        effects.append(grid.maps(file["difference"] - file["shuffle_mean"]))
+        effects.append(grid.maps(file["difference"] - file["shuffle_mean"]) / file.attrs["mobility"])
     return replace(group_data, scores=np.array(scores), effects=np.array(effects), floor=1.0)
 
 
@@ -170,11 +191,19 @@ def _with_shuffles(group_data: GroupData, load: Loader) -> GroupData:
     """For the scheme ``trials``. The shuffles are large, so each subject's are loaded only when they are needed."""
     grid = group_data.grid
 
-    def shuffles(subject: str) -> tuple[Floats, bool]:
-        file = load(subject)
-        draws = np.concatenate([grid.maps(file["difference"])[None], grid.maps(file["shuffled"])])
-        return draws, bool(file.attrs["enumerated"])
+    def draws_in(file: xr.Dataset) -> Floats:
+        return np.concatenate([grid.maps(file["difference"])[None], grid.maps(file["shuffled"])])
 
-    subjects = group_data.subjects.tolist()
-    effects = np.array([draws[0] - draws[1:].mean(axis=0) for draws, _ in map(shuffles, subjects)])
-    return replace(group_data, effects=effects, scores=effects, shuffles=shuffles)
+    effects = []
+    arrangements = []
+    for file in map(load, group_data.subjects.tolist()):
+        draws = draws_in(file)
+        effects.append((draws[0] - draws[1:].mean(axis=0)) / file.attrs["mobility"])
+        arrangements.append(len(draws) if file.attrs["enumerated"] else 0)
+    return replace(
+        group_data,
+        effects=np.array(effects),
+        scores=np.array(effects),
+        shuffles=lambda subject: draws_in(load(subject)),
+        arrangements=np.array(arrangements),
+    )

@@ -22,6 +22,7 @@ from cingulum.inference.subject.first_level import Draws, FirstLevel
 from cingulum.inference.subject.shuffles import require_separate
 from cingulum.stats.corrections import Tail, correct, smallest_p
 from cingulum.stats.nulls import count_below, normal_scores, sign_flip_null
+from cingulum.stats.parametric import student_interval
 
 _SOME_SUBJECTS = "An AUC above chance in the group shows that some subjects carry the information, not that most do."
 
@@ -63,6 +64,9 @@ class Decoding(Test):
 
     def compared(self) -> tuple[str, ...]:
         return self.contrast
+
+    def contrasts_in_time(self) -> Sequence[Mapping[str, int]]:
+        return [dict(zip(self.contrast, (1, -1), strict=True))]
 
     def selected_measures(self) -> Sequence[SelectedMeasure]:
         return [self, *self.features.values()]
@@ -126,9 +130,12 @@ class Decoding(Test):
         comparisons = [f"{name} − chance" for name in sets]
         comparisons += [f"{b} − {a}" for a, b in combinations(sets, 2)]
         reaches_observed = areas >= areas[:, :1] - 1e-12
+        low, high = student_interval(*mean_and_error(effects), np.array(len(effects) - 1.0))
         by_set = ("subject", "features")
         variables: dict[str, Any] = {
             "effect": ("comparison", effects.mean(axis=0), {"units": "1"}),
+            "effect_low": ("comparison", low, {"units": "1"}),
+            "effect_high": ("comparison", high, {"units": "1"}),
             "statistic": ("comparison", t, {"units": "t"}),
             "p": ("comparison", p, {"units": "1"}),
             "finding": ("comparison", finding_numbers(np.argsort(p, kind="stable"), p <= self.alpha)),

@@ -15,11 +15,14 @@ from cingulum.inference.descriptions import of_correlation
 from cingulum.inference.group.map_test import StatisticalMap
 from cingulum.inference.group.second_level import AgainstZero, GroupData
 from cingulum.inference.subject.first_level import FirstLevel, require_single_trials
-from cingulum.inference.subject.trial_correlations import TrialRanks, varying
+from cingulum.inference.subject.trial_correlations import LEAST_FOR_JACKKNIFE, LEAST_TRIALS, TrialRanks, varying
+
+_RIVALS = {"source power": "source_power_rho", "target power": "target_power_rho", "steady": "steady_rho"}
 
 
 class TrialCorrelation(AgainstZero):
-    """Spearman's correlation over each subject's trials. Its Fisher z is tested against zero."""
+    """Spearman's correlation over each subject's trials. Its Fisher z is tested against zero. For a measure that only
+    pooled trials have, a trial's value is minus the measure without it, and the nodes' power is partialled out."""
 
     conditions: Some[Name]
     """It is computed within each and averaged, by trial count, so that their difference cannot pass for one."""
@@ -31,9 +34,12 @@ class TrialCorrelation(AgainstZero):
 
     def check(self, analysis: Analysis, info: EpochsInfo) -> None:
         super().check(analysis, info)
-        require_single_trials(analysis, self.measure, "")
+        per_trial = analysis.offered()[self.measure].per_trial
+        if per_trial:
+            require_single_trials(analysis, self.measure, "")
         for name in self.conditions:
-            varying(self.value, info.table.take(np.flatnonzero(info.conditions[name])), name)
+            table = info.table.take(np.flatnonzero(info.conditions[name]))
+            varying(self.value, table, name, LEAST_TRIALS if per_trial else LEAST_FOR_JACKKNIFE)
 
     def first_level(self, analyses: Mapping[str, Analysis], equalized: bool) -> FirstLevel:
         return TrialRanks(**self.model_dump(include=set(TrialRanks.model_fields)))
@@ -44,7 +50,13 @@ class TrialCorrelation(AgainstZero):
             found[subject] = (stored, stored["rho"].expand_dims("mean"))  # in the place of the conditions
         group_data = self.gathered(subject_files, found)
         fisher_z = np.arctanh(group_data.effects.clip(-0.999999, 0.999999))
-        return replace(group_data, scores=fisher_z)
+        files = [stored for stored, _ in found.values()]
+        rivals = {}
+        for name, variable in _RIVALS.items():
+            if all(variable in stored for stored in files):
+                rivals[name] = np.array([group_data.grid.maps(stored[variable]) for stored in files])
+        attrs = {**group_data.attrs, "trial_values": files[0].attrs["trial_values"]}
+        return replace(group_data, scores=fisher_z, rivals=rivals, attrs=attrs)
 
     def summary(self, group_data: GroupData, statistics: StatisticalMap, subject_files: SubjectFiles) -> xr.Dataset:
         effects = self.effects(group_data, units="1")
@@ -52,6 +64,7 @@ class TrialCorrelation(AgainstZero):
         texts = of_correlation(
             group_data.attrs["long_name"],
             f"{self.value} over trials",
+            f"{group_data.attrs['trial_values']}"
             f"Spearman's ρ over each subject's trials was Fisher-transformed and {self.against_zero_sentence()}",
             self.cautions_about(variables),
         )

@@ -1,5 +1,6 @@
 """The difference between two conditions, in each subject alone."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -51,6 +52,12 @@ class Within(IndividualTest):
             raise ValueError(f"the correction {self.correction} needs p_values: permutation.")
         return self
 
+    def contrasts_in_time(self) -> Sequence[Mapping[str, int]]:
+        return [dict(zip(self.contrast, (1, -1), strict=True))]
+
+    def shuffles_trials(self) -> bool:
+        return self.p_values == "permutation"
+
     def draws(self, trials: int) -> tuple[int, bool]:
         return (2 * self.permutations, True) if self.p_values == "permutation" else (trials, False)
 
@@ -88,7 +95,7 @@ class Within(IndividualTest):
         return _Comparison(
             means=means,
             errors=None,
-            effect=difference - draws[1:].mean(axis=0),
+            effect=(difference - draws[1:].mean(axis=0)) / shuffler.strata.mobility,
             statistics=self.by_permutation(shuffle_null(draws), search_space, "z"),
             method=f"up to {self.permutations} shuffles of the condition labels",
         )
@@ -138,6 +145,8 @@ class Within(IndividualTest):
         stats = xr.Dataset(variables, {"condition": list(self.contrast)}, texts)
         if self._has_latencies(grid):
             stats = stats.assign(_latencies(stats, grid.time_step, self.alpha))
+        if self.shuffles_trials():
+            stats.attrs["exchange"] = shuffler.exchange.in_words()
         return stats.assign_attrs(mirror=attrs["mirror"]), None
 
 

@@ -14,8 +14,9 @@ from cingulum.core.errors import CingulumError
 from cingulum.core.progress import progress
 from cingulum.core.settings import Flag, TwoConditions
 from cingulum.data.epochs import EpochsInfo
+from cingulum.inference.exchange import free_exchange
 from cingulum.inference.subject.first_level import Draws, FirstLevel, FirstLevelResult, rows_of
-from cingulum.stats.arrangements import relabelling_count, relabellings
+from cingulum.inference.trial_order import Schedule
 from cingulum.stats.nulls import count_below, normal_scores
 from cingulum.store.storage import Streamed
 
@@ -34,7 +35,7 @@ def require_separate(conditions: tuple[str, ...], info: EpochsInfo) -> None:
 
 
 class Shuffler:
-    """Differences between two conditions, for any labelling of their trials."""
+    """Differences between two conditions, for the labellings of their trials that the design allows."""
 
     def __init__(self, first_level: FirstLevel, contrast: tuple[str, str], estimation: Estimation) -> None:
         self.first_level = first_level
@@ -42,8 +43,10 @@ class Shuffler:
         first, second = (rows_of(estimation, name) for name in contrast)
         self.rows = np.concatenate([first, second])
         self.sizes = (len(first), len(second))
-        true_labels = np.arange(len(self.rows)) < len(first)
-        self.observed = self._condition_values(true_labels[None])
+        schedule = Schedule.of(estimation.subject_data.epochs.info)
+        self.exchange = schedule.exchange(contrast) if schedule else free_exchange(*self.sizes)
+        self.strata = self.exchange.strata
+        self.observed = self._condition_values(self.strata.labels[None])
 
     def _condition_values(self, labels: Booleans) -> "xr.DataArray":
         """Each draw's first condition, followed by its second. ``labels`` is (draw, trial), and true for the first."""
@@ -62,7 +65,7 @@ class Shuffler:
         The blocks' bounds do not depend on ``threads``, so neither does any digit.
         """
         size = self.first_level.block_size(self.estimation)
-        labels = relabellings(*self.sizes, count, rng)
+        labels = self.strata.relabellings(count, rng)
         rounds = math.ceil(count / (size * threads))
         with ThreadPoolExecutor(threads) as pool:
             for _ in progress(range(rounds), "blocks of shuffles"):
@@ -92,12 +95,17 @@ class Shuffles(FirstLevel):
 
         shuffler = Shuffler(self, self.contrast, estimation)
         first, second = shuffler.observed
-        count, complete = relabelling_count(*shuffler.sizes, self.count)
+        count, complete = shuffler.strata.relabelling_count(self.count)
         difference = first.copy(data=(first - second).to_numpy())
         result = xr.Dataset(
             {"difference": difference},
             {"n_trials": ("condition", list(shuffler.sizes)), "condition": list(self.contrast)},
-            {"shuffles": count, "enumerated": int(complete)},
+            {
+                "shuffles": count,
+                "enumerated": int(complete),
+                "exchange": shuffler.exchange.in_words(),
+                "mobility": shuffler.strata.mobility,
+            },
         )
         draws = shuffler.draws(self.count, rng, threads)
         if self.keep:

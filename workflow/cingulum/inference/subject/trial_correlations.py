@@ -1,9 +1,12 @@
 """One subject's correlation of single trials with a column of the trial table."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from cingulum.analyses.estimation import Estimation
-from cingulum.core.arrays import Floats
+from cingulum.analyses.labelling import at_ends
+from cingulum.core.arrays import Floats, Integers, blocks
 from cingulum.core.errors import CingulumError
 from cingulum.core.expressions import Quantity, quantities
 from cingulum.core.settings import Name, Some
@@ -12,13 +15,14 @@ from cingulum.inference.subject.first_level import FirstLevel, FirstLevelResult,
 from cingulum.stats.parametric import spearman
 
 LEAST_TRIALS = 5
+LEAST_FOR_JACKKNIFE = 8
 
 
-def varying(expression: str, table: Table, condition: str) -> Floats:
+def varying(expression: str, table: Table, condition: str, least: int = LEAST_TRIALS) -> Floats:
     """The expression's value in each trial of one condition's table. Too few or constant values are refused."""
     values = quantities(expression, table)
-    if len(values) < LEAST_TRIALS:
-        raise CingulumError(f"'{condition}' has {len(values)} trials, and needs {LEAST_TRIALS}. Set min_trials.")
+    if len(values) < least:
+        raise CingulumError(f"'{condition}' has {len(values)} trials, and needs {least}. Set min_trials.")
     if not np.ptp(values):
         raise CingulumError(f"`{expression}` is the same in all '{condition}' trials.")
     return values
@@ -28,17 +32,71 @@ class TrialRanks(FirstLevel):
     conditions: Some[Name]
     value: Quantity
 
-    def compute(self, estimation: Estimation, rng: np.random.Generator, threads: int) -> FirstLevelResult:
-        """``rho``: Spearman's correlation within each condition, averaged by trial count."""
-        template = self.values(estimation, estimation.trials.true_weights()[:1])[0]
-        total = np.zeros(template.shape)
-        counts = []
-        for name in self.conditions:
-            rows = rows_of(estimation, name)
-            behaviour = varying(self.value, estimation.layout.info.table.take(rows), name)
+    def _jackknife(self, estimation: Estimation, rows: Integers) -> Floats:
+        """(trial, ...): minus the measure of all these trials but one, which is high where that trial's is."""
+        every_trial = np.arange(len(estimation.trials.data))
+        values = []
+        for block in blocks(len(rows), 1, 2 * self.block_size(estimation)):
+            others = np.isin(every_trial, rows) & (rows[block, None] != every_trial)
+            values.append(-self.values(estimation, others / (len(rows) - 1)).to_numpy())
+        return np.concatenate(values)
+
+    def _powers(self, estimation: Estimation, rows: Integers) -> dict[str, Floats]:
+        """Each trial's log power at the ``source`` and the ``target`` of each cell, as far as the method gives it."""
+        every_trial = np.arange(len(estimation.trials.data))
+        cells = estimation(estimation.trials.true_weights()[:1])[self.measure][0]
+        by_end = defaultdict(list)
+        for block in blocks(len(rows), 1, 2 * self.block_size(estimation)):
+            found = estimation.estimator.node_power((rows[block, None] == every_trial).astype(float))
+            if found is None:
+                return {}
+            measure, power = found
+            level = estimation.labeller.labelled("power", measure, np.log(np.maximum(power, np.finfo(float).tiny)))
+            for end, values in at_ends(level, cells).items():
+                by_end[end].append(self.reduce(values, estimation.layout.info.axis.rate).to_numpy())
+        return {end: np.concatenate(parts) for end, parts in by_end.items()}
+
+    def _correlations(self, estimation: Estimation, condition: str) -> dict[str, Floats]:
+        """Those that `compute` stores, within one condition."""
+        rows = rows_of(estimation, condition)
+        behaviour = varying(self.value, estimation.layout.info.table.take(rows), condition)
+        powers = self._powers(estimation, rows)
+        if estimation.analysis.offered()[self.measure].per_trial:
             measure = np.concatenate(list(self.single_trials(estimation, rows)))
-            total += len(rows) * spearman(behaviour, measure)
-            counts.append(len(rows))
-        rho = template.copy(data=total / sum(counts)).assign_attrs(units="1")
-        result = rho.to_dataset(name="rho")
-        return result.assign_coords(condition=list(self.conditions), n_trials=("condition", counts)), None
+            covariates = []
+        else:
+            measure = self._jackknife(estimation, rows)
+            covariates = list(powers.values())
+
+        found = {"rho": spearman(behaviour, measure, covariates)}
+        found |= {f"{end}_power_rho": spearman(behaviour, power) for end, power in powers.items()}
+        info = estimation.subject_data.epochs.info
+        if info.timeline:
+            positions = info.timeline.positions()[info.conditions[condition]]
+            found["steady_rho"] = spearman(behaviour, measure, [*covariates, positions])
+        return found
+
+    def compute(self, estimation: Estimation, rng: np.random.Generator, threads: int) -> FirstLevelResult:
+        """``rho``: Spearman's correlation within each condition, averaged by trial count.
+
+        For the checks, ``steady_rho`` has the trials' order partialled out too, and ``source_power_rho`` and
+        ``target_power_rho`` are the value's correlations with the nodes' power.
+        """
+        import xarray as xr
+
+        template = self.values(estimation, estimation.trials.true_weights()[:1])[0].assign_attrs(units="1")
+        counts = [len(rows_of(estimation, name)) for name in self.conditions]
+        by_condition = [self._correlations(estimation, name) for name in self.conditions]
+        variables = {}
+        for name in by_condition[0]:
+            variables[name] = template.copy(data=np.average([each[name] for each in by_condition], 0, counts))
+        coords = {"condition": list(self.conditions), "n_trials": ("condition", counts)}
+        text = ""
+        if not estimation.analysis.offered()[self.measure].per_trial:
+            partialled = (
+                ", and the nodes' power in that trial was partialled out" if "source_power_rho" in variables else ""
+            )
+            text = (
+                f"A trial's value was minus the measure of its condition without it (Richter et al. 2015){partialled}. "
+            )
+        return xr.Dataset(variables, coords, {"trial_values": text}), None

@@ -36,6 +36,8 @@ def draw_result(stats: xr.Dataset, alpha: float = 0) -> Picture:
     axes = _axes(cells)
     panels, total = _panels(stats, cells, axes, MOST_PANELS if axes else MOST_ROWS, alpha)
     rest = f" Shown are {len(panels)} of {total}, those with the strongest evidence." if total > len(panels) else ""
+    if note := stats.attrs.get("note"):
+        rest += f" {note}"
     if not axes:
         return picture(lambda figure: _dots(figure, panels, alpha) + rest, 1.2 + 0.3 * len(panels))
     height = 0.3 + 2.1 * len(panels)
@@ -161,6 +163,7 @@ def _dots(figure: Figure, panels: Panels, alpha: float) -> str:
     sentences = {
         "condition_sem": "Bars are means, with their standard errors.",
         "effect": "The effect is filled where it is significant.",
+        "effect_low": "Its line is its 95% interval.",
         "subject_effect": "Grey dots are subjects.",
     }
     return _caption(first, sentences)
@@ -187,6 +190,8 @@ def _effect_dots(plot: Axes, panels: Panels, alpha: float) -> None:
         values = _stacked(panels, "subject_effect")
         jittered = rows[:, None] + np.linspace(-0.2, 0.2, values.shape[1])
         plot.plot(values.ravel(), jittered.ravel(), "o", color="0.6", markersize=3)
+    if "effect_low" in first:
+        plot.hlines(rows, _stacked(panels, "effect_low"), _stacked(panels, "effect_high"), color="black")
     fills = np.where(_stacked(panels, "p") <= alpha, "black", "white").tolist()
     plot.scatter(_stacked(panels, "effect"), rows, marker="D", c=fills, edgecolors="black", zorder=3)
     plot.axvline(0, color="0.3", linewidth=0.6)
@@ -213,6 +218,7 @@ def _lines(figure: Figure, panels: Panels, axis: str, alpha: float) -> str:
         plot.set_xlabel(AXIS_LABELS[axis])
     sentences = {
         "condition_sem": "Shading around a mean is its standard error.",
+        "effect_low": "Around the effect, it is each point's own 95% interval.",
         "subject_effect": "Grey lines are subjects.",
         "p": "Yellow is significant.",
     }
@@ -245,6 +251,9 @@ def _effect_line(plot: Axes, x: np.ndarray, panel: xr.Dataset, title: str) -> No
     if "subject_effect" in panel:
         of_subjects, _ = _shown(panel, "subject_effect")
         plot.plot(x, of_subjects.T, color="0.75", linewidth=0.5)
+    if "effect_low" in panel:
+        low, high = (_shown(panel, name)[0] for name in ("effect_low", "effect_high"))
+        plot.fill_between(x, low, high, color="black", alpha=0.2, linewidth=0, zorder=2)
     plot.plot(x, effect, color="black")
     plot.axhline(0, color="0.3", linewidth=0.6)
 

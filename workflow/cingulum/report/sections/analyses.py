@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from cingulum.analyses.base import Analysis
+from cingulum.analyses.result import CONFOUNDS
 from cingulum.core.errors import listing
 from cingulum.data.channels import Channel
 from cingulum.inference.grid import montage_of
-from cingulum.inference.group.confounds import CONFOUNDS
 from cingulum.report.content import Listing, Row, Section
 from cingulum.report.figures.overviews import MOST_IMAGED_SUBJECTS, extras, first_sites, group_mean
 from cingulum.report.sections.outliers import flagged, unusual

@@ -12,12 +12,13 @@ from cingulum.core.errors import listing
 from cingulum.inference.base import Test
 from cingulum.inference.calibration import calibrates, rate_in_words
 from cingulum.inference.group.brain_maps import BrainMap
-from cingulum.inference.group.findings import Finding, findings
+from cingulum.inference.group.findings import Finding, chosen_by_significance, findings
 from cingulum.report.content import Listing, Numbers, Row, Section
 from cingulum.report.figures.brain import draw_brain
 from cingulum.report.figures.spatial import Sites, peak_rows
 from cingulum.report.figures.subjects import subject_values
 from cingulum.report.figures.tests import stats_pictures
+from cingulum.report.sections.checks import check_rows, doubts_in_words, with_doubts
 from cingulum.report.sections.robustness import sweep_rows
 from cingulum.report.text.sentences import extent, named, sentence
 from cingulum.report.units import readable
@@ -26,6 +27,7 @@ from cingulum.store.storage import read_result
 from cingulum.study.model import Study
 
 MOST_FINDINGS = 12
+MOST_CHECKED = 4
 MOST_SENTENCES = 3
 MOST_CELLS = 50_000
 _AXIS_TITLES = {"freq": "Frequency", "time": "Time"}
@@ -48,23 +50,21 @@ def _finding_row(finding: Finding, stats: xr.Dataset, sites: Sites) -> Row:
         row["Largest at"] = ", ".join(f"{value:.3g} {AXIS_UNITS[dim]}" for dim, value in finding.summit.items())
     factor, unit = readable(stats["effect"].attrs["units"])
     row["Mean effect"] = f"{factor * finding.effect:+.3g} {unit}"
-    if "effect_low" in stats:
-        row["95% interval"] = _interval(finding, stats)
+    row[_interval_title(stats)] = _interval(finding.interval, factor)
     row["Mass"] = f"{finding.mass:.1f}"
     row["Subjects"] = str(finding.subjects)
     has_one_p = stats["p"].size == 1 or stats["cluster"].any()
     row["p" if has_one_p else "Smallest p"] = f"{finding.p:.2g}"
+    row["Doubts"] = doubts_in_words(finding)
     return row
 
 
-def _interval(finding: Finding, stats: xr.Dataset) -> str:
-    """Only a finding of one cell has one."""
-    if finding.cells != 1:
-        return ""
-    cell = stats["finding"] == finding.number
-    low = stats["effect_low"].to_numpy()[cell][0]
-    high = stats["effect_high"].to_numpy()[cell][0]
-    return f"{low:.2f} to {high:.2f}"
+def _interval_title(stats: xr.Dataset) -> str:
+    return "95% interval (descriptive)" if chosen_by_significance(stats) else "95% interval"
+
+
+def _interval(ends: tuple[float, float] | None, factor: float = 1) -> str:
+    return f"{factor * ends[0]:+.3g} to {factor * ends[1]:+.3g}" if ends else ""
 
 
 def _left_out(stored: xr.Dataset) -> list[str]:
@@ -99,6 +99,7 @@ def _term_rows(stats: xr.Dataset) -> list[Row]:
             "Statistic": f"F({row.freedom_effect:.3g}, {row.freedom_error:.3g})" if dim == "term" else "t",
             "Value": f"{row.statistic:.3g}",
             stats.attrs["effect"]: f"{row.effect:.2f}",
+            "95% interval": _interval((row.effect_low, row.effect_high) if "effect_low" in table else None),
             "p": f"{row.p:.2g}",
         }
         for label, row in table.iterrows()
@@ -192,6 +193,19 @@ def _cautions(study: Study, test: Test, stats: xr.Dataset) -> list[str]:
     return cautions
 
 
+def _with_comparable_means(stats: xr.Dataset) -> xr.Dataset:
+    """For figures. The rarer condition's mean is more biased, so it is drawn as the other's, shifted by the effect."""
+    if not stats.attrs.get("bias_removed"):
+        return stats
+    rarer = int(stats["n_trials"].sum("subject").argmin("condition"))
+    means = stats["condition_mean"].copy()
+    shift = -stats["effect"] if rarer else stats["effect"]
+    means[rarer] = (means[1 - rarer].reset_coords(drop=True) + shift).fillna(means[rarer].reset_coords(drop=True))
+    names = stats["condition"].to_numpy()
+    note = f"Trial counts bias a mean, so {names[rarer]} is drawn as {names[1 - rarer]} shifted by the tested effect."
+    return stats.assign(condition_mean=means).assign_attrs(note=note)
+
+
 def stats_section(study: Study, paths: Paths, name: str, sites: Sites) -> Section:
     """The section of the test called ``name``, from its stored statistics. ``sites`` says where its nodes lie."""
     test = study.tests[name]
@@ -210,13 +224,16 @@ def stats_section(study: Study, paths: Paths, name: str, sites: Sites) -> Sectio
         rows = [_finding_row(finding, stats, sites) for finding in found[:MOST_FINDINGS]]
     tables = [
         Listing("findings", rows),
-        Listing("beside", _confound_rows(stats), "What could pass for this difference"),
+        Listing("checks", check_rows(found[:MOST_CHECKED], stats)),
+        Listing("beside", _confound_rows(stats), "The same difference in power, and in reversed time"),
         Listing("sweeps", sweep_rows(study, paths, name, stats, MOST_FINDINGS // 2), "Under other settings"),
         Listing("peaks", peak_rows(stats, sites, test.alpha), "Peaks"),
         Listing("latencies", _latency_rows(stats), "Latencies"),
     ]
     correction = _correction(test, stats)
-    sentences = [sentence(finding, stats, sites, correction) for finding in found[:MOST_SENTENCES]]
+    sentences = [
+        with_doubts(sentence(finding, stats, sites, correction), finding) for finding in found[:MOST_SENTENCES]
+    ]
     if len(found) > MOST_SENTENCES:
         sentences.append(f"There are {len(found) - MOST_SENTENCES} more.")
     return Section(
@@ -226,7 +243,7 @@ def stats_section(study: Study, paths: Paths, name: str, sites: Sites) -> Sectio
         tables=tables,
         cautions=_cautions(study, test, stats),
         method=stats.attrs["description"],
-        pictures=stats_pictures(stats, sites, test.alpha),
+        pictures=stats_pictures(_with_comparable_means(stats), sites, test.alpha),
         sentences=sentences,
         numbers=_numbers(stats),
     )

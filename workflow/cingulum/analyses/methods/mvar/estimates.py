@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from cingulum.analyses.base import Cache, Estimator, Measure
+from cingulum.analyses.base import Cache, Estimator, Measure, Trials
 from cingulum.analyses.methods.mvar.measures import OF_MODELS, OF_TRIALS, Batch
 from cingulum.analyses.methods.mvar.windowed_models import Group, WindowedModels
-from cingulum.analyses.time_frequency.node_power import power_in_windows
+from cingulum.analyses.time_frequency.node_power import power_in_windows, without_evoked
 from cingulum.core.arrays import Floats, Integers, blocks
 from cingulum.mvar.draws import Fits, Fitted
 
@@ -118,15 +118,23 @@ class ModelEstimates(Estimator):
     def chosen(self) -> Mapping[str, Any]:
         return {"order": self.order}
 
-    def confounds(self) -> Mapping[str, tuple[Measure, Floats]]:
-        windows = [self.models.windows[index] for index in self.trials.times]
-        found = {"node_power": power_in_windows(self.trials, windows, self.freqs[self.trials.freqs])}
-        sources_mix = self.trials.info.datatype != "ieeg"
+    def _power(self, trials: Trials, weights: Floats) -> tuple[Measure, Floats]:
+        windows = [self.models.windows[index] for index in trials.times]
+        return power_in_windows(trials, windows, self.freqs[trials.freqs], weights)
+
+    def node_power(self, weights: Floats) -> tuple[Measure, Floats]:
+        return self._power(without_evoked(self.trials) if self.models.centre else self.trials, weights)
+
+    def confounds(self, true_weights: Floats) -> Mapping[str, tuple[Measure, Floats]]:
+        found = {"node_power": self._power(self.trials, true_weights)}
+        if self.models.centre:
+            found["modelled_power"] = self.node_power(true_weights)
+        names = ["gc_reversed", *(["gc_reversed_spectral"] if "gc_spectral" in self.measures else [])]
         has_granger = any(name.startswith("gc") for name in self.measures)
-        if sources_mix and has_granger and "gc_reversed" not in self.measures:
-            measure, _ = OF_MODELS["gc_reversed"]
-            values = self._of_weights(["gc_reversed"], self.trials.true_weights())["gc_reversed"]
-            found["gc_reversed"] = replace(measure, takes_baseline=False), values
+        lacking = [name for name in names if has_granger and name not in self.measures]
+        for name, values in self._of_weights(lacking, true_weights).items():
+            measure, _ = OF_MODELS[name]
+            found[name] = replace(measure, takes_baseline=False), values
         return found
 
     def checks(self) -> Mapping[str, Any]:
@@ -149,8 +157,11 @@ class MeanOfModels(Estimator):
     def chosen(self) -> Mapping[str, Any]:
         return self.variants[0].chosen()
 
-    def confounds(self) -> Mapping[str, tuple[Measure, Floats]]:
-        return self.variants[0].confounds()
+    def node_power(self, weights: Floats) -> tuple[Measure, Floats]:
+        return self.variants[0].node_power(weights)
+
+    def confounds(self, true_weights: Floats) -> Mapping[str, tuple[Measure, Floats]]:
+        return self.variants[0].confounds(true_weights)
 
     def checks(self) -> Mapping[str, Any]:
         found = dict(self.variants[0].checks())

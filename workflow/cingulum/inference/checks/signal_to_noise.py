@@ -1,0 +1,100 @@
+"""Whether a change in power, in noise or in mixing could pass for a finding in connectivity."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from cingulum.analyses.labelling import at_ends, in_cells_of
+from cingulum.core.arrays import Booleans, Floats
+from cingulum.inference.base import SubjectFiles, mean_and_error
+from cingulum.inference.checks.verdicts import CONFIRMING_T, DOUBTFUL_T, OF_CONNECTIVITY, Verdict, not_taken
+from cingulum.inference.group.second_level import GroupData, GroupTest
+
+_REVERSED = ("gc_reversed_spectral", "gc_reversed")
+
+
+def _log_power(power: xr.DataArray, counts: xr.DataArray) -> xr.DataArray:
+    """The logarithm to first order around the mean of all trials. Few trials bias a true logarithm, but not this."""
+    mean = (power * counts).sum("condition", skipna=False) / counts.sum()
+    mean = mean.where(mean > 0)
+    return power / mean - 1 + np.log(mean)
+
+
+def _rivals_of(test: GroupTest, result: xr.Dataset) -> dict[str, xr.DataArray]:
+    """One subject's, each laid out as the measure is, and not yet compared."""
+    measure = result[test.measure].reset_coords(drop=True)
+    counts = result["n_trials"].reset_coords(drop=True)
+    powers = {
+        "power": result.get("modelled_power", result.get("node_power")),
+        "broadband": result.get("broadband_power"),
+    }
+    rivals: dict[str, xr.DataArray] = {}
+    for name, power in powers.items():
+        if power is None:
+            continue
+        level = _log_power(power.reset_coords(drop=True), counts)
+        rivals |= {f"{end} {name}": values for end, values in at_ends(level, measure).items()}
+        if name == "power" and measure.sizes.get("freq", 0) > 1 and not measure.attrs["mirror"]:
+            # A rhythm that moves within the band leaves its mean power as it is.
+            rivals["source slope"] = at_ends(level.differentiate("freq"), measure)["source"]
+    usable = [name for name in _REVERSED if name in result and set(result[name].dims) <= set(measure.dims)]
+    if usable and measure.attrs["mirror"] != "equal" and "source" in measure.dims:
+        rivals["reversed"] = in_cells_of(measure, result[usable[0]].reset_coords(drop=True))
+    return rivals
+
+
+def with_rivals(test: GroupTest, group_data: GroupData, subject_files: SubjectFiles) -> GroupData:
+    """The group's data, with what the test's own comparison gives for the nodes' power and for time reversal."""
+    by_name: dict[str, list[Floats]] = {}
+    for subject in group_data.subjects.tolist():
+        result = subject_files.result_of(subject).sel(condition=list(test.compared()))
+        for name, values in _rivals_of(test, test.select.involved(result)).items():
+            compared = test.comparison(values, result.attrs["rate"])
+            by_name.setdefault(name, []).append(group_data.grid.maps(compared))
+    of_everyone = {name: np.array(maps) for name, maps in by_name.items() if len(maps) == len(group_data.subjects)}
+    return replace(group_data, rivals=of_everyone)
+
+
+def subject_means(values: Floats, cells: Booleans) -> Floats:
+    """Of (subject, site, freq, time), over those of the cells that each subject has."""
+    means, _ = mean_and_error(values[:, cells].T)
+    return means
+
+
+def signal_to_noise(test: GroupTest, group_data: GroupData, cells: Booleans) -> dict[str, Verdict]:
+    """The verdicts of `OF_CONNECTIVITY` for the finding in these cells."""
+    finding = subject_means(group_data.scores, cells)
+    sign = np.sign(test.t_of(finding, finding, group_data))
+    means = {name: subject_means(values, cells) for name, values in group_data.rivals.items()}
+    directed = not group_data.attrs["mirror"]
+    if "target power" in means and group_data.attrs["units"] == "nats":
+        # Geweke's measure is ln(the target's power / the part of it that the source does not explain).
+        means["unexplained"] = means["target power"] - subject_means(group_data.effects, cells)
+    t = {name: test.t_of(values, finding, group_data) for name, values in means.items()}
+
+    verdicts = dict.fromkeys(OF_CONNECTIVITY, not_taken("the method gives no power"))
+    if "source power" in t:
+        ends = [
+            "source power",
+            "source slope" if directed else "target power",
+        ]  # without a direction, either is a source
+        verdicts["source_power"] = _unchanged([t[name] for name in ends if name in t])
+    verdicts["broadband_power"] = not_taken("there is no power at 25 to 45 Hz to compare")
+    if "source broadband" in t:
+        verdicts["broadband_power"] = _unchanged([t[name] for name in t if name.endswith("broadband")])
+    verdicts["target_noise"] = not_taken("the measure has no target")
+    if directed and "target power" in t:
+        noise = t.get("unexplained", t["target power"])
+        verdicts["target_noise"] = Verdict.of(failed=sign * noise < -DOUBTFUL_T, note=f"t = {noise:.1f}")
+    verdicts["time_reversal"] = not_taken("it needs a comparison of Granger causality from a model")
+    if "reversed" in t and np.nan_to_num(means["reversed"]).any():  # both directions together cancel
+        verdicts["time_reversal"] = Verdict.of(
+            failed=sign * t["reversed"] < CONFIRMING_T, note=f"t = {t['reversed']:.1f}"
+        )
+    return verdicts
+
+
+def _unchanged(ts: list[float]) -> Verdict:
+    largest = max(ts, key=abs)
+    return Verdict.of(failed=abs(largest) > DOUBTFUL_T, note=f"t = {largest:.1f}")

@@ -1,0 +1,79 @@
+"""The group's job: a test's statistics, and then the checks of its findings."""
+
+import json
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from cingulum.core.errors import warn
+from cingulum.inference.base import SubjectFiles, Test, TooFewSubjects
+from cingulum.inference.checks.drift import ARBITRARY, drift_between_subjects, drift_over_trials, drift_within_subjects
+from cingulum.inference.checks.one_subject import LeaveOneOut
+from cingulum.inference.checks.signal_to_noise import signal_to_noise, with_rivals
+from cingulum.inference.checks.sweeps import sweep_verdict
+from cingulum.inference.checks.verdicts import OF_CONNECTIVITY, OF_EVERY_FINDING, Verdict, not_taken, with_verdicts
+from cingulum.inference.group.second_level import GroupData, GroupTest
+from cingulum.inference.trial_order import Schedule
+
+
+def conclude(test: Test, subject_files: SubjectFiles) -> xr.Dataset:
+    """The content of the test's stats file.
+
+    A test that its study's rules leave without subjects is a result too: an empty one, with the reason.
+    """
+    try:
+        group_data = None
+        if isinstance(test, GroupTest):
+            group_data = test.group_data(subject_files)
+            stats = test.stats_of(group_data, subject_files)
+        else:
+            stats = test.conclude(subject_files)
+    except TooFewSubjects as reason:
+        warn(f"not tested: {reason}")
+        return xr.Dataset(
+            attrs={"excluded": str(reason), "subjects": 0, "left_out": json.dumps(subject_files.left_out)}
+        )
+    if stats["finding"].any():
+        stats = with_verdicts(stats, _verdicts(test, stats, group_data, subject_files))
+    return stats.assign_attrs(excluded="", subjects=stats.sizes["subject"], left_out=json.dumps(subject_files.left_out))
+
+
+def _verdicts(
+    test: Test, stats: xr.Dataset, group_data: GroupData | None, subject_files: SubjectFiles
+) -> list[dict[str, Verdict]]:
+    """For each finding, by check."""
+    schedules = []
+    for subject in stats["subject"].to_numpy().tolist():
+        result = subject_files.result_of(subject)
+        if schedule := Schedule.stored_in(result):
+            schedules.append(schedule)
+    is_connectivity = bool(result[test.measure].attrs["connectivity"])
+    checks = (*OF_CONNECTIVITY, *OF_EVERY_FINDING) if is_connectivity else OF_EVERY_FINDING
+    of_all = dict.fromkeys(checks, not_taken("this kind of test does not allow it"))
+    of_all["trial_order"] = drift_within_subjects(test, schedules) if schedules else ARBITRARY
+    if test.measure.startswith("gc_reversed"):
+        of_all["time_reversal"] = Verdict("passed", "the measure allows for it")
+
+    numbers = range(1, int(stats["finding"].max()) + 1)
+    by_finding = [
+        of_all | {"sweep": sweep_verdict(stats, subject_files.variants, number, test.alpha)} for number in numbers
+    ]
+    if not isinstance(test, GroupTest) or group_data is None:
+        return by_finding
+
+    if is_connectivity and test.COMPARES:
+        group_data = with_rivals(test, group_data, subject_files)
+    leave_one_out = LeaveOneOut(test, group_data, partial(subject_files.stream, "signs"))
+    finding_map = group_data.grid.maps(stats["finding"])
+    statistic = group_data.grid.maps(stats["statistic"])
+    for number, verdicts in zip(numbers, by_finding, strict=True):
+        cells = finding_map == number
+        verdicts["one_subject"] = leave_one_out.verdict(cells, np.sign(statistic[cells].sum()))
+        if is_connectivity and group_data.rivals:
+            verdicts |= signal_to_noise(test, group_data, cells)
+        if "steady" in group_data.rivals:
+            verdicts["trial_order"] = drift_over_trials(test, group_data, cells)
+        elif schedules and group_data.covariates is not None:
+            verdicts["trial_order"] = drift_between_subjects(test, group_data, schedules, cells)
+    return by_finding
