@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.stats.anova import AnovaRM
 
-from cingulum.stats.anova import repeated_measures
+from cingulum.stats.anova import eta_squared_interval, repeated_measures
 
 
 def test_anova_agrees_with_statsmodels(rng):
@@ -28,3 +28,17 @@ def test_greenhouse_geisser_follows_its_textbook_form(rng):
     (term,) = repeated_measures(values)
     assert_allclose(term.freedom, [3 * epsilon, 33 * epsilon])
     assert term.p == pytest.approx(stats.f.sf(term.f, *term.freedom))
+
+
+def test_the_interval_of_eta_squared_inverts_the_noncentral_t(rng):
+    values = rng.standard_normal((12, 2)) + np.array([2, 0])
+    t = stats.ttest_rel(*values.T).statistic
+    ends = np.array(eta_squared_interval(repeated_measures(values)[0]))
+    shifts = np.sqrt(12 * ends / (1 - ends))
+    assert_allclose(stats.nct.cdf(t, 11, shifts) - stats.nct.sf(t, 11, -shifts), [0.975, 0.025], atol=1e-6)
+
+
+@pytest.mark.parametrize(("difference", "interval"), [(0, (0, 0)), (1, (1, 1))])
+def test_the_interval_of_eta_squared_survives_values_without_noise(difference, interval):
+    (term,) = repeated_measures(np.tile([1.0, 1 + difference], (200, 1)))
+    assert_allclose(eta_squared_interval(term), interval, atol=1e-4)

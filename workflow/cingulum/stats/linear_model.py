@@ -94,8 +94,9 @@ class GroupModel:
 
     def _variances(self, values: Floats, *, pooled: bool = False) -> Floats:
         """Each subject's error variance, as its residual shows it. It is above 0 even in a constant cell."""
-        squares = (values - self._design @ (self._estimator @ values)) ** 2
-        squares += 1e-24 * (values**2).mean(axis=-2, keepdims=True) + 1e-150
+        coefficients = self._estimator @ values
+        squares = (values - self._design @ coefficients) ** 2
+        squares += 1e-24 * (coefficients**2).mean(axis=-2, keepdims=True) + 1e-150
         if pooled:
             return np.broadcast_to(squares.sum(axis=-2, keepdims=True) / self.freedom, squares.shape)
         power = 2 if self._nuisance.size else 1

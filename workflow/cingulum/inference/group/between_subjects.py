@@ -101,7 +101,7 @@ def require_independent(asked: Floats, asked_title: str, covariates: Regressors)
     for title, columns in covariates:
         if not rank(columns):
             raise CingulumError(f"every subject has the same {title}. Remove it from `partial`.")
-    titles = []
+    titles: list[str] = []
     earlier = asked[:, :0]
     for title, columns in covariates:
         if rank(asked, columns) < rank(asked) + rank(columns):
@@ -119,7 +119,7 @@ def require_independent(asked: Floats, asked_title: str, covariates: Regressors)
 
 def require_residuals(subjects: Sequence[str], design: Floats, covariates: Regressors) -> None:
     """Refuse a (subject, column) design that fits some subject exactly, whatever its value."""
-    if alone := [f"sub-{subjects[row]}" for row in np.flatnonzero(leverages(design) > 1 - NEGLIGIBLE)]:
+    if alone := [f"sub-{subjects[row]}" for row in np.flatnonzero(leverages(design) > 1 - NEGLIGIBLE).tolist()]:
         raise CingulumError(
             f"no other subject is like {listing(alone)} in {listing(title for title, _ in covariates)}, so the model "
             "would fit them exactly (leverage 1). Merge rare categories, or exclude these subjects."

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from difflib import SequenceMatcher
 from typing import Annotated, Literal, Self
 
@@ -27,9 +28,16 @@ from cingulum.inference.group.map_test import SearchSpace, StatisticalMap
 from cingulum.inference.group.second_level import GroupData
 from cingulum.stats.between import group_null, group_t
 from cingulum.stats.corrections import PER_CELL
-from cingulum.stats.group_maps import adjusted_values, by_cell, formula_test, model_null
+from cingulum.stats.group_maps import adjusted_values, by_cell, flipped_null, formula_test, model_null
 from cingulum.stats.linear_model import GroupModel
 from cingulum.stats.parametric import student_p
+
+MOST_IMBALANCE = 1.25
+"""Of the largest group's size to the smallest's, for permutations alone."""
+_FLIPS = (
+    "As the groups differed in size, this was repeated with sign flips of the residuals (Winkler et al. 2014), "
+    "and the larger p was kept. "
+)
 
 
 def _letters_and_digits(label: str) -> str:
@@ -127,7 +135,7 @@ class Groups(BetweenSubjects):
     def group_draws(self) -> tuple[int, bool]:
         """A draw of the linear model goes through every subject's residuals."""
         draws, holds_all = super().group_draws()
-        return (5 * draws if self.partial or self._is_omnibus else draws), holds_all
+        return (10 * draws if self.partial or self._is_omnibus else draws), holds_all
 
     def statistical_map(self, group_data: GroupData, rng: np.random.Generator) -> StatisticalMap:
         if self.partial or self._is_omnibus:
@@ -149,7 +157,24 @@ class Groups(BetweenSubjects):
         null = model_null(model, group_data.scores, self.permutations, rng)
         # Only a large F speaks against equal means.
         test = self.model_copy(update={"tail": "greater"}) if self._is_omnibus else self
-        return test.by_permutation(null, self._fitted_cells(group_data, null.tested), name)
+        search_space = self._fitted_cells(group_data, null.tested)
+        statistics = test.by_permutation(null, search_space, name)
+        if not self._flips_too(group_data, search_space):
+            return statistics
+        flipped = test.by_permutation(
+            flipped_null(model, group_data.scores, self.permutations, rng), search_space, name
+        )
+        return replace(statistics, p=np.maximum(statistics.p, flipped.p))
+
+    def _flips_too(self, group_data: GroupData, search_space: SearchSpace) -> bool:
+        """Whether a finding must also stand out among sign flips of the residuals.
+
+        Permutations spread a small, noisy group's variance over all subjects. That thins the far tail of the null,
+        where the corrections of a map look.
+        """
+        sizes = self._model(group_data).members.sum(axis=0)
+        by_model = self.p_values == "permutation" and (bool(self.partial) or self._is_omnibus)
+        return bool(by_model and search_space.tested.sum() > 1 and sizes.max() > MOST_IMBALANCE * sizes.min())
 
     def _fitted_cells(self, group_data: GroupData, tested: Booleans) -> SearchSpace:
         if not tested.any():
@@ -201,7 +226,8 @@ class Groups(BetweenSubjects):
         if self.partial:
             adjusted = adjusted_values(model, group_data.scores)
             variables["subject_adjusted"] = grid.variable(adjusted, "subject", units=units)
-        return xr.Dataset(variables, {"group": list(self.groups)}, self._texts(group_data, subject_files))
+        texts = self._texts(group_data, statistics.search_space, subject_files)
+        return xr.Dataset(variables, {"group": list(self.groups)}, texts)
 
     def _method(self) -> str:
         """The test, in words."""
@@ -220,7 +246,7 @@ class Groups(BetweenSubjects):
             return f"{statistic} and Welch's degrees of freedom"
         return f"{statistic}, {draws} of the residuals (Freedman and Lane 1983)"
 
-    def _texts(self, group_data: GroupData, subject_files: SubjectFiles) -> dict[str, str]:
+    def _texts(self, group_data: GroupData, search_space: SearchSpace, subject_files: SubjectFiles) -> dict[str, str]:
         *sizes, last_size = (f"{size:.0f}" for size in self._model(group_data).members.sum(axis=0))
         groups = f"{len(self.groups)} groups" if self._is_omnibus else "two groups"
         adjusted = f", adjusted for {self.partial_in_words(group_data, subject_files)}," if self.partial else ""
@@ -228,10 +254,11 @@ class Groups(BetweenSubjects):
         intervals = "95% intervals used HC3 errors" if self.partial else "95% intervals were Welch's"
         if self._is_omnibus:
             intervals += ", for all pairs of groups at once (Bonferroni)"
+        flips = _FLIPS if self._flips_too(group_data, search_space) else ""
         sentence = (
             f"{self.counts_sentence(group_data, subject_files)}"
             f"The {', '.join(sizes)} and {last_size} subjects of the {groups} were compared{adjusted} "
-            f"by {self._method()}{tail}. {self.correction_sentence()} {intervals}."
+            f"by {self._method()}{tail}. {self.correction_sentence()} {flips}{intervals}."
         )
         measure = f"{group_data.attrs['long_name']} ({self.in_words()})"
         describe = of_groups if self._is_omnibus else of_contrast

@@ -34,4 +34,5 @@ REFERENCES = {
     "Vinck et al. 2010": "Vinck M, van Wingerden M, Womelsdorf T, et al. (2010). NeuroImage 51:112–122.",
     "Vinck et al. 2011": "Vinck M, Oostenveld R, van Wingerden M, et al. (2011). NeuroImage 55:1548–1565.",
     "Wilson 1972": "Wilson GT (1972). SIAM J Appl Math 23:420–426.",
+    "Winkler et al. 2014": "Winkler AM, Ridgway GR, Webster MA, et al. (2014). NeuroImage 92:381–397.",
 }
