@@ -52,7 +52,7 @@ def observed_result(estimation: Estimation) -> "xr.Dataset":
     if info.timeline is None:
         return result
     members = np.array(list(info.conditions.values()))
-    return result.assign(info.timeline.variables(), in_condition=(("condition", "trial"), members, {"role": "design"}))
+    return result.assign(info.timeline.variables() | {"in_condition": (("condition", "trial"), members)})
 
 
 def blank_result(estimation: Estimation) -> "xr.Dataset":

@@ -37,8 +37,8 @@ class Timeline:
     def variables(self) -> dict[str, Any]:
         """As xarray takes them."""
         return {
-            "trial_run_order": ("trial", self.run, {"role": "design"}),
-            "trial_onset": ("trial", self.onset, {"role": "design", "units": "s", "trial_length": self.length}),
+            "trial_run_order": ("trial", self.run),
+            "trial_onset": ("trial", self.onset, {"units": "s", "trial_length": self.length}),
         }
 
     @classmethod
