@@ -8,6 +8,7 @@ import locale
 import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -42,6 +43,11 @@ def _parser() -> argparse.ArgumentParser:
     demo.add_argument("--full", action="store_true", help="simulate as much data as the paper had")
     calibrate = command("calibrate", "Run a study, and show how often its contrasts reject with shuffled labels.")
     calibrate.add_argument("study", type=Path)
+    calibrate.add_argument(
+        "--plant", nargs=2, metavar=("SOURCE", "TARGET"), help="also show how often they find a link between two nodes"
+    )
+    calibrate.add_argument("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help="of that link, in Hz")
+    calibrate.add_argument("--delay", type=float, metavar="SECONDS", help="of that link")
     for each in (run, demo, calibrate):
         each.add_argument("-c", "--cores", help="by default, all")
         each.add_argument("--slurm", action="store_true", help="submit the jobs to SLURM")
@@ -109,16 +115,27 @@ def _run(arguments: argparse.Namespace, flags: list[str]) -> NoReturn:
     os.execve(sys.executable, _snakemake_command(arguments, flags), environment)
 
 
+def _plant_settings(arguments: argparse.Namespace) -> dict[str, object]:
+    """What the flags change in ``calibration.plant``."""
+    source, target = arguments.plant or (None, None)
+    settings = {"source": source, "target": target, "band": arguments.band, "delay": arguments.delay}
+    return {key: value for key, value in settings.items() if value is not None}
+
+
 def _calibrate(arguments: argparse.Namespace, flags: list[str]) -> int:
     """Wait for Snakemake, print the rates that its jobs found, and return its exit status."""
     from cingulum.commands.calibrate import rates
 
     files = _study_files(arguments)
     command = _snakemake_command(arguments, flags)
-    status = subprocess.run(command, env=_snakemake_environment(files), check=False).returncode
     is_dry_run = any(flag in ("-n", "--dry-run", "--dryrun") for flag in flags)
-    if status == 0 and not is_dry_run:
-        print(rates(files))
+    with tempfile.TemporaryDirectory(prefix="cingulum-") as folder:
+        if plant := _plant_settings(arguments):
+            files.append(Path(folder, "flags.yaml"))
+            files[-1].write_text(json.dumps({"calibration": {"plant": plant}}, ensure_ascii=False), encoding="utf-8")
+        status = subprocess.run(command, env=_snakemake_environment(files), check=False).returncode
+        if status == 0 and not is_dry_run:
+            print(rates(files))
     return status
 
 

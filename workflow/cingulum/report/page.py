@@ -12,12 +12,14 @@ from cingulum.report.content import Row, Section
 from cingulum.report.sections.analyses import analysis_section, sites_of
 from cingulum.report.sections.components import components_section
 from cingulum.report.sections.head_models import sources_section
+from cingulum.report.sections.planted import planted_section
 from cingulum.report.sections.tests import map_section, stats_section
 from cingulum.report.sections.trials import trials_section
 from cingulum.report.text.methods import DATATYPES, methods_text, used_signals
 from cingulum.runtime.logs import grouped
 from cingulum.store.paths import Paths
 from cingulum.store.storage import package_versions, read_attribute, write_table, write_text
+from cingulum.study.consistency import planted_tests
 from cingulum.study.model import Study
 from cingulum.study.resolved import resolved
 
@@ -121,6 +123,7 @@ def write_report(study: Study, runs: Runs, warnings: list[str], recipe: str, pag
     tests = _test_sections(study, paths, runs)
     parts = {
         "Tests": tests,
+        "Planted link": [planted_section(name, Path(paths.planted(name))) for name in planted_tests(study)],
         "Maps": [map_section(name, settings, Path(paths.map(name))) for name, settings in study.maps.items()],
         "Quality of the data": list(_quality_sections(study, paths, runs)),
         "Analyses and model checks": list(_analysis_sections(study, paths, runs)),

@@ -5,6 +5,7 @@ from graphlib import CycleError
 
 from cingulum.analyses.nodes import are_channels
 from cingulum.core.errors import CingulumError, suggestion
+from cingulum.inference.calibration.coverage import takes_a_link
 from cingulum.inference.selection import SelectedMeasure
 from cingulum.preprocess.chain import Step
 from cingulum.study.model import Study
@@ -17,6 +18,7 @@ def inconsistencies(study: Study) -> list[str]:
         problems += _unfit_choices(study)
         problems += _unfit_tests(study)
         problems += _unfit_sources(study)
+        problems += _unfit_plant(study)
     problems += _misplaced_results(study)
     return problems
 
@@ -119,6 +121,21 @@ def _unfit_sources(study: Study) -> Iterator[str]:
     for name, analysis in study.analyses.items():
         if analysis.sources and mixing_steps(analysis.epochs) != mixing_steps(study.sources[analysis.sources].epochs):
             yield f"analyses.{name}: its signal mixes the sensors in another way than that of its sources."
+
+
+def planted_tests(study: Study) -> list[str]:
+    """The names of the tests that are tried with a planted link."""
+    if not (study.calibration and study.calibration.plant):
+        return []
+    return [name for name, test in study.tests.items() if takes_a_link(test, study.analyses[test.analysis])]
+
+
+def _unfit_plant(study: Study) -> Iterator[str]:
+    if study.calibration and study.calibration.plant and not planted_tests(study):
+        yield (
+            "calibration.plant: no test could find the link. "
+            "Add a contrast of a measure of pairs, such as gc_spectral or coherence."
+        )
 
 
 def _misplaced_results(study: Study) -> Iterator[str]:

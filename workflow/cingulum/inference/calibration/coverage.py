@@ -125,6 +125,12 @@ class Coverage:
         outcomes["any"] = Outcome(~nowhere, ~nowhere)
         return outcomes
 
+    def response(self, values: xr.DataArray) -> float:
+        """The sum of a measure over the cells where the link should show, with the sign that it should give them."""
+        with collected_warnings():
+            reduced = self._test.reduce(values, self._link.axis.rate)
+        return float((reduced * self._pull * self._in_band * self._in_window).sum())
+
     def notes(self) -> list[str]:
         """What the test's cells mean for the figures."""
         notes = []

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from cingulum.inference.base import Test
 from cingulum.inference.calibration.settings import Plant
 
 THETA = (4.0, 8.0)
-_FILTER_ORDER = 2
-"""Steeper filters ring for longer than an epoch or a model can hold."""
+_LEAST_BINS = 8
+"""Of a spectrum, inside the band."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Link:
     window: Interval
     """In seconds."""
     axis: TimeAxis
+    inverted: bool = False
+    """Whether the source's activity is subtracted from the target's, and not added."""
 
     @property
     def delay(self) -> float:
@@ -44,7 +47,7 @@ class Link:
 
         step = 1e-4 * (self.band[1] - self.band[0])
         middle = math.sqrt(self.band[0] * self.band[1])
-        _, (here, above) = sosfreqz(self._filter(), [middle, middle + step], fs=self.axis.rate)
+        _, (here, above) = sosfreqz(self._filter, [middle, middle + step], fs=self.axis.rate)
         return float(np.angle(here / above) / (2 * np.pi * step))
 
     @property
@@ -64,8 +67,8 @@ class Link:
     def planted(self, trials: Trials, strength: float, contrast: tuple[str, ...]) -> Trials:
         """With the link in the trials of the contrast's first condition.
 
-        Each time series of the target gets one gain, from the trials of both conditions. It makes the added root
-        mean square ``strength`` times that of the series' own activity through the same filter.
+        Each time series of the target gets one gain, from the trials of both conditions. It makes the added
+        amplitude in the band ``strength`` times the series' own.
         """
         sources, targets = self.ends(trials.info)
         if not (strength and sources and targets):
@@ -76,33 +79,41 @@ class Link:
         receives = info.conditions[contrast[0]][info.stacked()]  # also where such a trial is in a third condition
 
         sent = self._carried(trials.data[:, sources].mean(axis=1))
-        sent_amplitude = _root_mean_square(sent[compared])
+        sent_amplitude = self._amplitude(sent[compared])
         if not sent_amplitude:
             raise CingulumError(f"the node '{self.source}' is flat, so it cannot drive a link.")
         data = trials.data.copy()
         for target in targets:
-            own_amplitude = _root_mean_square(self._carried(trials.data[compared, target]))
+            own_amplitude = self._amplitude(trials.data[compared, target])
             data[receives, target] += strength * own_amplitude / sent_amplitude * sent[receives]
         return replace(trials, data=data)
 
+    @cached_property
     def _filter(self) -> Floats:
+        """A resonance with half its power at the band's edges. A steeper one outlasts a usual model's lags."""
         from scipy.signal import butter
 
-        return butter(_FILTER_ORDER, self.band, "bandpass", fs=self.axis.rate, output="sos")
+        return butter(1, self.band, "bandpass", fs=self.axis.rate, output="sos")
 
     def _carried(self, series: Floats) -> Floats:
         """(trial, sample): filtered forwards only, delayed, and zero where the link is off."""
         from scipy.signal import sosfilt
 
         # An offset would make the filter ring. The trial's mean cannot stand in for it, since that holds the future.
-        filtered = sosfilt(self._filter(), series - series[:, :1])
+        filtered = sosfilt(self._filter, series - series[:, :1])
         delayed = np.zeros_like(filtered)
         delayed[:, self.lag :] = filtered[:, : -self.lag]
-        return delayed * self.is_on
+        return delayed * self.is_on * (-1 if self.inverted else 1)
 
-
-def _root_mean_square(values: Floats) -> float:
-    return float(np.sqrt(np.mean(values**2)))
+    def _amplitude(self, series: Floats) -> float:
+        """The root of the mean power of (trial, sample) in the band, while the link is on. Its scale is arbitrary."""
+        on = series[:, self.is_on]
+        tapered = (on - on.mean(axis=1, keepdims=True)) * np.hanning(on.shape[1] + 2)[1:-1]
+        low, high = self.band
+        length = max(on.shape[1], math.ceil(_LEAST_BINS * self.axis.rate / (high - low)))
+        freqs = np.fft.rfftfreq(length, 1 / self.axis.rate)
+        spectra = np.fft.rfft(tapered, length)[:, (freqs >= low) & (freqs <= high)]
+        return float(np.sqrt(np.mean(np.abs(spectra) ** 2)))
 
 
 def link_for(plant: Plant, test: Test, analysis: Analysis, info: TrialsInfo) -> Link:

@@ -12,6 +12,7 @@ import xarray as xr
 from cingulum.analyses.base import Analysis
 from cingulum.analyses.estimation import Estimation
 from cingulum.analyses.layout import ResultLayout
+from cingulum.analyses.result import observed_result
 from cingulum.analyses.subject_data import SubjectData
 from cingulum.core.arrays import Booleans, Floats, Integers
 from cingulum.core.errors import CingulumError, collected_warnings, listing, suggestion, warn
@@ -29,6 +30,8 @@ from cingulum.stats.corrections import SIGNS
 _LEAST_SUBJECTS = 6
 """With fewer, no two-sided flip of signs reaches 5%."""
 _DRAWS_BEYOND_ALPHA = 25
+_PROBE_STRENGTH = 0.3
+"""At which the two polarities are compared."""
 
 
 def permutations_of(test: GroupTest, most: int) -> int:
@@ -96,6 +99,8 @@ class Planting:
         except CingulumError as reason:
             return xr.Dataset(attrs={"excluded": str(reason)})
         link = links[first]
+        inverted = self.plant.inverted
+        link = replace(link, inverted=self._gains_by_inverting(link, holding) if inverted is None else inverted)
 
         by_strength = []
         for strength in self.plant.all_strengths:
@@ -120,6 +125,22 @@ class Planting:
         }
         return xr.Dataset(variables, attrs=self._attributes(link, len(taking_part), notes))
 
+    def _gains_by_inverting(self, link: Link, layouts: Mapping[str, ResultLayout]) -> bool:
+        """Whether an inverted link raises the measure more, in the sum over subjects and whatever their labels."""
+        contrast = self.test.compared()
+        analysis = self.analysis.model_copy(update={"measures": (self.test.measure,)})
+        responses = {False: 0.0, True: 0.0}
+        for subject, layout in layouts.items():
+            coverage = Coverage(link, self.test, analysis, layout)
+            subject_data = self.subject_data_of(subject)
+            shuffled = relabelled(subject_data, contrast, stream(self.seed, "polarity", self.name, subject))
+            for inverted in responses:
+                plant = partial(replace(link, inverted=inverted).planted, strength=_PROBE_STRENGTH, contrast=contrast)
+                with collected_warnings():
+                    result = observed_result(Estimation(analysis, replace(shuffled, alter=plant)))
+                responses[inverted] += coverage.response(result[self.test.measure].sel(condition=contrast[0]))
+        return responses[True] > responses[False]
+
     def _attributes(self, link: Link, recorded: int, notes: list[str]) -> dict[str, object]:
         return {
             "excluded": "",
@@ -127,6 +148,7 @@ class Planting:
             "target": link.target,
             "band": json.dumps(link.band),
             "window": json.dumps(link.window),
+            "inverted": int(link.inverted),
             "delay": link.delay,
             "filter_delay": link.filter_delay,
             "measure": self.analysis.offered()[self.test.measure].title,
