@@ -1,10 +1,11 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from cingulum import CingulumError, mvar
+from cingulum import CingulumError, CingulumWarning, mvar
 from cingulum.inference.base import parse_test
 from cingulum.inference.group.findings import findings
 from cingulum.inference.subject.first_level import run_first_level
@@ -127,6 +128,13 @@ def test_an_average_of_a_pair_and_its_reverse_is_refused(select, cancels):
 def test_too_few_trials_for_the_jackknife_are_refused(rng):
     with pytest.raises(CingulumError, match=r"'x' has 4\. Set min_trials: 5"):
         direction().check(analysis_for("gc_reversed"), epochs_of(draw(B_DRIVES_A, 10, 60, rng), 4).epochs.info)
+
+
+def test_frequencies_above_a_low_pass_get_a_warning(subjects):
+    analysis, info = analysis_for("gc_reversed_spectral"), replace(subjects[0].epochs.info, passband=(0, 12))
+    direction("gc_reversed_spectral", select={"freq": [5, 10]}).check(analysis, info)
+    with pytest.warns(CingulumWarning, match="reaches 15 Hz, above the low-pass at 12 Hz"):
+        direction("gc_reversed_spectral").check(analysis, info)
 
 
 def test_an_evoked_response_that_stays_in_gets_a_caution():

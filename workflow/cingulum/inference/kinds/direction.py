@@ -11,7 +11,7 @@ from cingulum.analyses.estimation import Estimation
 from cingulum.analyses.methods.mvar.measures import TIME_REVERSED
 from cingulum.analyses.methods.mvar.settings import Mvar
 from cingulum.core.arrays import blocks
-from cingulum.core.errors import CingulumError, collected_warnings, listing
+from cingulum.core.errors import CingulumError, collected_warnings, listing, warn
 from cingulum.core.settings import Name, Some
 from cingulum.data.channels import name_key
 from cingulum.data.epochs import EpochsInfo
@@ -147,6 +147,18 @@ class Direction(AgainstZero):
                     f"the jackknife needs {LEAST_TRIALS} trials, and '{name}' has {count}. "
                     f"Set min_trials: {LEAST_TRIALS} in the epochs, which leaves such subjects out."
                 )
+        if self.measure == "gc_reversed_spectral":
+            self._warn_of_stop_band(analysis, info)
+
+    def _warn_of_stop_band(self, analysis: Analysis, info: EpochsInfo) -> None:
+        axes = analysis.axes(info.axis)
+        freqs = axes["freq"][self.region_of_interest(axes, info.axis.rate).along("freq", axes)]
+        _, edge = info.passband
+        if freqs.max() > edge:
+            warn(
+                f"the test reaches {freqs.max():g} Hz, above the low-pass at {edge:g} Hz. There a true lead can show "
+                "as its reverse, most of all in short windows. Select lower frequencies."
+            )
 
     def cautions(self, analysis: Analysis) -> list[str]:
         found = []
