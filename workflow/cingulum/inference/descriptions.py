@@ -65,7 +65,7 @@ def of_interaction(
         f"{first} > {second}": f"showed an interaction, with {first} above {second}",
         f"{first} < {second}": f"showed an interaction, with {first} below {second}",
     }
-    return described(measure, f"{first} against {second}", f"{first} − {second}", directions, method, cautions)
+    return described(measure, f"{first} against {second}", "interaction", directions, method, cautions)
 
 
 def of_correlation(measure: str, other: str, method: str, cautions: Sequence[str]) -> dict[str, str]:

@@ -29,7 +29,7 @@ def test_an_interaction_of_plain_means_is_a_paired_t_test_of_differences(rng):
     a, b, c, d = (each.mean(axis=(1, 2, 3)) for each in np.split(data, np.cumsum(COUNTS)[:-1], axis=1))
     assert_allclose([found.statistic.item(), found.p.item()], stats.ttest_rel(a - b, c - d))
     assert found.effect.item() == pytest.approx((a - b - c + d).mean())
-    assert found.attrs["effect"] == "(p − q) − (r − s)"
+    assert found.attrs["question"] == "(p − q) against (r − s)"
 
 
 def test_an_interaction_of_a_biased_measure_uses_equal_trial_counts(rng):

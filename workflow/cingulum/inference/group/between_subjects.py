@@ -24,10 +24,12 @@ from cingulum.stats.between import rank_association_p
 from cingulum.stats.linear_model import NEGLIGIBLE, leverages, rank
 
 SUBSETS = 30
+RELATED_P = 0.2
+"""Trial counts follow the design below this p. At 0.05, counts that follow it loosely gave clusters 8%."""
 _OF_SUBSETS = {
     "all": "",
     "averaged": f"Where a subject had more, the measure was averaged over {SUBSETS} such subsets. ",
-    "single": "Each gave one such subset, since the trial counts were related to the design (p < 0.05 on ranks). ",
+    "single": f"Each gave one such subset, as the trial counts may follow the design (p < {RELATED_P} on ranks). ",
 }
 Cells = Mapping[str, Mapping[str, str]]
 """Of participants.tsv: by subject, then by column."""
@@ -220,7 +222,7 @@ class BetweenSubjects(SubjectValue, GroupTest):
         A mean over subsets is less noisy and less skewed the more trials there are. Such subjects are then not
         exchangeable, and only single subsets keep a test of a whole map valid.
         """
-        return any(rank_association_p(1.0 * counts, self.asked(design)) < 0.05 for counts in trials.T)
+        return any(rank_association_p(1.0 * counts, self.asked(design)) < RELATED_P for counts in trials.T)
 
     def _design_of(self, subject_files: SubjectFiles, numbers: Mapping[str, Mapping[str, float]]) -> Floats:
         """Of the subjects that remain. ``numbers`` are those of other analyses, by `result_key` and subject."""

@@ -244,7 +244,7 @@ class Groups(BetweenSubjects):
         statistic = f"a linear model's {'F' if self._is_omnibus else 't'} with HC3 errors (MacKinnon and White 1985)"
         if self.p_values == "welch":
             return f"{statistic} and Welch's degrees of freedom"
-        return f"{statistic}, {draws} of the residuals (Freedman and Lane 1983)"
+        return f"{statistic}, {draws} (Freedman and Lane 1983) of the residuals"
 
     def _texts(self, group_data: GroupData, search_space: SearchSpace, subject_files: SubjectFiles) -> dict[str, str]:
         *sizes, last_size = (f"{size:.0f}" for size in self._model(group_data).members.sum(axis=0))
