@@ -9,7 +9,7 @@ OUTCOMES = {
     "reverse": ("Reverse", "a stronger link the other way, at any frequency"),
     "weaker": ("Weaker", "a weaker link between the two nodes"),
     "other": ("Other pair", "any change in another pair"),
-    "any": ("Anything", "any finding at all, so at strength 0 it is the rate of false positives"),
+    "any": ("Anything", "any finding, also the right pair outside the band. At strength 0 these are false positives"),
 }
 """Each one's title, and what it counts."""
 LIMITS = (

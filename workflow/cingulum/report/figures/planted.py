@@ -46,6 +46,6 @@ def power_curves(stored: xr.Dataset) -> Picture:
                 _curve(plots[1], stored.sel(subjects=sizes[-1], outcome=name), OUTCOMES[name][0], *_MISTAKES[name])
             _frame(plots[1], f"What was not planted is found, with {sizes[-1]} subjects", alpha)
             caption += f" On the right, the share with other findings, and the test's alpha of {alpha:g}%."
-        return f"{caption} Bars are standard errors."
+        return f"{caption} Bars are standard errors. Only the marked strengths were tried."
 
     return picture(draw, height=3.4, width=10.5 if mistakes else 5.5)
