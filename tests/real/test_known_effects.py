@@ -23,6 +23,8 @@ def study_of(shared, name):
 def test_losses_lower_the_response_at_fcz_and_raise_theta(shared, here):
     study = study_of(shared, "feedback")
     assert surveyed(study) == ("", "")
+    recorded = study | {"epochs": {"feedback": study["epochs"]["feedback"] | {"trial_order": "recorded"}}}
+    assert "win came earlier than loss in 14 of 14 subjects" in surveyed(recorded)[1]
     results = run_here(study)
     wave, theta = (load(results / f"group/desc-{name}_stats.nc").squeeze() for name in ("negativity", "theta"))
     assert wave.attrs["subjects"] == 14
@@ -51,7 +53,8 @@ def test_closed_eyes_raise_occipital_alpha(shared, here):
     assert alpha.attrs["subjects"] == 16
     assert (alpha.subject_effect > 0).all()
     assert alpha.p < 0.001
-    assert "alpha" in (results / "report.html").read_text()
+    assert alpha.check_outcome.sel(check="trial_order") == "failed"
+    assert "closed came earlier than open in 16 of 16 subjects" in (results / "report.html").read_text()
 
 
 def test_the_seizure_has_lost_a_rank_and_runs_pairwise(shared, here):

@@ -27,19 +27,19 @@ def _session(in_x, rng, nodes, true, drift):
     return brain.trials(len(TIMES), rng, nodes=nodes)
 
 
-def _late(rng):
+def late_among_eighty(rng):
     """Sixteen errors, which are 55 times as likely at the end as at the start."""
     odds = np.exp(4 * TIMES)
     return np.isin(np.arange(len(TIMES)), rng.choice(len(TIMES), 16, replace=False, p=odds / odds.sum()))
 
 
 def late_errors(rng, nodes, true, *, runs):
-    in_x = _late(rng)
+    in_x = late_among_eighty(rng)
     return session_of(_session(in_x, rng, nodes, true, 0.6), in_x, np.arange(80) * runs // 80)
 
 
 def late_and_equalized(rng, nodes, true):
-    in_x = _late(rng)
+    in_x = late_among_eighty(rng)
     kept = in_x.copy()
     kept[np.flatnonzero(~in_x)[2::4]] = True
     return session_of(_session(in_x, rng, nodes, true, 0.6)[kept], in_x[kept])
@@ -104,7 +104,7 @@ def drifting_potential():
     for true, prefix in ((False, ""), (True, "power ")):
         subjects = []
         for _ in range(SMALL_POOL if true else POOL):
-            in_x = _late(rng)
+            in_x = late_among_eighty(rng)
             offsets = 0.15 * in_x if true else 0.5 * TIMES
             subjects.append(session_of(offsets[:, None, None] + rng.normal(0, 3, (80, 1, 20)), in_x))
         for title, own in (("without", list(map(without_order, subjects[:SMALL_POOL]))), ("with", subjects)):

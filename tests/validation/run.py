@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -11,8 +12,21 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import numpy as np
 from scipy.stats import binom
 
+from validation import between, direction, doubts, order, tables
 from validation.rates import ALPHA
-from validation.tables import MUST_HOLD, STUDIES, TABLES, row
+from validation.tables import STUDIES
+
+MODULES = (tables, order, direction, between, doubts)
+TABLES = {name: rows for module in MODULES for name, rows in module.TABLES.items()}
+MUST_HOLD = [name for module in MODULES for name in module.MUST_HOLD]
+BESIDE = ("without", "power")
+"""Columns that start so stand beside the rates that must hold."""
+
+
+def row(table, index):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return TABLES[table][index]()
 
 
 def markdown(rows):
@@ -39,6 +53,7 @@ def main(names):
                     for label, cells in rows
                     for title, each in cells.items()
                     for rate in each
+                    if not title.startswith(BESIDE)
                 ]
     # So many rates hold some high ones by chance. A true 5% stays under this limit in all, 19 times in 20.
     limit = binom.isf(0.05 / max(len(held), 1), STUDIES, ALPHA) / STUDIES

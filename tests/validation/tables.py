@@ -1,6 +1,5 @@
 """The rows of each table. A row is a label, and for each column a rate, or rates with 8 and with 30 subjects."""
 
-import warnings
 from functools import partial
 
 import numpy as np
@@ -239,9 +238,3 @@ TABLES = {
     "controls": [partial(zavala_controls, criterion) for criterion in ("aic", "bic")],
 }
 MUST_HOLD = ("subjects", "trials", "baseline", "between")
-
-
-def row(table, index):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return TABLES[table][index]()

@@ -102,11 +102,9 @@ class Test(SelectedMeasure):
         """Whether it compares two conditions by shuffles, which allow for drift where the conditions are mixed."""
         return False
 
-    def order_confounds(self, schedules: Sequence[Schedule]) -> list[str]:
-        """Which of its conditions come earlier in most of these subjects, beyond what the test allows for."""
-        found = [
-            order_confound(schedules, signs, shuffled=self.shuffles_trials()) for signs in self.contrasts_in_time()
-        ]
+    def order_confounds(self, schedules: Sequence[Schedule], *, shuffled: bool) -> list[str]:
+        """Which of its conditions come earlier in most of these subjects, beyond what any shuffles allow for."""
+        found = [order_confound(schedules, signs, shuffled=shuffled) for signs in self.contrasts_in_time()]
         return [text for text in found if text]
 
     def for_schedules(self, schedules: Sequence[Schedule]) -> Self:

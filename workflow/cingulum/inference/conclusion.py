@@ -51,7 +51,11 @@ def _verdicts(
     is_connectivity = bool(result[test.measure].attrs["connectivity"])
     checks = (*OF_CONNECTIVITY, *OF_EVERY_FINDING) if is_connectivity else OF_EVERY_FINDING
     of_all = dict.fromkeys(checks, not_taken("this kind of test does not allow it"))
-    of_all["trial_order"] = drift_within_subjects(test, schedules) if schedules else ARBITRARY
+    of_all["trial_order"] = ARBITRARY
+    if schedules:
+        of_all["trial_order"] = drift_within_subjects(
+            test, schedules, has_first_level=bool(subject_files.first_level_of)
+        )
     if test.measure.startswith("gc_reversed"):
         of_all["time_reversal"] = Verdict("passed", "the measure allows for it")
 

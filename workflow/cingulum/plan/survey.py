@@ -81,7 +81,7 @@ class Survey:
             return
         remedy = "no shuffle can help" if test.shuffles_trials() else "only a contrast's shuffles could help"
         with self._messages.of_study(f"tests.{name}: "):
-            for confound in test.order_confounds(schedules):
+            for confound in test.order_confounds(schedules, shuffled=test.shuffles_trials()):
                 warn(
                     f"{confound}. Any drift over the session will pass for their difference, and {remedy}. "
                     f"If the stored order is not that of the recording, set epochs.{epochs}.trial_order: arbitrary."

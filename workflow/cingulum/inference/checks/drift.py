@@ -12,11 +12,11 @@ from cingulum.inference.trial_order import LEAST_LATENESS, Schedule
 ARBITRARY = not_taken("the study declares the order arbitrary")
 
 
-def drift_within_subjects(test: Test, schedules: list[Schedule]) -> Verdict:
+def drift_within_subjects(test: Test, schedules: list[Schedule], *, has_first_level: bool) -> Verdict:
     """For conditions that are compared in each subject."""
     if not test.contrasts_in_time():
         return not_taken("no conditions are compared")
-    confounds = test.order_confounds(schedules)
+    confounds = test.order_confounds(schedules, shuffled=test.shuffles_trials() and has_first_level)
     return Verdict.of(failed=bool(confounds), note="; ".join(confounds))
 
 
@@ -25,7 +25,7 @@ def drift_over_trials(test: GroupTest, group_data: GroupData, cells: Booleans) -
     finding = subject_means(group_data.scores, cells)
     sign = np.sign(test.t_of(finding, finding, group_data))
     t = test.t_of(subject_means(group_data.rivals["steady"], cells), finding, group_data)
-    return Verdict.of(failed=sign * t < CONFIRMING_T, note=f"t = {t:.1f} with the order partialled out")
+    return Verdict.by_t(t, failed=sign * t < CONFIRMING_T, of="with the order partialled out")
 
 
 def drift_between_subjects(
@@ -40,4 +40,4 @@ def drift_between_subjects(
     if np.ptp(times) < LEAST_LATENESS:
         return Verdict("passed")
     t = test.t_of(times, subject_means(group_data.scores, cells), group_data)
-    return Verdict.of(failed=abs(t) > DOUBTFUL_T, note=f"t = {t:.1f} for when the trials came")
+    return Verdict.by_t(t, failed=abs(t) > DOUBTFUL_T, of="for when the trials came")

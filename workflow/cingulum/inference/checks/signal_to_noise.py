@@ -86,15 +86,13 @@ def signal_to_noise(test: GroupTest, group_data: GroupData, cells: Booleans) -> 
     verdicts["target_noise"] = not_taken("the measure has no target")
     if directed and "target power" in t:
         noise = t.get("unexplained", t["target power"])
-        verdicts["target_noise"] = Verdict.of(failed=sign * noise < -DOUBTFUL_T, note=f"t = {noise:.1f}")
-    verdicts["time_reversal"] = not_taken("it needs a comparison of Granger causality from a model")
+        verdicts["target_noise"] = Verdict.by_t(noise, failed=sign * noise < -DOUBTFUL_T)
+    verdicts["time_reversal"] = not_taken("it needs a directed measure, and gc_reversed in an MVAR analysis")
     if "reversed" in t and np.nan_to_num(means["reversed"]).any():  # both directions together cancel
-        verdicts["time_reversal"] = Verdict.of(
-            failed=sign * t["reversed"] < CONFIRMING_T, note=f"t = {t['reversed']:.1f}"
-        )
+        verdicts["time_reversal"] = Verdict.by_t(t["reversed"], failed=sign * t["reversed"] < CONFIRMING_T)
     return verdicts
 
 
 def _unchanged(ts: list[float]) -> Verdict:
-    largest = max(ts, key=abs)
-    return Verdict.of(failed=abs(largest) > DOUBTFUL_T, note=f"t = {largest:.1f}")
+    largest = ts[int(np.argmax(np.abs(ts)))]
+    return Verdict.by_t(largest, failed=abs(largest) > DOUBTFUL_T)

@@ -26,6 +26,13 @@ class Verdict(NamedTuple):
     def of(cls, *, failed: bool, note: str = "") -> "Verdict":
         return cls("failed" if failed else "passed", note)
 
+    @classmethod
+    def by_t(cls, t: float, *, failed: bool, of: str = "") -> "Verdict":
+        """``of`` says what the t is of, where the check's name does not. A NaN passes nothing."""
+        if np.isnan(t):
+            return not_taken("too few subjects have values")
+        return cls.of(failed=failed, note=f"t = {t:.1f} {of}".strip())
+
 
 Verdicts = Mapping[str, Verdict]
 """One finding's, by check."""

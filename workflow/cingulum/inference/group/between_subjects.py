@@ -152,6 +152,8 @@ def _largest_common_count(offered: Sequence[Integers], condition: str) -> int:
 
 
 class BetweenSubjects(SubjectValue, GroupTest):
+    COMPARES = True
+
     partial: Several[Score] = ()
     """Covariates: columns of participants.tsv, with numbers or categories, or single numbers from other analyses."""
     equal_trials: Flag = True

@@ -110,7 +110,7 @@ def with_confounds(stats: xr.Dataset, test: Test, subject_files: SubjectFiles) -
 
     The table covers the first findings, or all tested cells if there are none.
     """
-    is_granger = test.measure.startswith("gc") and test.measure != "gc_reversed"
+    is_granger = test.measure.startswith("gc") and not test.measure.startswith("gc_reversed")
     changes: dict[str, list[xr.DataArray]] = {}
     for subject in stats["subject"].to_numpy().tolist():
         result = subject_files.result_of(subject).sel(condition=list(test.compared()))

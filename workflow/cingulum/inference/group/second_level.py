@@ -89,9 +89,15 @@ class GroupTest(MapTest):
         return selected[0].copy(data=self.combined(selected.to_numpy()[None])[0])
 
     def t_of(self, values: Floats, finding: Floats, group_data: GroupData) -> float:
-        """The t of its question, for one number or NaN from each subject. ``finding`` has theirs for a finding."""
+        """The t of its question, for one number or NaN from each subject. ``finding`` has theirs for a finding.
+
+        It is NaN if too few subjects have a number.
+        """
         mean, error = mean_and_error(values)
-        return float(np.nan_to_num(mean / np.maximum(error, 1e-3 * np.abs(mean) + np.finfo(float).tiny)))
+        if np.isfinite(values).sum() < 2:
+            return np.nan
+        least_error = 1e-3 * np.abs(mean) + np.finfo(float).tiny  # for subjects that all have the same value
+        return float(mean / np.maximum(error, least_error))
 
     def conclude(self, subject_files: SubjectFiles) -> xr.Dataset:
         return self.stats_of(self.group_data(subject_files), subject_files)

@@ -1,7 +1,7 @@
 """Repeated-measures analysis of variance."""
 
 from collections.abc import Mapping, Sequence
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import xarray as xr
@@ -68,6 +68,9 @@ class Anova(Test):
 
     def compared(self) -> tuple[str, ...]:
         return self.conditions
+
+    def contrasts_in_time(self) -> Sequence[Mapping[str, int]]:
+        return [{first: 1, second: -1} for first, second in combinations(self.conditions, 2)]
 
     def least_subjects(self) -> int:
         return 3

@@ -1,6 +1,6 @@
 """The difference between two differences of conditions, in a group."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -24,6 +24,8 @@ class Interaction(AgainstZero):
     """A 2 × 2 interaction within subjects. Unless the measure is a plain mean, each of a subject's four conditions
     gives as many trials as its smallest has. ``permutations`` are sign flips."""
 
+    COMPARES = True
+
     contrasts: tuple[TwoConditions, TwoConditions]
     """``[[a, b], [c, d]]`` is (a − b) − (c − d)."""
 
@@ -39,6 +41,9 @@ class Interaction(AgainstZero):
     def combined(self, values: np.ndarray) -> np.ndarray:
         """Each subject's value as (subject, ...), from (subject, condition, ...)."""
         return (values[:, 0] - values[:, 1]) - (values[:, 2] - values[:, 3])
+
+    def contrasts_in_time(self) -> Sequence[Mapping[str, int]]:
+        return [dict(zip(self.compared(), (1, -1, -1, 1), strict=True))]
 
     def check(self, analysis: Analysis, info: EpochsInfo) -> None:
         super().check(analysis, info)

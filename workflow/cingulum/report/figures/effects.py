@@ -62,15 +62,16 @@ def _panels(stats: xr.Dataset, cells: xr.DataArray, axes: list[str], most: int, 
     dims = other_dims(cells, *axes)
     present = cells.notnull().any(axes).to_numpy()
     strength = _evidence(stats, cells, alpha).sum(axes).to_numpy()
+    listed = (stats["finding"] > 0).any(axes).to_numpy() if "finding" in stats else np.zeros_like(present)
     mirror = stats.attrs["mirror"]
     link = "↔" if mirror == "equal" else "→"
     labels = {dim: stats[dim].to_numpy().tolist() for dim in dims}
 
     indices: dict[str, tuple[int, ...]] = {}
-    for index in map(tuple, np.argwhere(present)):
+    for index in sorted(map(tuple, np.argwhere(present)), key=lambda index: bool(mirror) and not listed[index]):
         place = stats.attrs.get("averaged", {}) | {dim: labels[dim][i] for dim, i in zip(dims, index, strict=True)}
         reverse = _title(place | {"source": place.get("target"), "target": place.get("source")}, link)
-        # A pair whose reverse says the same is shown again only if it is clearly stronger.
+        # A pair whose reverse says the same is shown as its finding names it, and again only if clearly stronger.
         if not mirror or reverse not in indices or strength[index] > 1.001 * strength[indices[reverse]]:
             indices[_title(place, link)] = index
 

@@ -193,14 +193,21 @@ def _cautions(study: Study, test: Test, stats: xr.Dataset) -> list[str]:
     return cautions
 
 
+def _as_drawn(stats: xr.Dataset, test: Test) -> xr.Dataset:
+    if test.kind == "direction" and stats.sizes["condition"] == 1:
+        return stats.drop_vars(["condition_mean", "condition_sem"])  # they would only repeat the effect
+    return _with_comparable_means(stats) if stats.attrs.get("bias_removed") else stats
+
+
 def _with_comparable_means(stats: xr.Dataset) -> xr.Dataset:
-    """For figures. The rarer condition's mean is more biased, so it is drawn as the other's, shifted by the effect."""
-    if not stats.attrs.get("bias_removed"):
-        return stats
+    """The rarer condition's mean is more biased, so it is drawn as the other's, shifted by the effect."""
     rarer = int(stats["n_trials"].sum("subject").argmin("condition"))
     means = stats["condition_mean"].copy()
     shift = -stats["effect"] if rarer else stats["effect"]
-    means[rarer] = (means[1 - rarer].reset_coords(drop=True) + shift).fillna(means[rarer].reset_coords(drop=True))
+    shifted = means[1 - rarer].reset_coords(drop=True) + shift
+    if means.min() >= 0:  # then the measure cannot be negative
+        shifted = shifted.clip(min=0)
+    means[rarer] = shifted.fillna(means[rarer].reset_coords(drop=True))
     names = stats["condition"].to_numpy()
     note = f"Trial counts bias a mean, so {names[rarer]} is drawn as {names[1 - rarer]} shifted by the tested effect."
     return stats.assign(condition_mean=means).assign_attrs(note=note)
@@ -224,7 +231,7 @@ def stats_section(study: Study, paths: Paths, name: str, sites: Sites) -> Sectio
         rows = [_finding_row(finding, stats, sites) for finding in found[:MOST_FINDINGS]]
     tables = [
         Listing("findings", rows),
-        Listing("checks", check_rows(found[:MOST_CHECKED], stats)),
+        Listing("checks", check_rows(found[:MOST_CHECKED], stats), "Checks"),
         Listing("beside", _confound_rows(stats), "The same difference in power, and in reversed time"),
         Listing("sweeps", sweep_rows(study, paths, name, stats, MOST_FINDINGS // 2), "Under other settings"),
         Listing("peaks", peak_rows(stats, sites, test.alpha), "Peaks"),
@@ -243,7 +250,7 @@ def stats_section(study: Study, paths: Paths, name: str, sites: Sites) -> Sectio
         tables=tables,
         cautions=_cautions(study, test, stats),
         method=stats.attrs["description"],
-        pictures=stats_pictures(_with_comparable_means(stats), sites, test.alpha),
+        pictures=stats_pictures(_as_drawn(stats, test), sites, test.alpha),
         sentences=sentences,
         numbers=_numbers(stats),
     )

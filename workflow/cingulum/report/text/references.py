@@ -27,6 +27,7 @@ REFERENCES = {
     "Nolte et al. 2008": "Nolte G, Ziehe A, Nikulin VV, et al. (2008). Phys Rev Lett 100:234101.",
     "Pascual-Marqui 2007a": "Pascual-Marqui RD (2007a). arXiv:0710.3341.",
     "Pascual-Marqui 2007b": "Pascual-Marqui RD (2007b). arXiv:0711.1455.",
+    "Richter et al. 2015": "Richter CG, Thompson WH, Bosman CA, Fries P (2015). NeuroImage 114:57–70.",
     "Smith and Nichols 2009": "Smith SM, Nichols TE (2009). NeuroImage 44:83–98.",
     "Steiger 2004": "Steiger JH (2004). Psychol Methods 9:164–182.",
     "Thomson 1982": "Thomson DJ (1982). Proc IEEE 70:1055–1096.",
