@@ -9,7 +9,7 @@ include: "workflow/rules/common.smk"
 # BIDS run -> signal -> epochs -> analysis, and its shuffles -> group test -> report. Each stage is scripts/<name>.py.
 STAGES = [
     # For each run. Without an earlier signal it reads the recording, whose files are in its recipe.
-    Stage("prepare_signal", reads=["signals"], result=paths.signal()),
+    Stage("prepare_signal", reads=["signals"], result=paths.signal(), table=paths.channels()),
     # For each subject.
     Stage("cut_epochs", reads=["signals", "emg"], result=paths.epochs(), table=paths.trials()),
     Stage("localise", reads=["epochs", "signals"], result=paths.sources()),

@@ -5,12 +5,13 @@ from typing import Any
 
 from cingulum.bids.recording import read_signal
 from cingulum.bids.run import Run
+from cingulum.data.channel_status import HEADER, status_rows
 from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import SignalSettings, applied
 from cingulum.preprocess.component_ids import hold_numbers_to_record
 from cingulum.runtime.jobs import running
 from cingulum.store.paths import Paths
-from cingulum.store.storage import read_result
+from cingulum.store.storage import read_result, write_table
 
 
 def main(snakemake: Any) -> None:
@@ -26,6 +27,7 @@ def main(snakemake: Any) -> None:
             if step.name == "ica":
                 decompositions.append(signal.components)
         hold_numbers_to_record(Path(Paths.components(snakemake.output.result)), decompositions)
+        write_table(Path(snakemake.output.table), HEADER, status_rows(signal))
         job.save(snakemake.output.result, signal.to_dataset())
 
 

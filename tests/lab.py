@@ -128,7 +128,9 @@ def run_here(study, *, report=True):
         log.parent.mkdir(parents=True, exist_ok=True)
         output = SimpleNamespace(
             result=result,
-            table=result.replace("_epochs.nc", "_trials.tsv").replace(".nc", ".tsv"),
+            table=result.replace("_epochs.nc", "_trials.tsv")
+            .replace("_signal.nc", "_channels.tsv")
+            .replace(".nc", ".tsv"),
             image=result.replace(".nc", ".nii.gz"),
             study=plan.paths.top("resolved_study.yaml"),
             methods=plan.paths.top("report_files/methods.txt"),

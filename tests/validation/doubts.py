@@ -10,7 +10,7 @@ from cingulum.analyses.result import observed_result
 from cingulum.core.seeds import stream
 from cingulum.inference.checks.one_subject import LeaveOneOut
 from cingulum.inference.checks.signal_to_noise import signal_to_noise
-from cingulum.inference.checks.verdicts import with_outcome
+from cingulum.inference.verdicts import with_outcome
 from trials import epochs_of
 from validation.generator import RATE, Brain, scopes, two_conditions
 from validation.order import GAIN, POOL, SMALL_POOL, STUDIES, SUBJECTS, late_errors

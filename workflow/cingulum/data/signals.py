@@ -1,8 +1,8 @@
 """Continuous data, and how they are stored."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -64,6 +64,8 @@ class Signal:
     """The ``mne.Info`` of a MEG or FIF recording. It is not stored."""
     resolved_covariance: Floats | None = None
     """(channel, channel), which gives the rank: see `cingulum.data.rank`. None after a step that is not linear."""
+    bad_reasons: Mapping[str, str] = field(default_factory=dict)
+    """By name, why a step marked a channel as bad, or interpolated it."""
 
     def segments(self) -> list[slice]:
         """The continuous stretches. No step reaches from one into the next."""
@@ -112,6 +114,7 @@ class Signal:
             "joins": json.dumps(self.joins),
             "bad_spans": json.dumps(self.bad_spans),
             "flat_spans": json.dumps(self.flat_spans),
+            "bad_reasons": json.dumps(dict(self.bad_reasons)),
         }
         return xr.Dataset(variables, coords, attrs)
 
@@ -130,6 +133,7 @@ class Signal:
             name=attrs["run"],
             components=tuple(Component(**each) for each in json.loads(stored["components"].item())),
             grade=json.loads(attrs["grade"]),
+            bad_reasons=json.loads(attrs.get("bad_reasons", "{}")),
             resolved_covariance=stored["resolved_covariance"].to_numpy() if "resolved_covariance" in stored else None,
         )
 

@@ -12,9 +12,9 @@ from cingulum.inference.checks.drift import ARBITRARY, drift_between_subjects, d
 from cingulum.inference.checks.one_subject import LeaveOneOut
 from cingulum.inference.checks.signal_to_noise import signal_to_noise, with_rivals
 from cingulum.inference.checks.sweeps import sweep_verdict
-from cingulum.inference.checks.verdicts import OF_CONNECTIVITY, OF_EVERY_FINDING, Verdict, not_taken, with_verdicts
 from cingulum.inference.group.second_level import GroupData, GroupTest
 from cingulum.inference.trial_order import Schedule
+from cingulum.inference.verdicts import OF_CONNECTIVITY, OF_EVERY_FINDING, Verdict, not_taken, with_verdicts
 
 
 def conclude(test: Test, subject_files: SubjectFiles) -> xr.Dataset:

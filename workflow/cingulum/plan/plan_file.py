@@ -70,6 +70,7 @@ class Plan:
     def companions(self) -> list[str]:
         """The results that lie beside a main one."""
         endings = {
+            "prepare_signal": ("signal.nc", "channels.tsv"),
             "cut_epochs": ("epochs.nc", "trials.tsv"),
             "infer_group": ("stats.nc", "stats.tsv"),
             "map_contacts": ("map.nc", "map.nii.gz"),

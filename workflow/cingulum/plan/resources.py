@@ -112,7 +112,7 @@ def for_first_level(
     blocks = math.ceil(draws * draw_bytes / block_bytes)
     seconds = (once * blocks + draws * per_draw) / _OPERATIONS_PER_SECOND
     threads = min(4, 1 + int(seconds / 300)) if first_level.SUFFIX == "null" else 1
-    kept = 16 * draws * selected if holds_all else 0
+    kept = 16 * first_level.kept_maps(draws) * selected if holds_all else 0
     return Needs(_held(analysis, epochs_info, layout) + 4 * block_bytes * threads + kept, seconds, threads)
 
 

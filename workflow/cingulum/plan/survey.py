@@ -10,6 +10,7 @@ from cingulum.inference.group.individual import IndividualTest
 from cingulum.inference.trial_order import Schedule
 from cingulum.plan.comparison import SUBJECTS, mismatches
 from cingulum.plan.messages import Messages
+from cingulum.plan.planting import check_planting
 from cingulum.plan.pooling import require_alike, subject_setup
 from cingulum.plan.subject_survey import SubjectSurvey
 from cingulum.study.loading import swept
@@ -48,6 +49,7 @@ class Survey:
             is_analysed = all(test.analysis in subject.layouts for subject in self.subjects)
             if is_analysed and f"tests.{name}" not in self._messages.failed_places:
                 self._group(name, test)
+        check_planting(self.written, self.subjects, self._messages)
 
     def _exclusions(self, name: str) -> None:
         reasons = {}

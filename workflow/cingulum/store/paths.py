@@ -14,6 +14,9 @@ class Paths:
     def signal(self, subject: str = "{subject}", run: str = "{run}", name: str = "{name}") -> str:
         return self._subject(subject, f"{run}_desc-{name}_signal.nc")
 
+    def channels(self) -> str:
+        return self.signal().removesuffix("signal.nc") + "channels.tsv"
+
     @staticmethod
     def components(signal: str) -> str:
         """The record of a signal's independent components. No rule declares it, so that it outlives a rerun."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from graphlib import CycleError
+from pathlib import Path
 
 from cingulum.analyses.nodes import are_channels
 from cingulum.core.errors import CingulumError, suggestion
@@ -138,12 +139,20 @@ def _unfit_plant(study: Study) -> Iterator[str]:
         )
 
 
+def _holds_recordings(folder: Path) -> bool:
+    """The tables of channels beside our own signals, whose names all have a description, do not count."""
+    for table in folder.glob("sub-*/**/*_channels.tsv"):
+        if "_desc-" not in table.name:
+            return True
+    return any(any(folder.glob(f"sub-*/**/*{ending}")) for ending in (".fif", ".set", ".vhdr", ".edf", ".bdf"))
+
+
 def _misplaced_results(study: Study) -> Iterator[str]:
     results = study.folder.resolve()
     root = study.dataset.path.resolve()
     if results.is_relative_to(root) and root / "derivatives" not in results.parents:
         yield f"results: {study.results} lies among the raw data. Use another folder, or one in {root}/derivatives."
-    elif any(results.glob("sub-*/**/*_channels.tsv")):
+    elif _holds_recordings(results):
         yield f"results: {study.results} holds recordings. Use a folder of its own."
     if blocked := [path for path in (results, *results.parents) if path.is_file()]:
         yield f"results: {blocked[0]} is a file, and a folder is needed."

@@ -5,9 +5,9 @@ import numpy as np
 from cingulum.core.arrays import Booleans
 from cingulum.inference.base import Test
 from cingulum.inference.checks.signal_to_noise import subject_means
-from cingulum.inference.checks.verdicts import CONFIRMING_T, DOUBTFUL_T, Verdict, not_taken
 from cingulum.inference.group.second_level import GroupData, GroupTest
 from cingulum.inference.trial_order import LEAST_LATENESS, Schedule
+from cingulum.inference.verdicts import CONFIRMING_T, DOUBTFUL_T, Verdict, not_taken
 
 ARBITRARY = not_taken("the study declares the order arbitrary")
 

@@ -7,9 +7,9 @@ import numpy as np
 from cingulum.core.arrays import Booleans
 from cingulum.core.errors import CingulumError, collected_warnings
 from cingulum.inference.checks.signal_to_noise import subject_means
-from cingulum.inference.checks.verdicts import Verdict, not_taken
 from cingulum.inference.group.map_test import StatisticalMap
 from cingulum.inference.group.second_level import GroupData, GroupTest
+from cingulum.inference.verdicts import Verdict, not_taken
 
 LENIENCE = 2
 """Times alpha. Any subject's absence costs some power, which alone should cast no doubt."""

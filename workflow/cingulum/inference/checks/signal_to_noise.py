@@ -8,8 +8,8 @@ import xarray as xr
 from cingulum.analyses.labelling import at_ends, in_cells_of
 from cingulum.core.arrays import Booleans, Floats
 from cingulum.inference.base import SubjectFiles, mean_and_error
-from cingulum.inference.checks.verdicts import CONFIRMING_T, DOUBTFUL_T, OF_CONNECTIVITY, Verdict, not_taken
 from cingulum.inference.group.second_level import GroupData, GroupTest
+from cingulum.inference.verdicts import CONFIRMING_T, DOUBTFUL_T, OF_CONNECTIVITY, Verdict, not_taken
 
 _REVERSED = ("gc_reversed_spectral", "gc_reversed")
 

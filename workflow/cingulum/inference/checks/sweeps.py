@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cingulum.core.errors import listing
-from cingulum.inference.checks.verdicts import Verdict, not_taken
+from cingulum.inference.verdicts import Verdict, not_taken
 
 SWEPT_VARIABLES = ("p", "statistic", "finding")
 

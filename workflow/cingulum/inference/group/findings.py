@@ -8,7 +8,7 @@ import xarray as xr
 
 from cingulum.analyses.layout import SITE_DIMS
 from cingulum.core.arrays import Booleans
-from cingulum.inference.checks.verdicts import Verdicts, claim, stored_verdicts, with_outcome
+from cingulum.inference.verdicts import Verdicts, claim, stored_verdicts, with_outcome
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,10 @@ class FirstLevel(SelectedMeasure):
         """How many estimates it takes, and whether it holds them all. They size cluster jobs."""
         return trials, True
 
+    def kept_maps(self, draws: int) -> int:
+        """How many maps it holds for so many estimates, if it holds them all."""
+        return draws
+
     def values(self, estimation: Estimation, weights: Floats) -> "xr.DataArray":
         """The selected and averaged measure as (draw, ...), for weights of (draw, trial)."""
         return self.reduce(estimation(weights)[self.measure], estimation.layout.info.axis.rate)

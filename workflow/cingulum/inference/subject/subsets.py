@@ -78,6 +78,9 @@ class Subsets(FirstLevel):
         each = 1 + self.repeats if self.repeats > 1 else 1
         return len(self.conditions) * sizes * each, True
 
+    def kept_maps(self, draws: int) -> int:
+        return 2 * draws // (1 + self.repeats)  # a single subset, and the mean of the others
+
     def _means(self, estimation: Estimation, subsets: list[Integers], single: "xr.DataArray") -> "xr.DataArray":
         """For each (subset, count) array of rows, the mean over its subsets. ``single`` gives the labels."""
         weights = np.concatenate([_weights(estimation, each) for each in subsets])

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from cingulum.inference.checks.verdicts import with_outcome
 from cingulum.inference.group.findings import Finding, claim_of
+from cingulum.inference.verdicts import with_outcome
 from cingulum.report.content import Row
 
 _QUESTIONS = {
