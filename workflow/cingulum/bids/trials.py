@@ -12,12 +12,13 @@ from pydantic import Field, field_validator, model_validator
 
 from cingulum.bids.events import LABEL_COLUMNS, read_events
 from cingulum.bids.marks import is_bare_bad, is_join
+from cingulum.bids.pieces import with_spanning_events
 from cingulum.bids.run import Run
 from cingulum.bids.scans import recording_order
 from cingulum.core.arrays import Booleans, Floats, Integers
 from cingulum.core.errors import CingulumError, concerning, listing, warn
 from cingulum.core.expressions import Expression, Quantity, columns_in, matches, quantities, values_compared
-from cingulum.core.settings import Named, Positive, Settings
+from cingulum.core.settings import Named, Positive, Settings, Span
 from cingulum.core.table import Cell, Table, column_key, seconds_text
 from cingulum.data.timeline import Timeline
 
@@ -70,7 +71,10 @@ class TrialSettings(Settings):
     lock: Expression | None = None
     """The events that are time zero."""
     every: Annotated[Positive, Field(ge=0.01)] | None = None
-    """In place of ``lock``: a time zero every so many seconds, from the start of each run."""
+    """In place of ``lock``: a time zero every so many seconds, from the start of each run. A piece has the columns
+    of the event that spans it."""
+    window: Span
+    """Seconds from the event. The end is not included."""
     related: Named[Related] = Field(default_factory=dict)
     """Each gives the columns ``<name>.<column>``, and ``<name>.delay`` in seconds, which is never negative."""
     conditions: Named[Expression] = Field(default={"all": "True"}, min_length=1)
@@ -163,7 +167,7 @@ def trial_table(
 
     with concerning("lock"):
         rows = np.flatnonzero(matches(settings.lock or f"{_REGULAR} == 1", events))
-    locked = events.take(rows)
+    locked = events.take(rows) if settings.lock else with_spanning_events(events, run_of, rows, settings.window)
     trial_runs = run_of[rows]
     trial_onsets = onsets[rows]
     if settings.lock and len(rows):
