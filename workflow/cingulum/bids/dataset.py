@@ -3,22 +3,32 @@
 import re
 from collections import defaultdict
 from contextlib import suppress
+from itertools import combinations
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
-from cingulum.bids.discovery import Layout
+from pydantic import BeforeValidator, Field
+
+from cingulum.bids.channel_table import names_in
+from cingulum.bids.discovery import Layout, is_derivative
 from cingulum.bids.run import Datatype, Run
 from cingulum.bids.sidecars import read_metadata, read_table
-from cingulum.core.errors import CingulumError, concerning, listing, warn
+from cingulum.bids.versions import Stored, chosen_version, of_one_form
+from cingulum.core.errors import CingulumError, concerning, listing, suggestion, warn
 from cingulum.core.labels import resolve_labels
 from cingulum.core.settings import Label, Settings, Several, Some, Subject
+from cingulum.data.channels import name_key
 
 Difference = Literal["positions", "anatomy", "reference", "compensation", "projectors", "head_position", "processing"]
+ChannelType = Annotated[
+    Literal["eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg", "misc", "stim"],
+    BeforeValidator(lambda kind: kind.casefold() if isinstance(kind, str) else kind),
+]
 
 
 class Dataset(Settings):
     root: Label
-    """The BIDS folder."""
+    """The BIDS folder, of raw data or of derivatives."""
     datatype: Datatype
     tasks: Some[Label] | None = None
     """By default, all."""
@@ -27,7 +37,14 @@ class Dataset(Settings):
     acquisitions: Some[Label] | None = None
     """By default, all. Needed where one run has several."""
     processing: Label | None = None
-    """Use the files with this ``proc-`` label. By default, those without one where both exist."""
+    """Use the files with this ``proc-`` label. By default, those without one where both exist or, of stored trials
+    and ``_raw.fif`` files, the cleanest."""
+    stored: Stored | None = None
+    """What to read where both exist. By default, the trials of a derivatives folder, and otherwise continuous data."""
+    rename: dict[Label, Label] = Field(default_factory=dict)
+    """New names for channels, as in ``{T3: T7}``. They hold for the recording and its sidecars."""
+    retype: dict[Label, ChannelType] = Field(default_factory=dict)
+    """New types for channels, as in ``{EXG1: eog}``: eeg, seeg, ecog, dbs, eog, ecg, emg, misc or stim."""
     space: Label | None = None
     """Use the electrode tables with this ``space-`` label. By default MNI152, then any other MNI space."""
     pool_despite: Several[Difference] = ()
@@ -52,7 +69,9 @@ def find_runs(dataset: Dataset) -> dict[str, list[Run]]:
     found = _without_empty_room(dataset, found)
     found = _chosen_runs(dataset, found)
     _require_runs_of_everyone(dataset, found)
-    return found
+    _require_named_channels(dataset, _all_runs(found))
+    amendments = {"rename": dataset.rename, "retype": dataset.retype}
+    return {subject: [run.model_copy(update=amendments) for run in runs] for subject, runs in found.items()}
 
 
 def _chosen_subjects(dataset: Dataset, subjects: list[str]) -> list[str]:
@@ -130,7 +149,10 @@ def _chosen_runs(dataset: Dataset, found: dict[str, list[Run]]) -> dict[str, lis
     for entity, wanted in filters.items():
         if wanted:
             found = _with_labels(found, entity, wanted)
-    return {subject: _one_version(dataset, runs) for subject, runs in found.items()}
+    derivative = is_derivative(dataset.path)
+    found = of_one_form(found, dataset.path, dataset.stored, dataset.processing, is_derivative=derivative)
+    label, is_required = chosen_version(_all_runs(found), dataset.processing)
+    return {subject: _one_version(dataset, runs, label, is_required=is_required) for subject, runs in found.items()}
 
 
 def _with_labels(found: dict[str, list[Run]], entity: str, wanted: tuple[str, ...]) -> dict[str, list[Run]]:
@@ -159,7 +181,7 @@ def _warn_if_missing(found: dict[str, list[Run]], entity: str, label: str) -> No
         warn(f"the {entity} {label} is missing for {listing(lacking)}.")
 
 
-def _one_version(dataset: Dataset, runs: list[Run]) -> list[Run]:
+def _one_version(dataset: Dataset, runs: list[Run], version: str | None, *, is_required: bool) -> list[Run]:
     """Pooling two versions of one run would count its trials twice."""
     versions: dict[tuple[str | None, ...], list[Run]] = defaultdict(list)
     for run in runs:
@@ -168,22 +190,55 @@ def _one_version(dataset: Dataset, runs: list[Run]) -> list[Run]:
     chosen = []
     passed_over = []
     for group in versions.values():
-        wanted = [run for run in group if run.processing == dataset.processing]
+        wanted = [run for run in group if run.version == version]
         if wanted:
             chosen.append(wanted)
-        elif not dataset.processing:
+        elif not is_required:
             chosen.append(group)
         else:
             passed_over.append(group[0].stem)
-    if chosen and passed_over:
-        warn(f"{listing(passed_over, most=3)} is not read, since it has no version with proc-{dataset.processing}.")
+    if passed_over and (chosen or not dataset.processing):
+        lacking = f"with proc-{version}" if version else "without a proc- label"
+        warn(f"{listing(passed_over, most=3)} is not read, since it has no version {lacking}.")
     for group in chosen:
         if len(group) > 1:
             raise CingulumError(
                 f"{listing(run.stem for run in group)} may be versions of one run. "
                 "Say which to use with dataset.acquisitions or dataset.processing."
             )
-    return [group[0] for group in chosen]
+    kept = [group[0] for group in chosen]
+    _require_distinct_trials(kept)
+    return kept
+
+
+def _require_distinct_trials(runs: list[Run]) -> None:
+    stored = [run for run in runs if run.stores_trials]
+    for first, second in combinations(stored, 2):
+        if first.overlaps(second):
+            raise CingulumError(f"{first.stem} and {second.stem} may hold the same trials. Move one out of the folder.")
+
+
+def _require_named_channels(dataset: Dataset, runs: list[Run]) -> None:
+    """A name in ``rename`` or ``retype`` that no run has is a mistake. Mostly, only the first run is opened."""
+    new_keys = set(map(name_key, dataset.rename.values()))
+    unseen = [("rename", name) for name in dataset.rename]
+    unseen += [("retype", name) for name in dataset.retype if name_key(name) not in new_keys]
+    known: dict[str, str] = {}
+    all_were_read = True
+    for run in runs:
+        if not unseen:
+            return
+        names, is_complete = names_in(dataset.path, run)
+        known |= {name_key(name): name for name in names}
+        all_were_read &= is_complete
+        unseen = [(setting, name) for setting, name in unseen if name_key(name) not in known]
+    if unseen and all_were_read:
+        raise CingulumError(
+            *(
+                f"dataset.{key}: no run has a channel '{name}'. {suggestion(name, known.values())}"
+                for key, name in unseen
+            )
+        )
 
 
 def _require_runs_of_everyone(dataset: Dataset, found: dict[str, list[Run]]) -> None:

@@ -6,19 +6,25 @@ links whose content is absent, and a subject would vanish unnoticed.
 
 import re
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from glob import escape
 from pathlib import Path
+from typing import get_args
 
+from cingulum.bids.eeglab import trial_count
 from cingulum.bids.run import Datatype, Run
 from cingulum.bids.scans import acquisition_times, stem_of
+from cingulum.bids.sidecars import read_metadata
 from cingulum.core.errors import CingulumError, concerning, listing, warn
 from cingulum.core.labels import natural
 from cingulum.data.channels import is_mni
 
 _PER_FILE = ("split", "space")
 """Entities in which the files of one run may differ."""
+_PROCESSED = {"epo": (".fif", ".set", ".fdt"), "raw": (".fif",)}
+"""The suffixes that MNE gives to trials and to continuous data, and their extensions."""
 _SPACE_RANKS = {"fsaverage": 1, "mni305": 2, "mni152": 4}
 """By the start of a space's name. The highest is preferred."""
 _OTHER_MNI_RANK = 3
@@ -44,6 +50,20 @@ class _File:
         return True
 
 
+def _stores_trials(recording: _File) -> bool:
+    if recording.extension == ".set":
+        return (trial_count(recording.path) or 1) > 1
+    return recording.suffix == "epo"
+
+
+def is_derivative(root: Path) -> bool:
+    """Whether a data set says that it was made from another, or lies where BIDS puts those."""
+    with suppress(CingulumError, OSError):
+        if read_metadata([root / "dataset_description.json"]).get("DatasetType") == "derivative":
+            return True
+    return "derivatives" in root.absolute().parts[-2:]
+
+
 class Layout:
     """The files of one datatype."""
 
@@ -53,15 +73,21 @@ class Layout:
         self.root = root
         self.datatype = datatype
         self.space = space
+        self._is_derivative = is_derivative(root)
         self._listings: dict[Path, list[_File]] = {}
         self._acquisition_times = cache(acquisition_times)
         folders = [path for path in root.glob("sub-*") if path.is_dir() or not path.exists()]
+        folders = [path for path in folders if not self._holds_group_results(path)]
         self.subjects = sorted({path.name.removeprefix("sub-") for path in folders} - {"emptyroom"}, key=natural)
         any_spelling = [path.name for path in root.glob("[Ss][Uu][Bb][-_]*") if path.is_dir()]
         if misspelt := sorted(name for name in any_spelling if not name.startswith("sub-")):
             warn(f"{listing(misspelt)} is not read, since a subject's folder must start with sub-.")
         if not self.subjects:
             raise CingulumError(f"{root} has no sub-* folders, so it is not the root of a BIDS data set.")
+
+    def _holds_group_results(self, folder: Path) -> bool:
+        """MNE-BIDS-Pipeline keeps them as if they were a subject's."""
+        return folder.name == "sub-average" and not any(folder.rglob(f"*_{self.datatype}.*"))
 
     def runs(self, subject: str) -> list[Run]:
         """All of a subject's runs, of every session, in the natural order of their names."""
@@ -80,6 +106,11 @@ class Layout:
                 found += self._runs_in(folder, subject)
         if stray := self._stray_recordings(home, found):
             warn(f"{listing(stray, most=3)} is not read. It needs task- in its name, and to lie in {self.datatype}/.")
+        elif not found and (stray := self._stray_processed(home)):
+            example = f"{self.datatype}/{home.name}_task-<label>"
+            warn(
+                f"{listing(stray, most=3)} is not read. Name it as {example}_epo.fif, _raw.fif or _{self.datatype}.set."
+            )
         return sorted(found, key=lambda run: natural(run.stem))
 
     def _stray_recordings(self, home: Path, runs: list[Run]) -> list[str]:
@@ -92,6 +123,12 @@ class Layout:
                 if recording_name.fullmatch(path.name) and not re.search("acq-(calibration|crosstalk)", path.name):
                     recordings.append(self._relative(path))
         return sorted(name for name in recordings if name not in claimed)
+
+    def _stray_processed(self, home: Path) -> list[str]:
+        """The files of MNE and EEGLAB in a subject's folder, unless they are another datatype's."""
+        paths = [path for pattern in ("*epo.fif", "*raw.fif", "*.set") for path in home.rglob(pattern)]
+        others = set(get_args(Datatype)) - {self.datatype}
+        return sorted(self._relative(path) for path in paths if path.parent.name not in others)
 
     def _listing(self, folder: Path) -> list[_File]:
         """The folder's recordings and sidecars. Each folder is read once."""
@@ -106,13 +143,17 @@ class Layout:
 
         stem, dot, extension = path.name.partition(".")
         suffix = stem.rpartition("_")[2]
-        if suffix not in (self.datatype, "channels", "events", "electrodes", "coordsystem"):
+        is_processed = dot + extension in _PROCESSED.get(suffix, ())
+        if not is_processed and suffix not in (self.datatype, "channels", "events", "electrodes", "coordsystem"):
             return None
         if not extension.isalnum() or not re.fullmatch(r"([a-z]+-[^_]+_)*[a-z]+", stem):
             return None  # back-ups, hidden files and notes are no part of the data set
         try:
             entities = get_entities_from_fname(path.name)
         except (KeyError, ValueError) as error:
+            if is_processed:
+                warn(f"{path.name} is not read, since it is not a BIDS name: {error.args[0]}")
+                return None
             if suffix != self.datatype and path.parent.name != self.datatype:
                 return None  # a sidecar of another modality, with an entity that ours do not have
             raise CingulumError(f"{path.name} is not a BIDS name: {error.args[0]}") from error
@@ -120,14 +161,26 @@ class Layout:
         return _File(path, present, suffix, dot + extension.casefold())
 
     def _runs_in(self, folder: Path, subject: str) -> list[Run]:
+        groups = self._groups(folder, subject, self.datatype, "channels", "events")
+        runs = [self._run(folder, dict(key), files) for key, files in groups.items() if self._is_run(key, groups)]
+        for suffix in _PROCESSED:
+            runs += [
+                self._run(folder, dict(key), files) for key, files in self._groups(folder, subject, suffix).items()
+            ]
+        derived = [run for run in runs if run.derived]
+        # Sidecars that were copied along with processed data are no run of their own.
+        return [run for run in runs if run.parts or not any(map(run.overlaps, derived))]
+
+    def _groups(self, folder: Path, subject: str, *suffixes: str) -> dict[_Entities, list[_File]]:
+        """The files with these suffixes, by the entities that they share."""
         groups: dict[_Entities, list[_File]] = defaultdict(list)
         for file in self._listing(folder):
-            if "task" in file.entities and file.suffix in (self.datatype, "channels", "events"):
+            if "task" in file.entities and file.suffix in suffixes:
                 if file.entities.get("subject") != subject:
                     raise CingulumError(f"{file.path.name} lies in the folder of sub-{subject}. Move or rename it.")
                 shared = frozenset((key, label) for key, label in file.entities.items() if key not in _PER_FILE)
                 groups[shared].append(file)
-        return [self._run(folder, dict(key), files) for key, files in groups.items() if self._is_run(key, groups)]
+        return groups
 
     def _is_run(self, entities: _Entities, groups: dict[_Entities, list[_File]]) -> bool:
         """Sidecars alone are a run too, unless a more specific run inherits them, or they are a variant of a run's."""
@@ -141,7 +194,7 @@ class Layout:
         from mne_bids.config import ALLOWED_DATATYPE_EXTENSIONS
 
         extensions = (*ALLOWED_DATATYPE_EXTENSIONS[self.datatype], ".bdf", ".fif")
-        return [file for file in files if file.suffix == self.datatype and file.extension in extensions]
+        return [file for file in files if file.suffix in (self.datatype, *_PROCESSED) and file.extension in extensions]
 
     def _run(self, folder: Path, entities: dict[str, str], files: list[_File]) -> Run:
         recordings = sorted(self._recordings(files), key=lambda file: natural(file.path.name))
@@ -154,9 +207,13 @@ class Layout:
             electrodes, coordinates = self._position_files(folder, entities)
             channels = self._nearest(folder, entities, "channels", ".tsv")
             events = self._nearest(folder, entities, "events", ".tsv")
-        if events and events.path.parent == folder and events.entities != entities:
+        stores_trials = recording is not None and _stores_trials(recording)
+        derived = stores_trials or (recording is not None and self._is_processed(recording))
+        if stores_trials or (derived and not events):
+            events = recording  # an events.tsv beside stored trials has the times of the continuous recording
+        elif events and not derived and events.path.parent == folder and events.entities != entities:
             owners = self._recordings([file for file in self._listing(folder) if file.entities == events.entities])
-            if owners and owners[0] not in files:
+            if owners and owners[0] not in files and owners[0].suffix == self.datatype:
                 warn(f"{stem} has no events of its own, and inherits {events.path.name}, which is another run's.")
         metadata = self._inherited(folder, entities, self.datatype, ".json")
         return Run(
@@ -172,11 +229,17 @@ class Layout:
             electrodes=self._path_of(electrodes),
             coordinates=self._path_of(coordinates),
             acquired=self._acquisition_times(folder).get(stem),
+            stores_trials=stores_trials,
+            derived=derived,
         )
+
+    def _is_processed(self, recording: _File) -> bool:
+        return recording.suffix in _PROCESSED or (self._is_derivative and recording.extension in (".fif", ".set"))
 
     def _parts(self, folder: Path, files: list[_File], recording: _File | None) -> set[Path]:
         """Every file that holds the recording. A folder, such as CTF's .ds, stands for the files in it."""
-        parts = {file.path for file in files if file.suffix == self.datatype and file.extension != ".json"}
+        suffixes = (self.datatype, *_PROCESSED)
+        parts = {file.path for file in files if file.suffix in suffixes and file.extension != ".json"}
         if recording and recording.extension == ".fif":
             parts |= set(folder.glob(f"{escape(recording.path.stem)}-[0-9]*.fif"))  # as Neuromag names its splits
         folders = {path for path in parts if path.is_dir()}

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from cingulum.bids.amendments import renamed_electrodes
 from cingulum.bids.channel_table import named_rows
 from cingulum.bids.run import Run
 from cingulum.bids.sidecars import read_metadata
 from cingulum.core.arrays import Floats
-from cingulum.core.errors import CingulumError, warn
+from cingulum.core.errors import CingulumError, concerning, warn
 from cingulum.core.table import Table
 from cingulum.data.channels import UNKNOWN_AXES, WITHOUT_UNITS, Channel, index_by_key, is_mni
 from cingulum.data.montages import axes_matrix, axes_name, compare_with_standard
@@ -35,14 +36,17 @@ def with_positions(channels: list[Channel], root: Path, run: Run) -> list[Channe
 
 def _with_table(channels: list[Channel], root: Path, run: Run) -> list[Channel]:
     table, names = named_rows(root / str(run.electrodes))
+    file_name = Path(str(run.electrodes)).name
+    names = renamed_electrodes(names, run.rename, file_name)
+    with concerning(file_name):
+        rows = index_by_key(names)
     points, space = _positions(table, root, run)
-    rows = index_by_key(names)
     placed = {key: points[row] for key, row in rows.items() if np.isfinite(points[row]).all() and points[row].any()}
     header_has_another_frame = bool(placed) and not _share_a_frame(channels, placed)
     result = []
     for channel in channels:
         if channel.key in rows:
-            electrode = table.row(rows[channel.key])
+            electrode = table.row(rows[channel.key]) | {"name": names[rows[channel.key]]}
             channel = replace(channel, columns=_joined_columns(dict(channel.columns), electrode))
         if channel.key in placed:
             channel = replace(channel, position=tuple(placed[channel.key].tolist()), space=space)

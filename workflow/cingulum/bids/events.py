@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from cingulum.bids.edf import Pauses
-from cingulum.bids.formats import is_whole, open_raw, pauses_of
-from cingulum.bids.marks import Marks, is_bare_bad, is_join, is_mark, marks_from
+from cingulum.bids.formats import is_whole, open_raw, open_trials, pauses_of
+from cingulum.bids.marks import LABEL_COLUMNS, Marks, is_bare_bad, is_join, is_mark, marks_from
+from cingulum.bids.own_events import fitting_events, own_events
 from cingulum.bids.run import Run
 from cingulum.bids.sidecars import positive, read_metadata, read_table
 from cingulum.core.arrays import Floats
 from cingulum.core.errors import CingulumError, warn
 from cingulum.core.table import NUMBER, Cell, Table, seconds_text
 
-LABEL_COLUMNS = ("value", "event_type", "trial_type")
 _AGREEMENT = 1.5
 """In samples. Some count them from 1, and either column may be rounded to a whole sample."""
 
@@ -40,10 +40,13 @@ class Events:
 
 
 def read_events(root: Path, run: Run) -> Events:
-    """A run's events, with onsets in seconds of stored samples. A run without events.tsv has none."""
+    """A run's events, with onsets in seconds of stored samples. Raw data without events.tsv have none."""
     if run.events is None:
         return Events(Table({"onset": []}, []), mark_labels=[], marks=Marks(), rounding=0.0)
-    table = read_table(root / run.events, "onset")
+    if run.stores_trials:
+        table = open_trials(root, run).events()
+        return Events(table, mark_labels=[None] * len(table), marks=Marks(), rounding=0.0)
+    table = _table(root, run)
     labels = _mark_labels(table)
     marked = [row for row, label in enumerate(labels) if label]
     durations = table.numbers("duration", marked) if "duration" in table.columns else np.zeros(len(table))
@@ -65,6 +68,17 @@ def read_events(root: Path, run: Run) -> Events:
     order = np.argsort(onsets, kind="stable").tolist()
     table = table.adding({"onset": onset_cells}).take(order)
     return Events(table, [labels[row] for row in order], marks, _rounding(table))
+
+
+def _table(root: Path, run: Run) -> Table:
+    """A table that is named for a processed recording's own version was made for it. Any other is checked."""
+    if run.events == run.recording:
+        return own_events(root, run)
+    table = read_table(root / str(run.events), "onset")
+    is_its_own = run.version and Path(str(run.events)).name == f"{run.stem}_events.tsv"
+    if run.derived and not is_its_own and is_whole(root, run):
+        return fitting_events(table, _rounding(table), root, run)
+    return table
 
 
 def _mark_labels(table: Table) -> list[Cell]:
@@ -89,7 +103,7 @@ def _rounding(table: Table) -> float:
 def _with_samples(onsets: Floats, rounding: float, table: Table, root: Path, run: Run) -> Floats:
     """The column ``sample`` stands in where ``onset`` is missing or rounded. Where they disagree, ``onset`` wins."""
     rate = positive(read_metadata(root / path for path in run.metadata), "SamplingFrequency")
-    if "sample" not in table.columns or rate is None:
+    if "sample" not in table.columns or rate is None or run.derived:  # processing may have changed the rate
         return onsets
     samples = table.numbers("sample", strict_rows=())
     missing = np.isnan(onsets) & np.isfinite(samples)

@@ -9,9 +9,13 @@ import struct
 from pathlib import Path
 from typing import Any
 
+from cingulum.bids.amendments import rename_header
 from cingulum.bids.edf import NO_PAUSES, EdfHeader, Pauses, is_edf
+from cingulum.bids.eeglab import open_eeglab_trials
+from cingulum.bids.mne_epochs import open_mne_epochs
 from cingulum.bids.reader_errors import CONVERT, COPY_AGAIN, damaged, reading
 from cingulum.bids.run import Run
+from cingulum.bids.stored_trials import StoredTrials
 from cingulum.core.errors import CingulumError, listing
 from cingulum.core.text import require_content
 
@@ -111,8 +115,23 @@ def pauses_of(root: Path, run: Run) -> Pauses:
     return EdfHeader.read(root / str(run.recording)).pauses()
 
 
-def open_raw(root: Path, run: Run, **options: Any) -> Any:
-    """An ``mne.io.Raw``, without its samples. ``options`` go to MNE's reader."""
+def open_raw(root: Path, run: Run) -> Any:
+    """An ``mne.io.Raw`` without its samples, or `StoredTrials`. The channels have the names that the study gives."""
+    raw = open_trials(root, run) if run.stores_trials else open_continuous(root, run)
+    rename_header(raw.info, run.rename, Path(str(run.recording)).name)
+    return raw
+
+
+def open_trials(root: Path, run: Run) -> StoredTrials:
+    """Those of a run that ``stores_trials``, with the file's own channel names."""
+    path = require_whole(root, run)
+    trials = open_eeglab_trials(path) if path.suffix == ".set" else open_mne_epochs(path)
+    _require_own_files(path, list(trials.filenames), [root / part for part in run.parts])
+    return trials
+
+
+def open_continuous(root: Path, run: Run, **options: Any) -> Any:
+    """An ``mne.io.Raw``, with the file's own channel names. ``options`` go to MNE's reader."""
     import mne
 
     path = require_whole(root, run)

@@ -33,6 +33,8 @@ def marks_of(
     ``rate`` is in Hz, and ``duration`` in seconds. ``raw`` is the open recording, if there is one.
     ``with_status`` reads all of a BDF file for its pauses.
     """
+    if run.stores_trials:
+        return Marks(raw.joins)
     path = root / str(run.recording)
     pauses = pauses_of(root, run)
     recorded = Marks(tuple(pauses.joins.tolist()))

@@ -9,6 +9,8 @@ import numpy as np
 
 from cingulum.core.table import Cell
 
+LABEL_COLUMNS = ("value", "event_type", "trial_type")
+"""Those of events.tsv that name an event."""
 _JOIN = re.compile(
     r"((comment|stimulus)/)?(((edge|bad)[ _])?boundary|discontinuity|bad_acq_skip|(new segment|dc correction)(/.*)?)",
     re.IGNORECASE,

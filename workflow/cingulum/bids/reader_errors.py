@@ -12,7 +12,8 @@ CONVERT = "Convert it to BrainVision, EDF or FIF, or exclude the subject."
 
 _SIGNS_OF_A_CUT = re.compile(
     "Invalid tag with only|does not match the file size|Split raw file detected but|truncated|could not read bytes"
-    "|Incorrect number of samples|not an even multiple of the trial size|Could not find the .fdt|file .* not found",
+    "|Incorrect number of samples|not an even multiple of the trial size|Could not find the .fdt|file .* not found"
+    "|cannot reshape array",
     re.IGNORECASE,
 )
 _CAUSES = {
@@ -20,12 +21,12 @@ _CAUSES = {
     "Maxwell-filtered. Filter it with MaxFilter or MNE, save the result as a proc-sss file beside it, and write "
     "processing: sss under dataset.",
     "pymef": "is in MEF3, whose reader is not installed. Run `pip install pymef`, or convert it to EDF or BrainVision.",
-    "The number of trials is": "holds cut trials, and a continuous recording is needed. "
-    "Join them with EEGLAB's eeg_epoch2continuous, or use the recording that they were cut from.",
-    "No raw data in": "holds no continuous recording. Use the one that its trials or averages were made from.",
+    "No raw data in": "holds no continuous recording. If it holds trials, its name must end in _epo.fif.",
+    "Could not find processed data": "holds no trials. If it is continuous, its name must end in _raw.fif.",
+    "Could not find epochs data": "holds no single trials. Use those that its averages were made from.",
     "ALLEEG": "holds several EEGLAB data sets. Save each as a file of its own.",
 }
-# Names follow BIDS. Types and positions come from the sidecars, and nothing uses a header's filters or dates.
+# Names follow BIDS. Types and positions come from the sidecars, and nothing uses these filters or dates.
 _IRRELEVANT = re.compile(
     "naming conventions|coordinate information|[Ff]iducial|'boundary' events|contain different .* filters"
     "|Highpass cutoff frequency|measurement date|patient information|Not setting position"

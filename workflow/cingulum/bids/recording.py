@@ -12,7 +12,7 @@ from cingulum.bids.channel_table import channels_of, channels_without_header, li
 from cingulum.bids.channel_types import UNTYPED
 from cingulum.bids.edf import EdfHeader, is_edf
 from cingulum.bids.electrodes import with_positions
-from cingulum.bids.formats import is_whole, open_raw, pauses_of
+from cingulum.bids.formats import is_whole, open_continuous, open_raw, open_trials, pauses_of
 from cingulum.bids.joins import marks_of
 from cingulum.bids.marks import Marks
 from cingulum.bids.reader_errors import reading
@@ -22,10 +22,28 @@ from cingulum.bids.sidecars import positive, read_metadata, recording_type
 from cingulum.bids.units import in_volts
 from cingulum.core.arrays import Floats
 from cingulum.core.errors import CingulumError, listing, warn
+from cingulum.core.timing import Interval
 from cingulum.data.channels import BRAIN, ELECTRIC, Channel
+from cingulum.data.meg import is_average_reference
 from cingulum.data.rank import resolved_covariance
 from cingulum.data.resampling import resample
 from cingulum.data.signals import Signal
+
+_OF_RAW_DATA = ("SamplingFrequency", "RecordingDuration")
+"""Fields of a sidecar that processing makes untrue."""
+
+
+def stored_window(root: Path, run: Run) -> Interval:
+    """The longest ``window``, in seconds, of a run that ``stores_trials``. Its end is one sample past the last."""
+    return open_trials(root, run).window
+
+
+def _metadata(root: Path, run: Run) -> dict[str, Any]:
+    metadata = read_metadata(root / path for path in run.metadata)
+    if not run.derived:
+        return metadata
+    outdated = (*_OF_RAW_DATA, "RecordingType") if run.stores_trials else _OF_RAW_DATA
+    return {key: value for key, value in metadata.items() if key not in outdated}
 
 
 def read_without_samples(root: Path, run: Run, *, measure: bool = False) -> tuple[Signal, float | None]:
@@ -33,9 +51,9 @@ def read_without_samples(root: Path, run: Run, *, measure: bool = False) -> tupl
 
     The header is read where sidecars fall short, or to ``measure`` the length.
     """
-    metadata = read_metadata(root / path for path in run.metadata)
+    metadata = _metadata(root, run)
     rate = positive(metadata, "SamplingFrequency")
-    listed = listed_channels(root / run.channels) if run.channels else []
+    listed = listed_channels(root / run.channels, run.rename) if run.channels else []
     lacks_types = any(channel.type == UNTYPED for channel in listed)
     wants_header = measure or lacks_types or recording_type(metadata) == "epoched" or _header_tells_more(root, run)
     if not rate or not listed or (wants_header and is_whole(root, run)):
@@ -76,7 +94,7 @@ def _header_tells_more(root: Path, run: Run) -> bool:
 
 def read_signal(root: Path, run: Run) -> Signal:
     """The run with its samples, in SI units and without trigger channels, screened for gaps and flat stretches."""
-    metadata = read_metadata(root / path for path in run.metadata)
+    metadata = _metadata(root, run)
     raw = open_raw(root, run)
     signal, rows, duration = _from_header(raw, metadata, root, run, with_status=True)
     _compare_durations(duration, metadata, root, run)
@@ -94,7 +112,7 @@ def read_signal(root: Path, run: Run) -> Signal:
             data = raw.get_data(picks=rows, verbose="warning")
     data = in_volts(data, dict(zip(rows, signal.channels, strict=True)), signal.rate, path)
     signal = screened(replace(signal, data=data), run.stem)
-    return replace(signal, resolved_covariance=resolved_covariance(signal.data))
+    return replace(signal, resolved_covariance=resolved_covariance(signal.data, processed=run.derived))
 
 
 def _from_header(
@@ -106,10 +124,28 @@ def _from_header(
     header_rate, rate = _rate([rates[row] for row in by_row] or rates, metadata)
     samples = round(raw.n_times * header_rate / raw.info["sfreq"])
     duration = samples / rate
+    if run.derived:
+        metadata = metadata | _new_reference(raw.info)
     channels = _described(by_row.values(), metadata, root, run)
     marks = marks_of(root, run, metadata, rate, duration, raw, with_status=with_status)
     header = raw.info if run.datatype == "meg" or str(run.recording).endswith(".fif") else None
-    return _without_samples(run, rate, channels, marks, header), list(by_row), duration
+    signal = _without_samples(run, rate, channels, marks, header)
+    if run.derived:
+        signal = replace(signal, passband=_passband(raw.info))
+    return signal, list(by_row), duration
+
+
+def _new_reference(info: Any) -> dict[str, str]:
+    """In place of the sidecar's, where MNE has set another. Only of a projector does the header tell which."""
+    if any(projector["active"] and is_average_reference(projector) for projector in info["projs"]):
+        return {"EEGReference": "average"}
+    return {"EEGReference": "", "iEEGReference": ""} if info["custom_ref_applied"] else {}
+
+
+def _passband(info: Any) -> Interval:
+    """In Hz, to the digits that FIF stores. MNE gives the Nyquist frequency where it knows of no low-pass."""
+    highpass, lowpass = (float(f"{info[edge]:.6g}") for edge in ("highpass", "lowpass"))
+    return highpass, lowpass if lowpass < 0.9999 * info["sfreq"] / 2 else np.inf
 
 
 def _described(channels: Iterable[Channel], metadata: dict[str, Any], root: Path, run: Run) -> tuple[Channel, ...]:
@@ -154,10 +190,11 @@ def _samples_at_one_rate(raw: Any, signal: Signal, rows: list[int], root: Path, 
     rates = np.array(_rates(raw, path))[rows]
     main = rates[np.abs(rates - signal.rate).argmin()]
     data = np.empty((len(rows), round(raw.n_times * main / raw.info["sfreq"])))
+    stored_names = open_continuous(root, run).ch_names
     for rate in np.unique(rates):
         own = np.flatnonzero(rates == rate)
-        names = [raw.ch_names[rows[index]] for index in own]
-        part = open_raw(root, run, include="|".join(f"{re.escape(name)}$" for name in names))
+        names = [stored_names[rows[index]] for index in own]
+        part = open_continuous(root, run, include="|".join(f"{re.escape(name)}$" for name in names))
         with reading(path):
             samples = part.get_data(picks=names, verbose="warning")
         at_own_rate = replace(signal, data=samples, rate=signal.rate * rate / main)

@@ -33,7 +33,10 @@ def _with_flat_spans(signal: Signal, name: str) -> Signal:
         for start, stop in _stretches(unchanged, least_samples):
             spans.append((start / signal.rate, (stop + 1) / signal.rate, channel))
     if dead:
-        warn(f"{name}: {listing(dead)} never changes. Unless it is the reference, mark it as bad in channels.tsv.")
+        warn(
+            f"{name}: {listing(dead)} never changes. Unless it is the reference, mark it as bad with the step "
+            "bad_channels, or give it another type with dataset.retype."
+        )
     return replace(signal, flat_spans=tuple(spans))
 
 
@@ -61,7 +64,7 @@ def _without_gaps(signal: Signal, name: str) -> Signal:
             raise CingulumError(
                 f"{name}: the channel {channel.name} has {missing.sum()} samples that are NaN or infinite, first "
                 f"from {start / signal.rate:g} to {stop / signal.rate:g} s. Mark the channel as bad in "
-                "channels.tsv, or cover the span with a BAD_ row in events.tsv."
+                "channels.tsv, call it misc with dataset.retype, or cover the span with a BAD_ row in events.tsv."
             )
         else:
             warn(f"{name}: the {channel.type} channel {channel.name} has NaN samples, so it counts as bad.")
@@ -100,5 +103,5 @@ def _warn_of_amplitudes(signal: Signal, name: str) -> None:
             warn(
                 f"{name}: the amplitude of {which} is about {np.median(deviations[odd]):.2g} {unit}, which is "
                 f"implausible (expected {low:g} to {high:g}). Check the unit in the recording's header and in "
-                "channels.tsv, or mark a broken channel as bad."
+                "channels.tsv, or mark a broken channel as bad. If it is of another type, say so in dataset.retype."
             )

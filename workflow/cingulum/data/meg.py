@@ -1,4 +1,4 @@
-"""What only a MEG recording's own header knows: its coils, and their compensation."""
+"""What only a MEG or FIF recording's own header knows: its coils, their compensation, and its projectors."""
 
 import re
 from collections.abc import Sequence
@@ -12,6 +12,13 @@ from cingulum.data.channels import Channel, name_key
 SENSOR_KIND = 1
 COIL_KINDS = (SENSOR_KIND, 301)
 """FIF's codes for a sensor and a reference sensor."""
+_AVERAGE_REFERENCE = 10
+"""FIF's code for that kind of projector."""
+
+
+def is_average_reference(projector: Any) -> bool:
+    """Whether an ``mne.Projection`` subtracts the mean of the electrodes."""
+    return projector["kind"] == _AVERAGE_REFERENCE or bool(re.match(r"Average .* reference$", projector["desc"]))
 
 
 def coil_key(name: str) -> str:

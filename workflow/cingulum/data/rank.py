@@ -15,16 +15,21 @@ _MOST_SAMPLES = 50_000
 _LEAST_LEVELS = 16
 """With fewer distinct values, as in a marker channel, their spacing is no resolution."""
 _SINGLE_PRECISION = 2e-7
+_AFTER_PROCESSING = 1e-4
+"""Of a channel's standard deviation. Other programs compute in single precision, and often before they remove an
+offset, so their rounding is far coarser than the stored values show."""
 _TOLERANCE = 1e-12
 
 
-def resolved_covariance(data: Floats) -> Floats:
-    """(channel, channel), from (channel, sample) as they were stored, before any step."""
+def resolved_covariance(data: Floats, *, processed: bool = False) -> Floats:
+    """(channel, channel), from (channel, sample) as they were stored, before any step of ours."""
     stride = max(1, data.shape[1] // _MOST_SAMPLES)
     samples = data[:, ::stride]
     integer_rounding = np.array([_resolution(row) ** 2 / 12 for row in samples])
     float_rounding = _SINGLE_PRECISION**2 * np.mean(samples**2, axis=1)
     rounding_variance = np.maximum(integer_rounding, float_rounding)
+    if processed:
+        rounding_variance = np.maximum(rounding_variance, _AFTER_PROCESSING**2 * samples.var(axis=1))
     centred = samples - samples.mean(axis=1, keepdims=True)
     return centred @ centred.T / samples.shape[1] - _MARGIN * np.diag(rounding_variance)
 
