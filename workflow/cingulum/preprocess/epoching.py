@@ -20,8 +20,9 @@ from cingulum.core.timing import Interval, TimeAxis, to_sample
 from cingulum.data.channels import DATA_TYPES, Channel, index_by_key
 from cingulum.data.epochs import Epochs, EpochsInfo
 from cingulum.data.signals import Signal
+from cingulum.preprocess.learnt_limits import LEAST_TRIALS
 from cingulum.preprocess.partial_errors import PartialErrors
-from cingulum.preprocess.rejection import Inspector, Rejection, constant_channels
+from cingulum.preprocess.rejection import Inspector, Rejection, UpperLimit, constant_channels, warn_of_too_few
 from cingulum.spectral.fourier import hann_taper
 
 if TYPE_CHECKING:
@@ -55,11 +56,15 @@ class EpochSettings(TrialSettings):
             raise ValueError("max_trials needs `equalize`, which says how to choose them.")
         return self
 
+    def for_subject(self, subject: str, subjects: Sequence[str]) -> Self:
+        """The settings that concern one subject, so that a change for another reruns nothing here."""
+        return self.model_copy(update={"reject": self.reject.for_subject(subject, subjects)})
+
     def describe(self) -> str:
         zero = f"events with {self.lock}" if self.lock else f"a point every {self.every:g} s"
         text = f"Epochs ran from {self.window[0]:g} to {self.window[1]:g} s around {zero}."
-        if self.reject.amplitude or self.reject.flat:
-            text += " Trials outside the peak-to-peak limits were rejected."
+        if rejection := self.reject.describe():
+            text += f" {rejection}"
         if self.equalize:
             limit = f", at {self.max_trials} at most" if self.max_trials else ""
             text += f" Trial counts were equalised{limit}."
@@ -78,6 +83,7 @@ class Cut:
     trials: TrialTable
     doubts: list[str]
     """For each event, what looks wrong with it although it was kept."""
+    limits: Sequence[UpperLimit] = ()
 
     def record(self) -> Table:
         """One row for each event: its own columns, its conditions, why it was dropped, and any doubt."""
@@ -96,6 +102,13 @@ class Cut:
             event_drop_reason=("event", np.array(self.trials.dropped, str)),
             event_doubt=("event", np.array(self.doubts, str)),
         )
+        if self.limits:
+            stored = stored.assign(
+                limit=("limit_type", [limit.value for limit in self.limits], {"long_name": "upper peak-to-peak limit"}),
+                limit_unit=("limit_type", np.array([limit.unit for limit in self.limits], str)),
+                limit_origin=("limit_type", np.array([limit.origin for limit in self.limits], str)),
+                limit_exceeded=("limit_type", [limit.exceeded for limit in self.limits]),
+            ).assign_coords(limit_type=np.array([limit.type for limit in self.limits], str))
         freqs, power, unit = self._spectrum()
         stored["spectrum"] = ("freq", power, {"long_name": "median power of the good data channels", "of": unit})
         return stored.assign_coords(trial=np.flatnonzero(self.trials.kept), freq=("freq", freqs, {"units": "Hz"}))
@@ -142,7 +155,9 @@ def epochs_info(settings: EpochSettings, datatype: str, trials: TrialTable, sign
     info = _counted(info, settings, trials)
     info = _with_covariances(info, trials, signals)
     with concerning("reject"):
-        Inspector(settings.reject, info)  # only to check the limits
+        inspector = Inspector(settings.reject, info, signals[0].name)  # which checks the limits
+    if inspector.to_learn.any() and trials.kept.sum() < LEAST_TRIALS:
+        warn_of_too_few()
     if settings.partial_errors and not settings.partial_errors.signal:
         for run in runs:
             settings.partial_errors.among(trials, run, replace(signals[run], data=signals[run].data[:, :0]))
@@ -252,33 +267,42 @@ def with_marks(
 class _Candidates:
     """The trials that no mark has dropped, filled in run by run. Each has a slot in the arrays."""
 
-    def __init__(self, info: EpochsInfo, trials: TrialTable, rejection: Rejection) -> None:
+    def __init__(self, info: EpochsInfo, trials: TrialTable, inspector: Inspector) -> None:
         self.info = info
         self.trials = trials
-        self.inspector = Inspector(rejection, info)
+        self.inspector = inspector
         self.events = np.flatnonzero(trials.kept)  # each slot's row in the trial table
         self.data = np.zeros((len(self.events), len(info.channels), info.axis.count))
         self.ranges = np.zeros(self.data.shape[:2])
         self.constant: list[list[str]] = [[] for _ in self.events]
+        self.is_filled = np.zeros(len(self.events), dtype=bool)
 
-    def cut_from(self, signal: Signal, run: int) -> dict[int, str]:
-        """Fill the slots of one run. Gives, by row of the trial table, why each is dropped, or nothing."""
+    def cut_from(self, signal: Signal, run: int) -> None:
+        """Fill the slots of one run, but for those that reach past its end."""
         axis = self.info.axis
         good = _good_rows(self.info)
         rows = _good_rows_in(signal, self.info)
         inspected = np.arange(axis.count)[self.inspector.samples]
-        reasons = {}
         for slot in np.flatnonzero(self.trials.run[self.events] == run):
             event = int(self.events[slot])
             start = to_sample(self.trials.onset[event], axis.rate) + axis.first
             if start + axis.count > signal.data.shape[1]:
-                reasons[event] = OUTSIDE
                 continue
             self.data[slot, good] = signal.data[rows, start : start + axis.count]
             self.ranges[slot] = self.inspector.ranges(self.data[slot])
             seconds = (start + inspected) / axis.rate
             self.constant[slot] = constant_channels(signal.flat_spans, seconds[0], seconds[-1], axis.rate)
-            reasons[event] = self.inspector.drop_reason(self.ranges[slot], self.constant[slot])
+            self.is_filled[slot] = True
+
+    def settle_limits(self) -> list[UpperLimit]:
+        """Once all runs are cut, learn the limits that are open."""
+        return self.inspector.settle(self.data, self.ranges, np.flatnonzero(self.is_filled))
+
+    def drop_reasons(self) -> dict[int, str]:
+        """By row of the trial table, why each is dropped, or nothing."""
+        reasons = dict.fromkeys(self.events.tolist(), OUTSIDE)
+        for slot in np.flatnonzero(self.is_filled):
+            reasons[int(self.events[slot])] = self.inspector.drop_reason(self.ranges[slot], self.constant[slot])
         return reasons
 
     def doubts(self, slots: Integers) -> list[str]:
@@ -306,18 +330,22 @@ def cut_epochs(
     """
     trials = with_marks(trials, settings.window, signals)
     info = epochs_info(settings, datatype, trials, signals)
-    candidates = _Candidates(info, trials, settings.reject)
-    dropped = list(trials.dropped)
+    candidates = _Candidates(info, trials, Inspector(settings.reject, info, signals[0].name))
+    partial_errors: list[int] = []
     for run in np.unique(trials.run[trials.kept]).tolist():
         signal = load(run)
         _warn_of_late_events(trials, run, signal)
-        for row, reason in candidates.cut_from(signal, run).items():
-            dropped[row] = reason
+        candidates.cut_from(signal, run)
         emg = load_emg(run) if load_emg else signal
         if settings.partial_errors:
-            for row in settings.partial_errors.among(trials, run, emg):
-                dropped[row] = dropped[row] or "partial error"
+            partial_errors.extend(settings.partial_errors.among(trials, run, emg))
 
+    limits = candidates.settle_limits()
+    dropped = list(trials.dropped)
+    for row, reason in candidates.drop_reasons().items():
+        dropped[row] = reason
+    for row in partial_errors:
+        dropped[row] = dropped[row] or "partial error"
     trials = replace(trials, dropped=dropped)
     info = _counted(info, settings, trials)
     if settings.equalize and not info.excluded:
@@ -329,7 +357,7 @@ def cut_epochs(
 
     slots = np.flatnonzero(trials.kept[candidates.events])
     epochs = Epochs(info, candidates.data[slots], trials.run[candidates.events[slots]])
-    return Cut(epochs, trials, candidates.doubts(slots))
+    return Cut(epochs, trials, candidates.doubts(slots), limits)
 
 
 def _warn_of_late_events(trials: TrialTable, run: int, signal: Signal) -> None:

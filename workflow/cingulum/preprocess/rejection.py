@@ -1,21 +1,26 @@
 """Trials that are too large or too flat."""
 
-from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
-from cingulum.core.arrays import Floats
-from cingulum.core.errors import CingulumError, warn
-from cingulum.core.settings import Label, Positive, Settings, Some, Span
+from cingulum.core.arrays import Floats, Integers
+from cingulum.core.errors import CingulumError, listing, warn
+from cingulum.core.labels import resolve_labels
+from cingulum.core.settings import Label, Positive, Settings, Some, Span, Subject, either
 from cingulum.core.timing import within
 from cingulum.data.channels import DATA_TYPES, find, name_key
 from cingulum.data.epochs import EpochsInfo
 from cingulum.data.signals import LabelledSpan
+from cingulum.preprocess.learnt_limits import LEAST_TRIALS, learnt_limit
 
 OUTLIER = 5
 """A channel is pointed out where its range is this many times its median over trials."""
+MANY_DROPPED = 0.25
+"""A learnt limit is doubted if it drops a greater share of the trials."""
 
 _Kind = Literal["data", "eeg", "csd", "seeg", "ecog", "dbs", "mag", "grad", "eog", "emg", "ecg"]
 
@@ -25,51 +30,126 @@ def _by_type(value: Any) -> Any:
 
 
 Limits = Annotated[dict[_Kind, Positive], BeforeValidator(_by_type)]
+_LimitOrAuto = Annotated[Positive | Literal["auto"], either("a number greater than 0, or auto")]
+UpperLimits = Annotated[dict[_Kind, _LimitOrAuto], BeforeValidator(_by_type)]
 
 
 class Rejection(Settings):
     """Limits are peak to peak, in SI units: one number for all data channels, or one for each channel type."""
 
-    amplitude: Limits | None = None
-    """Drop a trial in which a channel spans more."""
+    amplitude: UpperLimits | None = None
+    """Drop a trial in which a channel spans more. ``auto`` learns each subject's limit for each channel type with
+    autoreject, blind to the conditions."""
     flat: Limits | None = None
     """Drop a trial in which a channel spans less, or was constant as recorded."""
     channels: Some[Label] | None = None
     """Look at these channels only."""
     window: Span | None = None
     """Look at this part of the epoch only."""
+    subjects: dict[Subject, Limits] = Field(default_factory=dict)
+    """One subject's own ``amplitude``, as in ``{"03": 200e-6}``. It overrules the general or the learnt one."""
+
+    @property
+    def learns(self) -> bool:
+        return "auto" in (self.amplitude or {}).values()
+
+    def for_subject(self, subject: str, subjects: Sequence[str]) -> Self:
+        """The settings that concern one subject, so that a change for another reruns nothing here."""
+        labels = resolve_labels(self.subjects, subjects, "subject")
+        if len(set(labels)) < len(labels):
+            raise CingulumError("reject.subjects names one subject twice.")
+        limits = dict(zip(labels, self.subjects.values(), strict=True))
+        return self.model_copy(update={"subjects": {subject: limits[subject]} if subject in limits else {}})
+
+    def own_limits(self, run: str) -> dict[_Kind, float]:
+        """Those that the study gives the subject of the run with this name. 1 stands for 01."""
+        subject = run.partition("_")[0].removeprefix("sub-")
+        without_zeros = {label.lstrip("0"): limits for label, limits in self.subjects.items()}
+        return self.subjects.get(subject) or without_zeros.get(subject.lstrip("0"), {})
+
+    def describe(self) -> str:
+        """Sentences for the report, or nothing."""
+        sentences = []
+        if self.amplitude or self.flat or self.subjects:
+            sentences.append("Trials outside the peak-to-peak limits were rejected.")
+        if self.learns:
+            sentences.append(
+                "The upper limit was learnt for each subject and channel type, blind to the conditions, by the "
+                "cross-validation of autoreject (global; Jas et al. 2017)."
+            )
+        if self.subjects:
+            sentences.append(f"The upper limit was set by hand for {listing(f'sub-{s}' for s in self.subjects)}.")
+        return " ".join(sentences)
+
+
+@dataclass(frozen=True)
+class UpperLimit:
+    """One subject's, for one type of channel."""
+
+    type: str
+    unit: str
+    value: float
+    """Infinite if the trials were too few to learn it."""
+    origin: Literal["learnt", "given"]
+    exceeded: int
+    """By so many trials."""
 
 
 class Inspector:
-    """Applies a study's limits to one subject's trials."""
+    """Applies a study's limits to one subject's trials. ``run`` is the name of any of the subject's runs."""
 
-    def __init__(self, settings: Rejection, info: EpochsInfo) -> None:
+    def __init__(self, settings: Rejection, info: EpochsInfo, run: str = "") -> None:
         self.channels = info.channels
         axis = info.axis
-        self.samples = within(axis.times, settings.window, axis.rate) if settings.window else slice(None)
+        self.samples = slice(None)
+        if settings.window:
+            inside = np.flatnonzero(within(axis.times, settings.window, axis.rate))
+            self.samples = slice(inside[0], inside[-1] + 1)
         self.watched = np.array([not channel.bad for channel in self.channels])
         if settings.channels:
             self.watched &= np.isin(np.arange(len(self.channels)), find(self.channels, settings.channels))
         self.is_data = np.array([channel.type in DATA_TYPES[info.datatype] for channel in self.channels])
-        self.upper = self._limits(settings.amplitude or {}, np.inf)
-        self.lower = self._limits(settings.flat or {}, 0)
+        self.upper = np.full(len(self.channels), np.inf)
+        self._enter(settings.amplitude or {}, self.upper)
+        self._enter(settings.own_limits(run), self.upper)
+        self.to_learn = np.isnan(self.upper)
+        self.lower = np.zeros(len(self.channels))
+        self._enter(settings.flat or {}, self.lower)
         self.names_channels = settings.channels is not None
 
-    def _limits(self, limits: dict[_Kind, float], default: float) -> Floats:
-        """One limit for each channel. That of its own type overrules that for all data channels."""
-        result = np.full(len(self.channels), float(default))
+    def _enter(self, limits: Mapping[_Kind, float | Literal["auto"]], by_channel: Floats) -> None:
+        """The limit of a channel's own type overrules that for all data channels. One yet to be learnt is NaN."""
         for kind, limit in sorted(limits.items(), key=lambda item: item[0] != "data"):
             of_kind = self.is_data if kind == "data" else [channel.type == kind for channel in self.channels]
             rows = self.watched & of_kind
             units = sorted({self.channels[row].unit for row in np.flatnonzero(rows)})
             if not units:
                 raise CingulumError(f"there is a limit for {kind} channels, and no good one to look at.")
+            if limit == "auto":
+                by_channel[rows] = np.nan
+                continue
             if len(units) > 1:
                 raise CingulumError(f"the channels are in {' and '.join(units)}. Give a limit for each type.")
             if units == ["V"] and limit > 0.05:
                 warn(f"a rejection limit of {limit:g} V is implausible. For {limit:g} µV, write {limit:g}e-6.")
-            result[rows] = limit
-        return result
+            by_channel[rows] = limit
+
+    def settle(self, data: Floats, ranges: Floats, trials: Integers) -> list[UpperLimit]:
+        """Learn the limits that are open from these trials of (trial, channel, sample). Gives every upper limit."""
+        rows_by_type: dict[tuple[str, str], list[int]] = {}
+        for row in np.flatnonzero(~np.isinf(self.upper)).tolist():
+            rows_by_type.setdefault((self.channels[row].type, self.channels[row].unit), []).append(row)
+        limits = []
+        for (kind, unit), rows in rows_by_type.items():
+            is_learnt = self.to_learn[rows[0]]
+            if is_learnt:
+                self.upper[rows] = learnt_limit(data[..., self.samples], trials, np.array(rows))
+            value = float(self.upper[rows[0]])
+            exceeded = int((ranges[trials][:, rows] > value).any(axis=1).sum())
+            limits.append(UpperLimit(kind, unit, value, "learnt" if is_learnt else "given", exceeded))
+            if is_learnt:
+                _doubt(limits[-1], len(trials))
+        return limits
 
     def ranges(self, trial: Floats) -> Floats:
         """Each channel's peak-to-peak amplitude within the window, from one trial (channel, sample)."""
@@ -106,6 +186,24 @@ class Inspector:
             else:
                 doubts.append("")
         return doubts
+
+
+def warn_of_too_few() -> None:
+    """That no limit can be learnt."""
+    warn(
+        f"amplitude: auto needs {LEAST_TRIALS} trials with a signal, so none is rejected for its amplitude. "
+        "Give this subject a limit in reject.subjects."
+    )
+
+
+def _doubt(limit: UpperLimit, trials: int) -> None:
+    if np.isinf(limit.value):
+        warn_of_too_few()
+    elif limit.exceeded > MANY_DROPPED * trials:
+        warn(
+            f"the learnt limit for {limit.type} channels, {limit.value:.3g} {limit.unit}, drops {limit.exceeded} of "
+            f"{trials} trials. Look for a bad channel or blinks, or give this subject a limit in reject.subjects."
+        )
 
 
 def constant_channels(spans: Sequence[LabelledSpan], start: float, stop: float, rate: float) -> list[str]:
