@@ -8,6 +8,7 @@ from cingulum.bids.trials import trial_table
 from cingulum.core.seeds import stream
 from cingulum.data.signals import Signal
 from cingulum.preprocess.epoching import EpochSettings, cut_epochs
+from cingulum.preprocess.quality import quality_variables
 from cingulum.runtime.jobs import running
 from cingulum.store.storage import read_result, write_table
 
@@ -19,18 +20,20 @@ def main(snakemake: Any) -> None:
         paths = [Path(path) for path in snakemake.input.signals]
         emg = [Path(path) for path in getattr(snakemake.input, "emg", ())]
         headers = [read_result(path, without=["data", "time"]) for path in paths]
+        signals = [Signal.from_dataset(header) for header in headers]
+        offered = trial_table(settings, Path(job.params["root"]), runs, [each.attrs["duration"] for each in headers])
         cut = cut_epochs(
             settings,
             runs[0].datatype,
-            trial_table(settings, Path(job.params["root"]), runs, [each.attrs["duration"] for each in headers]),
-            [Signal.from_dataset(header) for header in headers],
+            offered,
+            signals,
             lambda run: Signal.from_dataset(read_result(paths[run])),
             stream(*job.settings["stream"] or [0]),
             (lambda run: Signal.from_dataset(read_result(emg[run]))) if emg else None,
         )
         record = cut.record().columns
         write_table(Path(snakemake.output.table), list(record), zip(*record.values(), strict=True))
-        job.save(snakemake.output.result, cut.to_dataset())
+        job.save(snakemake.output.result, cut.to_dataset().assign(quality_variables(offered, cut, signals)))
 
 
 if __name__ == "__main__":

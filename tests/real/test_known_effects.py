@@ -54,6 +54,9 @@ def test_closed_eyes_raise_occipital_alpha(shared, here):
     assert (alpha.subject_effect > 0).all()
     assert alpha.p < 0.001
     assert alpha.check_outcome.sel(check="trial_order") == "failed"
+    concerns = pd.read_csv(results / "report_files/quality-subjects.concerns.tsv", sep="\t")
+    assert concerns["Sharp peaks"].str.match(r"(?:4\.5|5|5\.5)[, ]", na=False).sum() == 10
+    assert concerns["Blinks"].notna().any()
     assert "closed came earlier than open in 16 of 16 subjects" in (results / "report.html").read_text()
 
 

@@ -11,6 +11,7 @@ from cingulum.core.progress import progress
 from cingulum.report.content import Row, Section
 from cingulum.report.sections.analyses import analysis_section, sites_of
 from cingulum.report.sections.components import components_section
+from cingulum.report.sections.concerns import concerns_section
 from cingulum.report.sections.head_models import sources_section
 from cingulum.report.sections.planted import planted_section
 from cingulum.report.sections.tests import map_section, stats_section
@@ -66,12 +67,13 @@ def _longest_epochs(study: Study) -> set[str]:
 
 
 def _quality_sections(study: Study, paths: Paths, runs: Runs) -> Iterator[Section]:
+    epochs_files = {name: {subject: Path(paths.epochs(subject, name)) for subject in runs} for name in study.epochs}
+    yield concerns_section(epochs_files)
     longest = _longest_epochs(study)
     for name, epochs in study.epochs.items():
         steps = [step.describe() for step in study.steps_of(epochs.signal)]
         method = " ".join([*steps, epochs.describe()])
-        files = {subject: Path(paths.epochs(subject, name)) for subject in runs}
-        yield trials_section(name, method, files, with_spectra=name in longest)
+        yield trials_section(name, method, epochs_files[name], with_spectra=name in longest)
     for name in sorted(used_signals(study)):
         if any(step.name == "ica" for step in study.signals[name].steps):
             run_files = []
@@ -121,11 +123,12 @@ def write_report(study: Study, runs: Runs, warnings: list[str], recipe: str, pag
     """Write ``page`` from the study's stored results. ``folder`` takes its figures, tables and methods text."""
     paths = Paths(study.folder.as_posix(), study.dataset.datatype)
     tests = _test_sections(study, paths, runs)
+    quality = list(_quality_sections(study, paths, runs))
     parts = {
         "Tests": tests,
         "Planted link": [planted_section(name, Path(paths.planted(name))) for name in planted_tests(study)],
         "Maps": [map_section(name, settings, Path(paths.map(name))) for name, settings in study.maps.items()],
-        "Quality of the data": list(_quality_sections(study, paths, runs)),
+        "Quality of the data": quality,
         "Analyses and model checks": list(_analysis_sections(study, paths, runs)),
     }
     paragraphs, references = methods_text(study, len(runs), tests)
@@ -138,6 +141,7 @@ def write_report(study: Study, runs: Runs, warnings: list[str], recipe: str, pag
         subjects=len(runs),
         warnings=grouped(warnings),
         tests=tests,
+        concerns=quality[0],
         parts={title: sections for title, sections in parts.items() if sections},
         paragraphs=paragraphs,
         references=references,
