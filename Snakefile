@@ -8,8 +8,10 @@ include: "workflow/rules/common.smk"
 
 # BIDS run -> signal -> epochs -> analysis, and its shuffles -> group test -> report. Each stage is scripts/<name>.py.
 STAGES = [
+    # For each session, where its runs share their independent components.
+    Stage("fit_session", reads=["signals"], result=paths.session_fit()),
     # For each run. Without an earlier signal it reads the recording, whose files are in its recipe.
-    Stage("prepare_signal", reads=["signals"], result=paths.signal(), table=paths.channels()),
+    Stage("prepare_signal", reads=["signals", "fit"], result=paths.signal(), table=paths.channels()),
     # For each subject.
     Stage("cut_epochs", reads=["signals", "emg"], result=paths.epochs(), table=paths.trials()),
     Stage("localise", reads=["epochs", "signals"], result=paths.sources()),

@@ -21,9 +21,10 @@ def main(snakemake: Any) -> None:
         root = Path(job.params["root"])
         earlier = snakemake.input.signals
         signal = Signal.from_dataset(read_result(Path(earlier[0]))) if earlier else read_signal(root, run)
+        fit = read_result(Path(snakemake.input.fit[0])) if snakemake.input.fit else None
         decompositions = []
         for step in steps.steps:
-            signal = applied(step, signal)
+            signal = applied(step, signal, fit)
             if step.name == "ica":
                 decompositions.append(signal.components)
         hold_numbers_to_record(Path(Paths.components(snakemake.output.result)), decompositions)

@@ -37,9 +37,10 @@ resource_scopes:
 
 wildcard_constraints:
     subject=r"[A-Za-z0-9+]+",
+    session=r"(?:ses-[^/_]+_)?",
     run=r"[^/]+?",
     name=r"[A-Za-z0-9_-]+",
-    method=r"(?!(?:epochs|sources|null|stats|subsets)\.)[a-z]+",
+    method=r"(?!(?:ica|epochs|sources|null|stats|subsets)\.)[a-z]+",
     suffix="null|stats|subsets",
 
 

@@ -35,6 +35,10 @@ class Component:
     """It finds the component again in another decomposition of the run."""
     numbered_in: str = ""
     """``remove`` or ``keep``, where the study chose it by its number."""
+    label: str = ""
+    """ICLabel's likeliest class, where it was asked."""
+    probability: float | None = None
+    """Of that class."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,8 @@ class Signal:
     """(channel, channel), which gives the rank: see `cingulum.data.rank`. None after a step that is not linear."""
     bad_reasons: Mapping[str, str] = field(default_factory=dict)
     """By name, why a step marked a channel as bad, or interpolated it."""
+    blinks: tuple[int, int] | None = None
+    """How many the forehead showed before and after the last ICA that removed eyes. None if they were not counted."""
 
     def segments(self) -> list[slice]:
         """The continuous stretches. No step reaches from one into the next."""
@@ -115,6 +121,7 @@ class Signal:
             "bad_spans": json.dumps(self.bad_spans),
             "flat_spans": json.dumps(self.flat_spans),
             "bad_reasons": json.dumps(dict(self.bad_reasons)),
+            "blinks": json.dumps(self.blinks),
         }
         return xr.Dataset(variables, coords, attrs)
 
@@ -122,6 +129,7 @@ class Signal:
     def from_dataset(cls, stored: "xr.Dataset") -> "Signal":
         """The inverse of `to_dataset`. Without the variable ``data``, the signal has no samples."""
         attrs = stored.attrs
+        blinks = json.loads(attrs.get("blinks", "null"))
         return cls(
             data=stored["data"].to_numpy() if "data" in stored else np.empty((stored.sizes["channel"], 0)),
             rate=float(attrs["rate"]),
@@ -134,6 +142,7 @@ class Signal:
             components=tuple(Component(**each) for each in json.loads(stored["components"].item())),
             grade=json.loads(attrs["grade"]),
             bad_reasons=json.loads(attrs.get("bad_reasons", "{}")),
+            blinks=blinks and tuple(blinks),
             resolved_covariance=stored["resolved_covariance"].to_numpy() if "resolved_covariance" in stored else None,
         )
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cingulum.bids.run import Run
+from cingulum.data.signals import Signal
 from cingulum.inference.calibration import Calibration, calibrates
 from cingulum.inference.calibration.coverage import takes_a_link
 from cingulum.inference.calibration.power import permutations_of
@@ -16,6 +17,7 @@ from cingulum.plan.recipes import code_hash
 from cingulum.plan.resources import Needs
 from cingulum.plan.subject_survey import SubjectSurvey, epochs_of
 from cingulum.plan.survey import Survey
+from cingulum.preprocess.chain import SignalSettings
 from cingulum.store.fingerprints import digest, fingerprint
 from cingulum.store.paths import Paths
 
@@ -112,20 +114,55 @@ class Graph:
 
     def _signals(self, subject: SubjectSurvey) -> None:
         for name in subject.signals:
-            steps = subject.steps[name]
-            starts = subject.signals[steps.after] if steps.after else subject.recorded
+            settings = subject.steps[name]
+            starts = subject.signals[settings.after] if settings.after else subject.recorded
+            fits = self._session_fits(subject, name, starts)
             for index, run in enumerate(subject.runs):
+                steps = settings.for_run(run.stem)
                 self._add(
                     "prepare_signal",
                     self._signal_path(run, name),
                     f"sub-{subject.label}, signals.{name}",
                     resources.for_signal(starts[index], self._duration(subject, index), steps.steps),
                     {"signal": steps.plain(), "run": run.plain()},
-                    {"signals": [self._signal_path(run, steps.after)] if steps.after else []},
+                    {"signals": self._earlier_signals([run], steps), "fit": [fits[index]] if fits else []},
                     plugins=steps.steps,
-                    raw={} if steps.after else {path: self.root / path for path in run.files},
+                    raw=self._recordings([run], steps),
                     context={"root": str(self.root)},
                 )
+
+    def _earlier_signals(self, runs: list[Run], steps: SignalSettings) -> list[str]:
+        return [self._signal_path(run, steps.after) for run in runs] if steps.after else []
+
+    def _recordings(self, runs: list[Run], steps: SignalSettings) -> dict[str, Path]:
+        return {} if steps.after else {path: self.root / path for run in runs for path in run.files}
+
+    def _session_fits(self, subject: SubjectSurvey, name: str, starts: list[Signal]) -> dict[int, str]:
+        """Add a job for each session, if a step spans them. Gives each run's fit, by the run's index."""
+        steps = subject.steps[name].up_to_session_fit()
+        if steps is None:
+            return {}
+        sessions: dict[str | None, list[int]] = {}
+        for index, run in enumerate(subject.runs):
+            sessions.setdefault(run.entities["session"], []).append(index)
+        fits = {}
+        for session, indices in sessions.items():
+            runs = [subject.runs[index] for index in indices]
+            durations = [self._duration(subject, index) for index in indices]
+            path = self.paths.session_fit(subject.label, f"ses-{session}_" if session else "", name)
+            self._add(
+                "fit_session",
+                path,
+                f"sub-{subject.label}, signals.{name}, fit" + (f" to ses-{session}" if session else ""),
+                resources.for_session_fit([starts[index] for index in indices], durations, steps.steps),
+                {"signals": [steps.for_run(run.stem).plain() for run in runs], "runs": [run.plain() for run in runs]},
+                {"signals": self._earlier_signals(runs, steps)},
+                plugins=steps.steps,
+                raw=self._recordings(runs, steps),
+                context={"root": str(self.root)},
+            )
+            fits |= dict.fromkeys(indices, path)
+        return fits
 
     def _epochs(self, subject: SubjectSurvey) -> None:
         for name, info in subject.epochs.items():

@@ -15,7 +15,7 @@ from cingulum.inference.calibration import Calibration
 from cingulum.inference.calibration.settings import Plant
 from cingulum.inference.subject.first_level import DRAWS_PER_BLOCK, FirstLevel
 from cingulum.plan.plan_file import PlannedJob
-from cingulum.preprocess.chain import Step, applied
+from cingulum.preprocess.chain import SessionStep, Step, applied
 
 MAX_MEMORY_MB = 128_000
 """A job that is expected to need more is refused before the run."""
@@ -62,6 +62,19 @@ def for_signal(signal: Signal, duration: float, steps: Sequence[Step]) -> Needs:
             signal = applied(step, signal)
         peak = max(peak, 4 * 8 * values())
     return Needs(peak, seconds + 1e-7 * values())
+
+
+def for_session_fit(signals: Sequence[Signal], durations: Sequence[float], steps: Sequence[Step]) -> Needs:
+    """As `for_signal`, for a session's runs. They pass the earlier steps one by one, and the last step is fitted."""
+    *earlier, last = steps
+    assert isinstance(last, SessionStep)
+    runs = [for_signal(signal, duration, earlier) for signal, duration in zip(signals, durations, strict=True)]
+    with collected_warnings():
+        for step in earlier:
+            signals = [applied(step, signal) for signal in signals]
+    values = [duration * each.rate * len(each.channels) for each, duration in zip(signals, durations, strict=True)]
+    held, seconds = last.fit_needs(signals, values)
+    return Needs(held + max(run.bytes for run in runs), seconds + sum(run.seconds for run in runs))
 
 
 def _epoch_bytes(epochs_info: EpochsInfo) -> float:

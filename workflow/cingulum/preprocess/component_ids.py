@@ -30,17 +30,18 @@ def _fixed_uniforms(label: str, count: int) -> Floats:
     return np.frombuffer(hashlib.shake_256(label.encode()).digest(4 * count), "<u4") / 2**32
 
 
-def ids_of(filters: Floats, signal: Signal, rows: list[int]) -> list[str]:
-    """An id for each component, from its filter (component, channel) over these rows of the signal.
-
-    It takes differences over 0.05 to 0.5 s at fixed times, which drift and the sampling rate hardly change.
-    """
+def changes_of(signal: Signal) -> Floats:
+    """(channel, pair): differences over 0.05 to 0.5 s at fixed times, which drift and the rate hardly change."""
     last = signal.data.shape[1] - 1
     starts = _fixed_uniforms("starts", _PAIRS) * signal.data.shape[1]
     stops = starts + signal.rate * (0.05 + 0.45 * _fixed_uniforms("lags", _PAIRS))
     first = np.minimum(starts.round().astype(int), last)
     second = np.minimum(stops.round().astype(int), last)
-    changes = filters @ (signal.data[:, second] - signal.data[:, first])[rows]
+    return signal.data[:, second] - signal.data[:, first]
+
+
+def ids_of(changes: Floats) -> list[str]:
+    """An id for each component, from its filter applied to `changes_of` a run."""
     # Clipped, so that a few huge artefacts do not decide every sign.
     limits = np.quantile(np.abs(changes), 0.99, axis=1, keepdims=True)
     projections = _fixed_uniforms("projections", _PAIRS * _BITS).reshape(_PAIRS, _BITS) - 0.5

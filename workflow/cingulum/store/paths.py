@@ -22,6 +22,10 @@ class Paths:
         """The record of a signal's independent components. No rule declares it, so that it outlives a rerun."""
         return signal.removesuffix("signal.nc") + "components.json"
 
+    def session_fit(self, subject: str = "{subject}", session: str = "{session}", name: str = "{name}") -> str:
+        """``session`` is such as ``ses-1_``, or empty."""
+        return self._subject(subject, f"{session}desc-{name}_ica.nc")
+
     def epochs(self, subject: str = "{subject}", name: str = "{name}") -> str:
         return self._subject(subject, f"desc-{name}_epochs.nc")
 
