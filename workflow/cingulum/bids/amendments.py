@@ -40,7 +40,9 @@ def rename_header(info: Any, rename: Mapping[str, str], file_name: str) -> None:
         return
     electrodes = [info["chs"][row] for row in mne.pick_types(info, eeg=True, exclude=())]
     places = {name_key(electrode["ch_name"]): electrode["loc"].copy() for electrode in electrodes}
+    bads = [changes.get(name, name) for name in info["bads"]]
     mne.rename_channels(info, changes, verbose="error")
+    info["bads"] = bads  # MNE renames them one after another, which undoes a swap
     for electrode in electrodes:
         electrode["loc"] = places.get(name_key(electrode["ch_name"]), electrode["loc"])
 

@@ -207,15 +207,16 @@ class Layout:
             electrodes, coordinates = self._position_files(folder, entities)
             channels = self._nearest(folder, entities, "channels", ".tsv")
             events = self._nearest(folder, entities, "events", ".tsv")
+        metadata = self._inherited(folder, entities, self.datatype, ".json")
+        has_sidecars = bool(metadata or channels or events)
         stores_trials = recording is not None and _stores_trials(recording)
-        derived = stores_trials or (recording is not None and self._is_processed(recording))
+        derived = stores_trials or (recording is not None and self._is_processed(recording, has_sidecars))
         if stores_trials or (derived and not events):
             events = recording  # an events.tsv beside stored trials has the times of the continuous recording
         elif events and not derived and events.path.parent == folder and events.entities != entities:
             owners = self._recordings([file for file in self._listing(folder) if file.entities == events.entities])
             if owners and owners[0] not in files and owners[0].suffix == self.datatype:
                 warn(f"{stem} has no events of its own, and inherits {events.path.name}, which is another run's.")
-        metadata = self._inherited(folder, entities, self.datatype, ".json")
         return Run(
             stem=stem,
             datatype=self.datatype,
@@ -233,8 +234,13 @@ class Layout:
             derived=derived,
         )
 
-    def _is_processed(self, recording: _File) -> bool:
-        return recording.suffix in _PROCESSED or (self._is_derivative and recording.extension in (".fif", ".set"))
+    def _is_processed(self, recording: _File, has_sidecars: bool) -> bool:
+        """Raw BIDS always has sidecars, and EEGLAB leaves none."""
+        if recording.suffix in _PROCESSED:
+            return True
+        if recording.extension == ".set":
+            return self._is_derivative or not has_sidecars
+        return self._is_derivative and recording.extension == ".fif"
 
     def _parts(self, folder: Path, files: list[_File], recording: _File | None) -> set[Path]:
         """Every file that holds the recording. A folder, such as CTF's .ds, stands for the files in it."""

@@ -37,8 +37,8 @@ def _fields(path: Path, *names: str) -> dict[str, Any]:
 def trial_count(path: Path) -> int | None:
     """1 for a continuous recording. None for a file that cannot be read, which its reader will explain."""
     try:
-        return int(_fields(path, "trials").get("trials", 1))
-    except (CingulumError, TypeError, ValueError):
+        return int(_fields(path, "trials")["trials"])
+    except (CingulumError, KeyError, TypeError, ValueError):
         return None
 
 

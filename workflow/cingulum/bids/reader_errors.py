@@ -29,7 +29,7 @@ _CAUSES = {
 # Names follow BIDS. Types and positions come from the sidecars, and nothing uses these filters or dates.
 _IRRELEVANT = re.compile(
     "naming conventions|coordinate information|[Ff]iducial|'boundary' events|contain different .* filters"
-    "|Highpass cutoff frequency|measurement date|patient information|Not setting position"
+    "|Highpass cutoff frequency|measurement date|patient information|Not setting position|not chronologically ordered"
 )
 _ADVICE_FOR_PROGRAMS = re.compile(r"\w=|mne\.|raw\.|inst\.|`|\b(parameter|argument|keyword)\b|https?:")
 
@@ -50,6 +50,8 @@ def _explained(path: Path, error: Exception, warnings: list[Warning]) -> Cingulu
     for message in map(str, [*warnings, error]):
         if sign := _SIGNS_OF_A_CUT.search(message):
             return damaged(path, _for_users(message) or sign[0])
+    if isinstance(error, FileNotFoundError) and error.filename:
+        return damaged(path, f"it leads on to {Path(error.filename).name}, which is absent")
     for sign_of_cause, cause in _CAUSES.items():
         if sign_of_cause in str(error):
             return CingulumError(f"{path.name} {cause}")

@@ -13,6 +13,7 @@ from cingulum.bids.dataset import Difference
 from cingulum.bids.references import reference_sites
 from cingulum.core.arrays import Floats
 from cingulum.core.errors import by_value, listing
+from cingulum.core.timing import Interval
 from cingulum.data.channels import DATA_TYPES, Channel, is_in_metres, is_mni
 from cingulum.data.meg import SENSOR_KIND
 
@@ -55,6 +56,10 @@ class Setup:
     header: Any
     chosen: Mapping[str, frozenset[str]] = field(default_factory=dict)
     """For each ``where`` of a node, the names of the channels that meet it."""
+    passband: Interval | None = None
+    """In Hz. None for raw data, whose own filters are not read."""
+    baseline: Interval | None = None
+    """In seconds, where stored trials say that one was subtracted."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,10 @@ class Mismatch:
 
 
 def mismatches(setups: Sequence[Setup], pool: Pool) -> list[Mismatch]:
-    comparisons = (_positions, _anatomy, _reference, _compensation, _projectors, _head_position, _processing)
+    comparisons = (
+        *(_positions, _anatomy, _reference, _compensation, _projectors, _head_position),
+        *(_processing, _filters_and_baselines),
+    )
     return [mismatch for compare in comparisons for mismatch in compare(setups, pool)] if len(setups) > 1 else []
 
 
@@ -230,3 +238,18 @@ def _processing(setups: Sequence[Setup], pool: Pool) -> Iterator[Mismatch]:
     if versions := _differing(setups, label) or _differing(setups, filtering):
         found = f"the {pool.members} differ in their processing ({by_value(versions)})."
         yield Mismatch("processing", found, "Process them alike, and choose with dataset.processing.", is_wrong=True)
+
+
+def _filters_and_baselines(setups: Sequence[Setup], pool: Pool) -> Iterator[Mismatch]:
+    def passband(setup: Setup) -> str | None:
+        return f"{setup.passband[0]:g} to {setup.passband[1]:g} Hz" if setup.passband else None
+
+    def baseline(setup: Setup) -> str:
+        return f"{setup.baseline[0]:.2f} to {setup.baseline[1]:.2f} s" if setup.baseline else "none"
+
+    if passbands := _differing(setups, passband):
+        found = f"the {pool.members} differ in their passband ({by_value(passbands)})."
+        yield Mismatch("processing", found, "Filter them all to the narrowest.", is_wrong=False)
+    if baselines := _differing(setups, baseline):
+        found = f"the {pool.members} differ in the baseline of their stored trials ({by_value(baselines)})."
+        yield Mismatch("processing", found, "Give evoked responses a `baseline` of their own.", is_wrong=False)

@@ -1,12 +1,13 @@
 """Which runs and channels an analysis pools, and what follows where they are not alike."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from cingulum.analyses.base import Analysis
 from cingulum.bids.dataset import Difference
 from cingulum.bids.run import Run
 from cingulum.core.errors import CingulumError, collected_warnings, warn
+from cingulum.core.timing import Interval
 from cingulum.data.channel_rules import ChannelRule
 from cingulum.data.channels import DATA_TYPES, Channel
 from cingulum.data.signals import Signal
@@ -14,9 +15,16 @@ from cingulum.plan.comparison import Mismatch, Setup
 
 
 def run_setups(
-    analysis: Analysis | None, used: Iterable[Channel], runs: Sequence[Run], signals: Sequence[Signal]
+    analysis: Analysis | None,
+    used: Iterable[Channel],
+    runs: Sequence[Run],
+    signals: Sequence[Signal],
+    baselines: Mapping[str, Interval | None],
 ) -> list[Setup]:
-    """``used`` are the channels that enter the analysis. ``signals`` are those of the runs."""
+    """``used`` are the channels that enter the analysis. ``signals`` are those of the runs.
+
+    ``baselines`` are those of stored trials, by the run's stem.
+    """
     keys = {channel.key for channel in used}
     good = [{channel.key for channel in signal.channels if not channel.bad} for signal in signals]
     everywhere = set.intersection(*good) if good else set()
@@ -25,10 +33,12 @@ def run_setups(
         Setup(
             run.stem.removeprefix(f"sub-{run.subject}_"),
             {channel.key: channel for channel in signal.channels if channel.key in keys},
-            run.processing,
+            run.version,
             signal.grade,
             signal.header,
             {str(rule.where): _meeting(rule, signal, everywhere, run) for rule in rules if rule.where},
+            signal.passband if run.derived else None,
+            baselines.get(run.stem),
         )
         for run, signal in zip(runs, signals, strict=True)
     ]

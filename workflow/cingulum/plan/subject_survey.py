@@ -9,15 +9,17 @@ import xarray as xr
 
 from cingulum.analyses.base import Analysis
 from cingulum.analyses.layout import ResultLayout, baseline_times, layout_of
-from cingulum.bids.formats import require_whole
+from cingulum.bids.formats import open_trials, require_whole
 from cingulum.bids.recording import read_signal, read_without_samples
 from cingulum.bids.run import Run
 from cingulum.bids.trials import TrialTable, trial_table
 from cingulum.core.errors import CingulumError, warn
+from cingulum.core.timing import Interval
 from cingulum.data.channels import BRAIN, DATA_TYPES
 from cingulum.data.epochs import EpochsInfo
 from cingulum.data.signals import Signal
 from cingulum.inference.selection import SelectedMeasure
+from cingulum.plan import cleaned_input
 from cingulum.plan.comparison import RUNS, Setup, mismatches
 from cingulum.plan.first_look import dead_channels, look_at_trials, require_live_nodes
 from cingulum.plan.messages import Messages
@@ -39,6 +41,9 @@ class SubjectSurvey:
         self.recorded: list[Signal] = []
         """The runs before any step."""
         self.durations: list[float | None] = []
+        self._stored_windows: dict[str, Interval] = {}
+        self._stored_baselines: dict[str, Interval | None] = {}
+        """Both by the stem of a run that stores trials."""
         self.steps: dict[str, SignalSettings] = {}
         self.signals: dict[str, list[Signal]] = {}
         self.trials: dict[str, TrialTable] = {}
@@ -63,6 +68,10 @@ class SubjectSurvey:
         for name in dict.fromkeys(used):
             with self._messages.of_subject(self.label, f"signals.{name}"):
                 self._signal(name, all_labels)
+        for name in dict.fromkeys(epochs.signal for epochs in self._study.epochs.values()):
+            if name in self.signals:
+                with self._messages.of_study(f"sub-{self.label}, signals.{name}: "):
+                    cleaned_input.warn_of_unapplied(self._study.steps_of(name), self.recorded, self.signals[name])
         for name in self._study.epochs:
             with self._messages.of_subject(self.label, f"epochs.{name}"):
                 self._epochs(name, samples)
@@ -100,12 +109,17 @@ class SubjectSurvey:
                     duration: float | None = signal.data.shape[1] / signal.rate
                 else:
                     signal, duration = read_without_samples(root, run, measure=needs_length)
+                if run.stores_trials:
+                    stored = open_trials(root, run)
+                    self._stored_windows[run.stem] = stored.window
+                    self._stored_baselines[run.stem] = stored.baseline
                 self.recorded.append(signal.without_samples())
                 self.durations.append(duration)
         return samples if len(samples) == len(self.runs) else []
 
     def _signal(self, name: str, all_labels: list[str]) -> None:
         settings = self._study.signals[name]
+        cleaned_input.require_projectors_first(settings)
         starts = self.signals.get(settings.after) if settings.after else self.recorded
         if starts:
             self.steps[name] = settings.for_subject(self.label, all_labels, [run.stem for run in self.runs])
@@ -114,11 +128,19 @@ class SubjectSurvey:
     def _epochs(self, name: str, samples: list[Signal]) -> None:
         settings = self._study.epochs[name]
         dataset = self._study.dataset
-        self.trials[name] = trial_table(settings, dataset.path, self.runs, self.durations)
+        for run, recorded in zip(self.runs, self.recorded, strict=True):
+            if run.stores_trials:
+                cleaned_input.require_within_stored(settings, self._stored_windows[run.stem], recorded)
+        offered = trial_table(settings, dataset.path, self.runs, self.durations)
+        self.trials[name] = offered
         if settings.signal not in self.signals:
             return
         signals = self.signals[settings.signal]
-        self.trials[name] = with_marks(self.trials[name], settings.window, signals, self.durations)
+        self.trials[name] = with_marks(offered, settings.window, signals, self.durations)
+        if self._stored_windows and settings.lock:
+            cleaned_input.require_none_lost(offered, self.trials[name], signals, settings.window)
+            with self._messages.of_study(f"sub-{self.label}, epochs.{name}: "):
+                cleaned_input.warn_of_missing_neighbours(settings, offered)
         self.epochs[name] = epochs_info(settings, dataset.datatype, self.trials[name], signals)
         if samples:
             looked_at = look_at_trials(settings, dataset.datatype, self.trials[name], samples)
@@ -130,6 +152,8 @@ class SubjectSurvey:
         info = self.epochs[settings.epochs]
         anatomy = Anatomy.of(settings.freesurfer, self.label, info.datatype)
         _, signals = self._pooled([settings.epochs])
+        steps = self._study.steps_of(self._study.epochs[settings.epochs].signal)
+        cleaned_input.require_known_to_leadfields(steps, self.recorded)
         settings.check(info, anatomy, signals)
         self.anatomies[name] = anatomy
 
@@ -189,13 +213,15 @@ class SubjectSurvey:
             analysis = self._study.analyses[name]
             if layout.info.rows and not layout.left_out:
                 used = [layout.info.channels[row] for rows in layout.info.rows for row in rows]
-                self.setups[name] = run_setups(analysis, used, *self._pooled(epochs_of(analysis)))
+                self.setups[name] = run_setups(
+                    analysis, used, *self._pooled(epochs_of(analysis)), self._stored_baselines
+                )
         pools = list(self.setups.values())
         analysed = {analysis.epochs for analysis in self._study.analyses.values()}
         for name, info in self.epochs.items():
             if name not in analysed:
                 used = [channel for channel in info.channels if channel.type in BRAIN and not channel.bad]
-                pools.append(run_setups(None, used, *self._pooled([name])))
+                pools.append(run_setups(None, used, *self._pooled([name]), self._stored_baselines))
         found = [mismatch for pool in pools for mismatch in mismatches(pool, RUNS)]
         require_alike(found, self._study.dataset.pool_despite)
 
