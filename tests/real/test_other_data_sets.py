@@ -91,22 +91,28 @@ def test_real_meg_is_read_in_tesla_without_its_reference_channels(shared, here):
     assert_allclose(erp.dropna("node"), np.mean([data[:, :size], data[:, size : 2 * size]], axis=0), rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", [*(f"sidecars/{name}" for name in SIDECARS), "objects", "cueing", "motor", "dbs"])
+RECORDED = ["objects", "cueing", "motor", "dbs", "rest", "feedback", "seizure"]
+
+
+@pytest.mark.parametrize("name", [*(f"sidecars/{name}" for name in SIDECARS), *RECORDED])
 def test_init_prints_a_study_that_passes_the_check(shared, here, capsys, name):
     assert main(["init", str(shared / name)]) == 0
     (here / "study.yaml").write_text(capsys.readouterr().out)
     status = main(["check", "--quick", "study.yaml"])
     shown = capsys.readouterr().out
     assert status == 0, shown
-    assert "Trials of epochs.events" in shown
+    assert "Trials of epochs." in shown
     assert "Expected memory" in shown
     assert ("only the sidecars were checked" in shown) == name.startswith("sidecars")
 
 
-@pytest.mark.parametrize("name", ["motor", "dbs"])
+@pytest.mark.parametrize("name", ["motor", "dbs", "feedback"])
 def test_the_first_study_runs(shared, here, capsys, name):
     main(["init", str(shared / name)])
-    page = (run_here(yaml.safe_load(capsys.readouterr().out)) / "report.html").read_text()
+    study = yaml.safe_load(capsys.readouterr().out)
+    if name == "motor":
+        study["dataset"]["subjects"] = ["001", "088"]  # the two sampling rates
+    page = (run_here(study) / "report.html").read_text()
     assert "trials were kept" in page
     assert ("implausible" in page) == (name == "dbs")
 

@@ -55,6 +55,10 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("root", type=Path, metavar="BIDS_FOLDER")
     init.add_argument("--datatype", choices=["eeg", "ieeg", "meg"], help="by default, the one with the most runs")
     init.add_argument("--task", help="by default, the one with the most runs")
+    init.add_argument(
+        "--conditions", nargs=2, default=(), metavar=("FIRST", "SECOND"), help="values of an event column, or tasks"
+    )
+    init.add_argument("--nodes", nargs="+", default=(), metavar="NODE", help="channels, or means such as front=Fz,FCz")
     check = command("check", "Show what a study would do, and every problem with it.")
     check.add_argument("study", type=Path)
     check.add_argument("--quick", action="store_true", help="read only sidecars, and do not look for artefacts")
@@ -143,7 +147,7 @@ def _init(arguments: argparse.Namespace) -> int:
     from cingulum.commands.init import first_study
 
     with collected_warnings() as warnings:
-        text = first_study(arguments.root, arguments.datatype, arguments.task)
+        text = first_study(arguments.root, arguments.datatype, arguments.task, arguments.conditions, arguments.nodes)
     _show(text, warnings)
     return 0
 

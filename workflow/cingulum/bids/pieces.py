@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from cingulum.bids.events import LABEL_COLUMNS
-from cingulum.bids.marks import is_mark
+from cingulum.bids.marks import LABEL_COLUMNS, is_mark
 from cingulum.core.arrays import Booleans, Integers
 from cingulum.core.table import Table
 from cingulum.core.timing import Interval

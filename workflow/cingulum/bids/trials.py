@@ -10,8 +10,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from cingulum.bids.events import LABEL_COLUMNS, read_events
-from cingulum.bids.marks import is_bare_bad, is_join
+from cingulum.bids.events import read_events
+from cingulum.bids.marks import LABEL_COLUMNS, is_bare_bad, is_join
 from cingulum.bids.pieces import with_spanning_events
 from cingulum.bids.run import Run
 from cingulum.bids.scans import recording_order
