@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+from cingulum.analyses.base import Analysis
 from cingulum.analyses.layout import ResultLayout
 from cingulum.bids.trials import TrialTable
 from cingulum.core.errors import CingulumError, collected_warnings, listing, warn
@@ -12,6 +13,7 @@ from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import Step
 from cingulum.preprocess.epoching import EpochSettings, cut_epochs
 from cingulum.preprocess.rejection import Rejection
+from cingulum.preprocess.steps.bad_channels import BadChannels
 
 
 def look_at_trials(
@@ -49,3 +51,14 @@ def require_live_nodes(layout: ResultLayout, dead: set[str], steps: Sequence[Ste
     # A new reference gives life to the channel that was the old one.
     if flat and not {"reference", "csd", "bad_channels"} & {step.name for step in steps}:
         raise CingulumError(f"the node {listing(flat)} is flat. Mark its channel as bad.")
+
+
+def foresee_rank_after_finding(analysis: Analysis, layout: ResultLayout, steps: Sequence[Step]) -> None:
+    """Which channels are interpolated is known only once they are found."""
+    mends = any(isinstance(step, BadChannels) and step.find and step.interpolate for step in steps)
+    good = sum(channel.type in ("eeg", "csd") and not channel.bad for channel in layout.info.channels)
+    if mends and analysis.needs_full_rank() and len(layout.nodes) >= good:
+        warn(
+            "each channel that is found bad and interpolated costs one rank, and a joint model of all channels is "
+            "then refused. Use fewer nodes, or model: pairwise."
+        )

@@ -4,7 +4,7 @@ Each compares a channel with the others of its type. Size alone condemns hardly 
 several channels share them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -25,8 +25,10 @@ from cingulum.preprocess.channel_likeness import (
 SEARCHED = (*ELECTRIC, *MAGNETIC)
 BAND = (1.0, 40.0)
 """In Hz: above drift, and below the mains."""
+HIGH_BAND = (65.0, 95.0)
+"""In Hz: between the harmonics of either mains. Here noise stands out from the brain."""
 LEAST_BANDWIDTH = 8.0
-LEAST_CHANNELS = 5
+LEAST_TO_COMPARE = 5
 """Fewer have no typical channel to compare with."""
 LEAST_WINDOWS = 5
 
@@ -37,6 +39,9 @@ FLAT_SHARE = 0.2
 NOISY_OWN_AMPLITUDE = 2
 GROSS_AMPLITUDE = 10
 UNCORRELATED = 0.25
+UNCORRELATED_IF_SPARSE = 0.1
+SPARSE_BELOW = 16
+"""Among fewer channels, a good one may lie far from all the others."""
 CORRELATED_MONTAGE = 0.6
 """Where the typical channel's best correlation is lower, the sensors are too far apart to vouch for each other."""
 BRIDGED_DISTANCE = 0.05
@@ -60,7 +65,7 @@ def require_searchable(signal: Signal) -> None:
         )
     for kind in SEARCHED:
         count = len(signal.of_type(kind))
-        if 0 < count < LEAST_CHANNELS:
+        if 0 < count < LEAST_TO_COMPARE:
             warn(
                 f"{count} {kind} channels are too few to tell a noisy or uncorrelated one. "
                 "Only flat and identical ones are found."
@@ -108,56 +113,65 @@ def _flat_windows(signal: Signal, rows: list[int], windows: list[slice]) -> Bool
     power = band_power(signal, rows, windows, _band(signal))
     is_constant = np.array([np.ptp(signal.data[rows, window], axis=1) == 0 for window in windows])
     is_flat = is_constant | recorded_constant(signal, rows, windows)
-    if len(rows) >= LEAST_CHANNELS:
+    if len(rows) >= LEAST_TO_COMPARE:
         is_flat |= power < FLAT_AMPLITUDE**2 * np.median(power)
     return is_flat
 
 
 def _faults_of_live(signal: Signal, rows: list[int], windows: list[slice]) -> Reasons:
     """A channel with several faults is given the first."""
-    kind = signal.channels[rows[0]].type
-    names = [signal.channels[row].name for row in rows]
-    likeness = likeness_of(signal, rows, windows, _band(signal))
-    found = [_copies(likeness, names)]
-    if len(rows) < LEAST_CHANNELS:
-        pass
-    elif len(windows) < LEAST_WINDOWS:
-        warn(f"{signal.name}: too little lies outside bad spans. Only flat and identical channels were sought.")
-    elif kind == "eeg":
-        found += [_noisy(likeness), _gross(likeness), _bursting(likeness), _bridged(likeness, names)]
-        found.append(_uncorrelated(likeness, signal.name))
-    else:
-        # In the brain and in MEG, one sensor alone may well see something large, or much the same as the next.
-        high = _band(signal)[1]
-        found.append(_gross(likeness_of(signal, rows, windows, (max(high / 2, _band(signal)[0]), high))))
     reasons: Reasons = {}
-    for each in found:
-        for column, reason in each.items():
+    for found in _by_each_criterion(signal, rows, windows):
+        for column, reason in found.items():
             reasons.setdefault(rows[column], reason)
     return reasons
+
+
+def _by_each_criterion(signal: Signal, rows: list[int], windows: list[slice]) -> Iterator[Reasons]:
+    """Of those that suit these channels. Their reasons are by place among ``rows``."""
+    names = [signal.channels[row].name for row in rows]
+    low, high = _band(signal)
+    likeness = likeness_of(signal, rows, windows, (low, high))
+    yield _copies(likeness, names)
+    if len(rows) < LEAST_TO_COMPARE:
+        return
+    if len(windows) < LEAST_WINDOWS:
+        warn(f"{signal.name}: under 3 s can be compared. Only flat and identical channels were sought.")
+    elif signal.channels[rows[0]].type == "eeg":
+        yield _noisy(likeness)
+        yield _gross(likeness.power)
+        yield _bursting(likeness)
+        yield _bridged(likeness, names)
+        yield _uncorrelated(likeness, signal.name)
+    else:
+        # One contact or MEG sensor may well see something large of its own, such as a seizure, but mostly slow.
+        upper_octave = (max(high / 2, low), high)
+        yield _gross(band_power(signal, rows, windows, upper_octave))
+        if min(signal.passband[1], signal.rate / 2) >= HIGH_BAND[1]:
+            yield _gross(band_power(signal, rows, windows, HIGH_BAND))
 
 
 def _columns(is_faulty: Booleans) -> list[int]:
     return np.flatnonzero(is_faulty).tolist()
 
 
-def _usual_amplitude(power: Floats, likeness: Likeness) -> Floats:
+def _usual_amplitude(power: Floats, whole_power: Floats) -> Floats:
     """(channel,): the median over windows, in multiples of the typical channel's whole amplitude."""
-    typical = np.median(np.median(likeness.power, axis=0))
+    typical = np.median(np.median(whole_power, axis=0))
     return np.sqrt(np.median(power, axis=0) / typical)
 
 
 def _noisy(likeness: Likeness) -> Reasons:
-    ratios = _usual_amplitude(likeness.own_power, likeness)
+    ratios = _usual_amplitude(likeness.own_power, likeness.power)
     return {
         column: f"noisy: what it shares with no other is {ratios[column]:.1f} times the typical amplitude"
         for column in _columns(ratios > NOISY_OWN_AMPLITUDE)
     }
 
 
-def _gross(likeness: Likeness) -> Reasons:
+def _gross(power: Floats) -> Reasons:
     """Channels on one broken lead share their noise."""
-    ratios = _usual_amplitude(likeness.power, likeness)
+    ratios = _usual_amplitude(power, power)
     return {
         column: f"noisy: {ratios[column]:.0f} times the typical amplitude"
         for column in _columns(ratios > GROSS_AMPLITUDE)
@@ -181,9 +195,8 @@ def _uncorrelated(likeness: Likeness, run: str) -> Reasons:
     if np.median(best) < CORRELATED_MONTAGE:
         warn(f"{run}: most channels hardly correlate with any other, so none was called uncorrelated.")
         return {}
-    return {
-        column: f"uncorrelated: at most {best[column]:.2f} with any other" for column in _columns(best < UNCORRELATED)
-    }
+    least = UNCORRELATED_IF_SPARSE if len(best) < SPARSE_BELOW else UNCORRELATED
+    return {column: f"uncorrelated: at most {best[column]:.2f} with any other" for column in _columns(best < least)}
 
 
 def _partners(is_pair: Booleans, names: Sequence[str]) -> dict[int, str]:

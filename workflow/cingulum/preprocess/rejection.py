@@ -15,7 +15,7 @@ from cingulum.core.timing import within
 from cingulum.data.channels import DATA_TYPES, find, name_key
 from cingulum.data.epochs import EpochsInfo
 from cingulum.data.signals import LabelledSpan
-from cingulum.preprocess.learnt_limits import LEAST_TRIALS, learnt_limit
+from cingulum.preprocess.learnt_limits import LEAST_TRIALS, SHARES_DROPPED, learnt_limit
 
 OUTLIER = 5
 """A channel is pointed out where its range is this many times its median over trials."""
@@ -74,8 +74,9 @@ class Rejection(Settings):
             sentences.append("Trials outside the peak-to-peak limits were rejected.")
         if self.learns:
             sentences.append(
-                "The upper limit was learnt for each subject and channel type, blind to the conditions, by the "
-                "cross-validation of autoreject (global; Jas et al. 2017)."
+                "The upper limit was learnt for each subject and channel type, blind to the conditions, with "
+                "autoreject's global criterion (Jas et al. 2017): of the limit that its search gave and those that "
+                f"drop 0 to {SHARES_DROPPED[-1]:.0%} of the trials, the best in repeated cross-validation was used."
             )
         if self.subjects:
             sentences.append(f"The upper limit was set by hand for {listing(f'sub-{s}' for s in self.subjects)}.")

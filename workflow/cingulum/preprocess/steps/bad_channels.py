@@ -16,7 +16,7 @@ from cingulum.data.channels import Channel, find, name_key
 from cingulum.data.scalp import sensor_positions
 from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import SpatialStep
-from cingulum.preprocess.channel_faults import BAND, SEARCHED, faults_of, require_searchable
+from cingulum.preprocess.channel_faults import LEAST_TO_COMPARE, SEARCHED, faults_of, require_searchable
 from cingulum.preprocess.splines import LEAST_CHANNELS, interpolation_matrix, mixed
 
 MANY = 0.2
@@ -54,7 +54,10 @@ class BadChannels(SpatialStep):
 
     def for_subject(self, subject: str, subjects: Sequence[str], runs: Sequence[str]) -> Self:
         bad = {*self.channels, *_of_subject(self.subjects, subject, subjects)}
-        keep = {*self.keep, *_of_subject(self.keep_in, subject, subjects)}
+        kept_here = _of_subject(self.keep_in, subject, subjects)
+        if both := sorted(name for name in kept_here if name_key(name) in map(name_key, bad)):
+            raise CingulumError(f"bad_channels: {listing(both)} is named as bad, and keep_in only overrules `find`.")
+        keep = {*self.keep, *kept_here}
         update = {"channels": tuple(sorted(bad)), "subjects": {}, "keep": tuple(sorted(keep)), "keep_in": {}}
         return self.model_copy(update=update)
 
@@ -91,15 +94,18 @@ class BadChannels(SpatialStep):
         fate = f"Bad channels were {'interpolated with spherical splines' if self.interpolate else 'left out'}."
         if not self.find:
             return fate
-        exempt = ", except those exempted by name" if self.keep or self.keep_in else ""
+        exempt = " Some were exempted by name." if self.keep or self.keep_in else ""
         return (
-            f"In each run, channels were compared between {BAND[0]:g} and {BAND[1]:g} Hz, and flat, noisy and bridged "
-            f"ones, and in scalp EEG uncorrelated ones, were marked as bad{exempt}. {fate}"
+            "In each run, channels were compared in windows of up to a second, and flat or identical ones "
+            f"were marked as bad. Among {LEAST_TO_COMPARE} or more of a type, so were noisy ones and, in scalp EEG, "
+            f"uncorrelated and bridged ones.{exempt} {fate}"
         )
 
     def seconds(self, signal: Signal, values: float) -> float:
-        pairs = 2e-8 * values * len(signal.channels) * 4 / signal.rate if self.find else 0
-        return super().seconds(signal, values) * (3 if self.find else 1) + pairs
+        if not self.find:
+            return super().seconds(signal, values)
+        pair_seconds = values * len(signal.channels) / signal.rate
+        return 3e-7 * values + 1e-7 * pair_seconds
 
 
 def _of_subject(by_subject: Mapping[str, Sequence[str]], subject: str, subjects: Sequence[str]) -> set[str]:
