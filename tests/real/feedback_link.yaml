@@ -8,6 +8,7 @@ epochs:
     signal: stored
     lock: "trial_type in ['win', 'loss']"
     window: [-0.19, 0.98]
+    trial_order: arbitrary # the wins are stored first
     conditions: {loss: "trial_type == 'loss'", win: "trial_type == 'win'"}
 analyses:
   flow:

@@ -21,6 +21,13 @@ def _projectors(overview: Overview) -> list[str]:
     return []
 
 
+def _bad_channels(overview: Overview) -> list[str]:
+    """Only the channels of a full cap can be judged by each other."""
+    if overview.datatype != "eeg" or len(overview.shared_channels) < LEAST_FOR_ICA:
+        return []
+    return [f"bad_channels: {{find: true{', interpolate: true' if overview.has_scalp_positions else ''}}}"]
+
+
 def _notch(overview: Overview) -> list[str]:
     mains = sorted({recording.mains for recording in overview.recordings if recording.mains})
     inside = [freq for freq in mains if 40 < freq < overview.rate / 2 - 2]
@@ -44,9 +51,8 @@ def _steps(overview: Overview) -> tuple[str, list[str]]:
         return "These data were cleaned already", [*_projectors(overview), *_resampling(overview)]
     if overview.holds_trials or overview.shortest < LEAST_SECONDS:
         return "These stretches are too short for filters and ICA", [*_projectors(overview), *_resampling(overview)]
-    interpolate = overview.has_scalp_positions and len(overview.shared_channels) >= LEAST_FOR_ICA
     return "These are raw recordings", [
-        f"bad_channels: {{find: true{', interpolate: true' if interpolate else ''}}}",
+        *_bad_channels(overview),
         *_projectors(overview),
         *_resampling(overview),
         "filter: {highpass: 0.5}",
