@@ -38,19 +38,25 @@ WRITERS = {
 }
 
 
+@pytest.fixture(scope="module")
+def from_raw(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("raw")
+    write_run(folder / "bids", "01")
+    study = small_study(dataset__root=str(folder / "bids"), results=str(folder / "out"), tests={}, **WINDOW)
+    return run_here(study, report=False)
+
+
 @pytest.mark.parametrize(
     ("writer", "sidecars"), [*((writer, False) for writer in WRITERS), ("epochs", True), ("continuous", True)]
 )
-def test_the_same_trials_give_the_same_numbers(writer, sidecars):
-    write_run("bids", "01")
+def test_the_same_trials_give_the_same_numbers(writer, sidecars, from_raw):
     WRITERS[writer](recording())
     if sidecars:
         write_metadata(write_sidecars(ROOT, "01"), RecordingDuration=32, RecordingType="continuous")
     assert surveyed(cleaned_study(**WINDOW)) == ("", "")
-    expected = run_here(small_study(tests={}, **WINDOW), report=False)
     found = run_here(cleaned_study(**WINDOW), report=False)
     for pattern, variable, tolerance in (("*_epochs.nc", "data", 1e-11), ("*_mvar.nc", "gc", 1e-6)):
-        ours, theirs = (load(next(folder.rglob(pattern)))[variable] for folder in (found, expected))
+        ours, theirs = (load(next(folder.rglob(pattern)))[variable] for folder in (found, from_raw))
         assert_allclose(ours, theirs, atol=tolerance, rtol=0)
 
 
@@ -221,6 +227,14 @@ def test_a_copied_channel_table_cannot_undo_the_cleaning():
     assert [(each.name, each.bad, each.reference) for each in signal.channels] == [
         (name, name == "Pz", "") for name in ("Fz", "Cz", "Pz", "FCz")
     ]
+
+
+def test_events_that_were_cut_out_do_not_return_from_a_copied_table():
+    raw = recording()
+    save(mne.concatenate_raws([raw.copy().crop(0, 29.49), raw.crop(30.5)]), ending="proc-clean_raw.fif")
+    write_sidecars(ROOT, "01")
+    with pytest.warns(CingulumWarning, match="does not fit the events"):
+        assert read_events(ROOT, runs_of()[0]).without_joins().cells("trial_type") == LABELS[:29]
 
 
 def test_copied_events_are_not_trusted_after_cropping():

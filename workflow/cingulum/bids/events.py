@@ -103,7 +103,7 @@ def _rounding(table: Table) -> float:
 def _with_samples(onsets: Floats, rounding: float, table: Table, root: Path, run: Run) -> Floats:
     """The column ``sample`` stands in where ``onset`` is missing or rounded. Where they disagree, ``onset`` wins."""
     rate = positive(read_metadata(root / path for path in run.metadata), "SamplingFrequency")
-    if "sample" not in table.columns or rate is None or run.derived:  # processing may have changed the rate
+    if "sample" not in table.columns or rate is None:
         return onsets
     samples = table.numbers("sample", strict_rows=())
     missing = np.isnan(onsets) & np.isfinite(samples)

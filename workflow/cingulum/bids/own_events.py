@@ -10,6 +10,7 @@ from cingulum.bids.marks import LABEL_COLUMNS, is_mark
 from cingulum.bids.run import Run
 from cingulum.bids.sidecars import positive, read_metadata
 from cingulum.bids.stored_trials import as_columns
+from cingulum.core.arrays import Floats
 from cingulum.core.errors import CingulumError, warn
 from cingulum.core.table import Table, seconds_text
 
@@ -29,6 +30,7 @@ def own_events(root: Path, run: Run) -> Table:
         columns["onset"] = [seconds_text(onset) for onset in notes.onset - raw.first_time]
         columns["duration"] = notes.duration.tolist()
         columns["trial_type"] = notes.description.tolist()
+    columns.pop("sample", None)  # as imported from events.tsv, it counts the raw data's
     places = [f"{path.name}, event {row + 1}" for row in range(len(columns["onset"]))]
     return Table(as_columns(columns, path.name), places)
 
@@ -42,11 +44,13 @@ def fitting_events(listed: Table, rounding: float, root: Path, run: Run) -> Tabl
     own = own_events(root, run)
     own_rows = [row for row, label in enumerate(own.cells("trial_type")) if label and not is_mark(label)]
     table_name = Path(str(run.events)).name
+    duration = raw.n_times / raw.info["sfreq"]
     if not own_rows:
-        _require_same_span(raw.first_time, raw.n_times / raw.info["sfreq"], root, run)
+        _require_same_span(raw.first_time, duration, root, run)
         return listed
     tolerance = min(rounding, 0.05) + 1.5 / raw.info["sfreq"]
-    if _agree(own.take(own_rows), listed, tolerance):
+    within = listed.take(np.flatnonzero(listed.numbers("onset") < duration + tolerance))
+    if _agree(own.take(own_rows), within, tolerance):
         return listed
     warn(
         f"{table_name} does not fit the events in {Path(str(run.recording)).name}, as where data were cropped or "
@@ -56,18 +60,20 @@ def fitting_events(listed: Table, rounding: float, root: Path, run: Run) -> Tabl
 
 
 def _agree(own: Table, listed: Table, tolerance: float) -> bool:
-    """Whether the table has each of the recording's events at its time. Where it knows some by name, those count."""
-    onsets = listed.numbers("onset")
-    labels = [np.array(listed.optional(column), dtype=object) for column in LABEL_COLUMNS]
-    by_name = []
-    by_time = []
-    for onset, name in zip(own.numbers("onset"), own.cells("trial_type"), strict=True):
-        is_near = np.abs(onsets - onset) <= tolerance
-        is_namesake = np.any([column == name for column in labels], axis=0)
-        by_time.append(is_near.any())
-        if is_namesake.any():
-            by_name.append((is_near & is_namesake).any())
-    return all(by_name or by_time)
+    """Whether both have the same events of each name that they share. With none, the table needs each of the times."""
+    own_onsets = own.numbers("onset")
+    listed_onsets = listed.numbers("onset")
+    own_names = np.array(own.cells("trial_type"), dtype=object)
+    labels = np.array([listed.optional(column) for column in LABEL_COLUMNS], dtype=object)
+    pairs = [(own_onsets[own_names == name], listed_onsets[(labels == name).any(axis=0)]) for name in set(own_names)]
+    shared = [(ours, theirs) for ours, theirs in pairs if len(theirs)]
+    if not shared:
+        return _all_among(own_onsets, listed_onsets, tolerance)
+    return all(_all_among(ours, theirs, tolerance) and _all_among(theirs, ours, tolerance) for ours, theirs in shared)
+
+
+def _all_among(onsets: Floats, others: Floats, tolerance: float) -> bool:
+    return all((np.abs(others - onset) <= tolerance).any() for onset in onsets)
 
 
 def _require_same_span(start: float, duration: float, root: Path, run: Run) -> None:

@@ -22,8 +22,7 @@ _CAUSES = {
     "processing: sss under dataset.",
     "pymef": "is in MEF3, whose reader is not installed. Run `pip install pymef`, or convert it to EDF or BrainVision.",
     "No raw data in": "holds no continuous recording. If it holds trials, its name must end in _epo.fif.",
-    "Could not find processed data": "holds no trials. If it is continuous, its name must end in _raw.fif.",
-    "Could not find epochs data": "holds no single trials. Use those that its averages were made from.",
+    "Could not find event data": "holds no single trials. If it is continuous, its name must end in _raw.fif.",
     "ALLEEG": "holds several EEGLAB data sets. Save each as a file of its own.",
 }
 # Names follow BIDS. Types and positions come from the sidecars, and nothing uses these filters or dates.

@@ -78,7 +78,7 @@ def as_columns(values: Mapping[str, Sequence[object]], file_name: str) -> dict[s
     uses = Counter(map(column_key, values))
     if alike := [f"'{name}'" for name in values if uses[column_key(name)] > 1]:
         warn(f"{file_name}: the columns {listing(alike)} differ only in letter case or punctuation, and are not read.")
-    distinct = [name for name in values if uses[column_key(name)] == 1]
+    distinct = [name for name in values if column_key(name) and uses[column_key(name)] == 1]
     return {column_key(name): [as_cell(value) for value in values[name]] for name in distinct}
 
 
