@@ -158,7 +158,8 @@ CHOOSING = {
 def test_a_test_on_the_contrast_that_chose_its_channels_gets_a_warning(bids):
     assert "tests.direction: This test is circular: 'choice'" in " ".join(plan(**copy.deepcopy(CHOOSING))[1])
     other = {"epochs__go__conditions__early": "onset < 15", "epochs__go__conditions__late": "onset >= 15"}
-    assert not plan(**copy.deepcopy(CHOOSING), **other, tests__direction__contrast=["early", "late"])[1]
+    (warning,) = plan(**copy.deepcopy(CHOOSING), **other, tests__direction__contrast=["early", "late"])[1]
+    assert "early came earlier than late" in warning  # and nothing is circular
 
 
 @pytest.mark.parametrize(

@@ -166,7 +166,7 @@ class Graph:
 
     def _epochs(self, subject: SubjectSurvey) -> None:
         for name, info in subject.epochs.items():
-            settings = self.study.epochs[name]
+            settings = subject.epoch_settings[name]
             stream = [self.study.seed, "equalize", name, subject.label] if settings.equalize == "random" else None
             inputs = {"signals": self._signal_paths(subject, settings.signal)}
             if settings.partial_errors and settings.partial_errors.signal:

@@ -21,11 +21,11 @@ from cingulum.data.signals import Signal
 from cingulum.inference.selection import SelectedMeasure
 from cingulum.plan import cleaned_input
 from cingulum.plan.comparison import RUNS, Setup, mismatches
-from cingulum.plan.first_look import dead_channels, look_at_trials, require_live_nodes
+from cingulum.plan.first_look import dead_channels, foresee_rank_after_finding, look_at_trials, require_live_nodes
 from cingulum.plan.messages import Messages
 from cingulum.plan.pooling import require_alike, run_setups
 from cingulum.preprocess.chain import SignalSettings, Step
-from cingulum.preprocess.epoching import epochs_info, with_marks
+from cingulum.preprocess.epoching import EpochSettings, epochs_info, with_marks
 from cingulum.source.anatomy import Anatomy
 from cingulum.study.model import Study
 
@@ -46,6 +46,7 @@ class SubjectSurvey:
         """Both by the stem of a run that stores trials."""
         self.steps: dict[str, SignalSettings] = {}
         self.signals: dict[str, list[Signal]] = {}
+        self.epoch_settings: dict[str, EpochSettings] = {}
         self.trials: dict[str, TrialTable] = {}
         self.epochs: dict[str, EpochsInfo] = {}
         self.artefacts: dict[str, Counter[str]] = {}
@@ -74,6 +75,7 @@ class SubjectSurvey:
                     cleaned_input.warn_of_unapplied(self._study.steps_of(name), self.recorded, self.signals[name])
         for name in self._study.epochs:
             with self._messages.of_subject(self.label, f"epochs.{name}"):
+                self.epoch_settings[name] = self._study.epochs[name].for_subject(self.label, all_labels)
                 self._epochs(name, samples)
         for name, sources in self._study.sources.items():
             if sources.epochs in self.epochs:
@@ -174,6 +176,7 @@ class SubjectSurvey:
             steps = self._study.steps_of(self._study.epochs[analysis.epochs].signal)
             require_live_nodes(self.layouts[name], dead, steps)
             _foresee_rank_after_ica(analysis, self.layouts[name], steps)
+            foresee_rank_after_finding(analysis, self.layouts[name], steps)
 
     def _test(self, name: str) -> None:
         test = self._study.tests[name]

@@ -2,14 +2,16 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from cingulum.core.progress import progress
-from cingulum.report.content import Row, Section
+from cingulum.report.content import Listing, Row, Section
 from cingulum.report.sections.analyses import analysis_section, sites_of
+from cingulum.report.sections.cleaning import bad_channels_section, limit_rows
 from cingulum.report.sections.components import components_section
 from cingulum.report.sections.concerns import concerns_section
 from cingulum.report.sections.head_models import sources_section
@@ -73,12 +75,19 @@ def _quality_sections(study: Study, paths: Paths, runs: Runs) -> Iterator[Sectio
     for name, epochs in study.epochs.items():
         steps = [step.describe() for step in study.steps_of(epochs.signal)]
         method = " ".join([*steps, epochs.describe()])
-        yield trials_section(name, method, epochs_files[name], with_spectra=name in longest)
+        section = trials_section(name, method, epochs_files[name], with_spectra=name in longest)
+        if epochs.reject.learns or epochs.reject.subjects:
+            limits = Listing("limits", limit_rows(epochs_files[name]), "Rejection limits")
+            section = replace(section, tables=[*section.tables, limits])
+        yield section
     for name in sorted(used_signals(study)):
-        if any(step.name == "ica" for step in study.signals[name].steps):
-            run_files = []
-            for subject in runs:
-                run_files += [Path(paths.signal(subject, run, name)) for run in runs[subject]]
+        step_names = {step.name for step in study.signals[name].steps}
+        run_files = []
+        for subject in runs:
+            run_files += [Path(paths.signal(subject, run, name)) for run in runs[subject]]
+        if "bad_channels" in step_names:
+            yield bad_channels_section(name, run_files)
+        if "ica" in step_names:
             yield components_section(name, run_files)
     for name, sources in study.sources.items():
         files = {subject: Path(paths.sources(subject, name)) for subject in runs}

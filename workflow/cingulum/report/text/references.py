@@ -15,6 +15,7 @@ REFERENCES = {
     "Gramfort et al. 2013": "Gramfort A, Luessi M, Larson E, et al. (2013). Front Neurosci 7:267.",
     "Grosse-Wentrup et al. 2009": "Grosse-Wentrup M, et al. (2009). IEEE Trans Biomed Eng 56:1209–1219.",
     "Haufe et al. 2013": "Haufe S, Nikulin VV, Müller KR, Nolte G (2013). NeuroImage 64:120–133.",
+    "Jas et al. 2017": "Jas M, Engemann DA, Bekhti Y, Raimondo F, Gramfort A (2017). NeuroImage 159:417–429.",
     "Kamiński and Blinowska 1991": "Kamiński MJ, Blinowska KJ (1991). Biol Cybern 65:203–210.",
     "Korzeniewska et al. 2008": "Korzeniewska A, Crainiceanu CM, Kuś R, et al. (2008). Hum Brain Mapp 29:1170–1192.",
     "Kwiatkowski et al. 1992": "Kwiatkowski D, Phillips PCB, Schmidt P, Shin Y (1992). J Econom 54:159–178.",
