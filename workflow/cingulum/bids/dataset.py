@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from cingulum.bids.channel_table import names_in
-from cingulum.bids.discovery import Layout, is_derivative
+from cingulum.bids.discovery import Layout
 from cingulum.bids.run import Datatype, Run
 from cingulum.bids.sidecars import read_metadata, read_table
 from cingulum.bids.versions import Stored, chosen_version, of_one_form
@@ -40,7 +40,7 @@ class Dataset(Settings):
     """Use the files with this ``proc-`` label. By default, those without one where both exist or, of stored trials
     and ``_raw.fif`` files, the cleanest."""
     stored: Stored | None = None
-    """What to read where both exist. By default, the trials of a derivatives folder, and otherwise continuous data."""
+    """What to read where both exist. By default trials, unless there are continuous files with BIDS's own names."""
     rename: dict[Label, Label] = Field(default_factory=dict)
     """New names for channels, as in ``{T3: T7}``. They hold for the recording and its sidecars."""
     retype: dict[Label, ChannelType] = Field(default_factory=dict)
@@ -149,8 +149,7 @@ def _chosen_runs(dataset: Dataset, found: dict[str, list[Run]]) -> dict[str, lis
     for entity, wanted in filters.items():
         if wanted:
             found = _with_labels(found, entity, wanted)
-    derivative = is_derivative(dataset.path)
-    found = of_one_form(found, dataset.path, dataset.stored, dataset.processing, is_derivative=derivative)
+    found = of_one_form(found, dataset.path, dataset.stored, dataset.processing)
     label, is_required = chosen_version(_all_runs(found), dataset.processing)
     return {subject: _one_version(dataset, runs, label, is_required=is_required) for subject, runs in found.items()}
 

@@ -25,11 +25,11 @@ def _form(run: Run) -> _Form:
 
 
 def of_one_form(
-    found: dict[str, list[Run]], root: Path, stored: Stored | None, processing: str | None, *, is_derivative: bool
+    found: dict[str, list[Run]], root: Path, stored: Stored | None, processing: str | None
 ) -> dict[str, list[Run]]:
     """Each subject's runs. All have one form, since trials and the data that they were cut from must never meet."""
     runs = [run for own in found.values() for run in own]
-    form = _chosen_form(runs, stored, processing, is_derivative=is_derivative)
+    form = _chosen_form(runs, stored, processing)
     kept = {}
     for subject, own in found.items():
         kept[subject] = [run for run in own if _form(run) == form or _is_unreadable(root, run)]
@@ -49,9 +49,8 @@ def _is_unreadable(root: Path, run: Run) -> bool:
     return is_eeglab and run.derived and not run.stores_trials and trial_count(root / str(run.recording)) is None
 
 
-def _chosen_form(runs: Sequence[Run], stored: Stored | None, processing: str | None, *, is_derivative: bool) -> _Form:
-    preferred: list[_Form] = ["trials", "processed"]
-    preferred.insert(len(preferred) if is_derivative else 0, "recordings")
+def _chosen_form(runs: Sequence[Run], stored: Stored | None, processing: str | None) -> _Form:
+    preferred: list[_Form] = ["recordings", "trials", "processed"]
     if stored:
         preferred = [form for form in preferred if (form == "trials") == (stored == "trials")]
     present = [run for run in runs if run.recording and _form(run) in preferred]

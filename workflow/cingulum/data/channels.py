@@ -63,7 +63,7 @@ def index_by_key(names: Iterable[str]) -> dict[str, int]:
         if first != position:
             raise CingulumError(
                 f"the channels '{names[first]}' and '{name}' cannot be told apart, since letter case, spaces "
-                "and trailing dots are ignored. Rename one."
+                "and trailing dots are ignored. Rename one, with dataset.rename."
             )
     return index
 

@@ -72,7 +72,7 @@ def sensor_positions(channels: Sequence[Channel]) -> Floats:
         source = "the other channels have one" if measured else "the 10-05 system has no such name"
         raise CingulumError(
             f"there is no position for {listing(missing)}, and {source}. Add positions to electrodes.tsv, "
-            "or mark these channels as bad or as another type in channels.tsv."
+            "mark these channels as bad, or correct them with dataset.rename or dataset.retype."
         )
     if not measured:
         return np.array([_template()[channel.key] for channel in channels])

@@ -72,7 +72,7 @@ def _contacts(signal: Signal) -> dict[tuple[str, int], int]:
         if not match or (match[1], int(match[2])) in contacts:
             raise CingulumError(
                 f"'{signal.channels[row].name}' does not end in a contact number of its own. "
-                "Give it another type in channels.tsv, leave it out with `pick`, or list the pairs."
+                "Give it another type with dataset.retype, leave it out with `pick`, or list the pairs."
             )
         contacts[match[1], int(match[2])] = row
     if not contacts:
