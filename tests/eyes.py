@@ -58,7 +58,8 @@ def recording(rng, *, names=TEN_TWENTY, positions=None, seconds=90, blinks=20, t
         positions = np.array([mni_electrodes()[name_key(name)] for name in names])
     samples = seconds * RATE
     head = np.random.default_rng(0)
-    maps = [dipole(positions, head.uniform(-0.04, 0.04, 3) + [0, -0.02, 0.02], head.normal(size=3)) for _ in range(12)]
+    centre = np.array([0, -0.02, 0.02])
+    maps = [dipole(positions, centre + head.uniform(-0.04, 0.04, 3), head.normal(size=3)) for _ in range(12)]
     sources = [5 * unit(each) for each in background(rng.laplace(size=(12, samples)), 10, RATE)]
     brain = np.array(maps).T @ sources + rng.standard_normal((len(positions), samples))
     midfrontal = dipole(positions, CINGULATE, np.array([0, 0.5, 1]))

@@ -145,7 +145,7 @@ class Graph:
         sessions: dict[str | None, list[int]] = {}
         for index, run in enumerate(subject.runs):
             sessions.setdefault(run.entities["session"], []).append(index)
-        fits = {}
+        fits: dict[int, str] = {}
         for session, indices in sessions.items():
             runs = [subject.runs[index] for index in indices]
             durations = [self._duration(subject, index) for index in indices]

@@ -16,7 +16,9 @@ BAND = (1.0, 10.0)
 LEAST_BLINKS = 3
 """A component with fewer is not removed."""
 LEAST_VOLTS = 40e-6
-"""Of a blink in a component, at Fp1 and Fp2 or in an EOG channel."""
+"""Of a blink in a component, at Fp1 and Fp2."""
+LEAST_EOG_VOLTS = 20e-6
+"""Lower, since an EOG channel may lie beside the eyes."""
 LEFT_VOLTS = 50e-6
 """Of a blink that counts as left in the data."""
 _LEAST_DEVIATIONS = 4
@@ -26,7 +28,11 @@ _LEAST_RATE = 50
 _AT_THE_EYES = 25
 _FRONTAL = 50
 _BEHIND = 65
-"""In degrees from Fp1 or Fp2. They take in AF3 and AF7, then Fz and F7, and leave C3, Cz and T7 behind."""
+"""In degrees from Fp1 or Fp2. They take in AF3 and AF7, then F3 and F7, and leave C3, Cz and T7 behind."""
+_MIDLINE = 0.4
+"""In head radii, to either side. At Fz, F1 and F2, a short burst of theta cannot be told from a blink."""
+_EYES_BELOW = 0.35
+"""In head radii, from Fp1 and Fp2."""
 _LEAST_POSITIONS = 8
 
 
@@ -36,7 +42,10 @@ class Forehead:
 
     front: list[int]
     """The rows of the channels nearest to Fp1 and Fp2."""
+    further: list[int]
+    """Of all others, but for those on the face, where blinks are as large and of either sign."""
     behind: list[int]
+    """Of those from the central row backwards."""
     is_at_the_eyes: bool
 
     @property
@@ -57,7 +66,7 @@ class Forehead:
         relative = pattern - np.median(pattern[self.behind])
         size = float(relative[self.front].mean())
         top = (np.sign(size) * relative[self.front]).max()
-        is_largest = top >= 0.8 * np.nanmax(np.abs(relative))
+        is_largest = top >= 0.8 * np.abs(relative[self.further]).max()
         falls_off = np.quantile(np.abs(relative[self.behind]), 0.9) <= 0.4 * top
         return size if is_largest and falls_off else 0.0
 
@@ -76,21 +85,36 @@ def _directions(channels: dict[int, Channel]) -> dict[int, Floats]:
     return dict(zip(located, points / np.linalg.norm(points, axis=1, keepdims=True), strict=True))
 
 
+def _angle(direction: Floats, targets: Floats) -> float:
+    """In degrees, to the nearest of (target, 3)."""
+    cosines = targets @ direction / np.linalg.norm(targets, axis=1)
+    return float(np.degrees(np.arccos(min(cosines.max(), 1))))
+
+
 def forehead(signal: Signal, *, bad: bool = False) -> Forehead | None:
     """Among the EEG channels that are neither bad nor interpolated, or among all. None without frontal ones."""
     eeg = {row: signal.channels[row] for row in signal.of_type("eeg", bad=True) if signal.channels[row].unit == "V"}
-    poles = np.array(list(_directions({0: Channel("Fp1", "eeg"), 1: Channel("Fp2", "eeg")}).values()))
-    angles = {
-        row: np.degrees(np.arccos(min((poles @ direction).max(), 1)))
+    directions = {
+        row: direction
         for row, direction in _directions(eeg).items()
         if bad or not (eeg[row].bad or eeg[row].name in signal.bad_reasons)
     }
-    nearest = min(angles.values(), default=180)
+    poles = np.array(list(_directions({0: Channel("Fp1", "eeg"), 1: Channel("Fp2", "eeg")}).values()))
+    angles = {row: _angle(direction, poles) for row, direction in directions.items()}
+    frontal = [
+        row
+        for row, angle in angles.items()
+        if angle <= _AT_THE_EYES or (angle <= _FRONTAL and abs(directions[row][0]) > _MIDLINE)
+    ]
     behind = [row for row, angle in angles.items() if angle >= _BEHIND]
-    if nearest > _FRONTAL or not behind:
+    if not frontal or not behind:
         return None
-    front = [row for row, angle in angles.items() if angle <= nearest + 10]
-    return Forehead(front, behind, is_at_the_eyes=bool(nearest <= _AT_THE_EYES))
+    nearest = min(angles[row] for row in frontal)
+    front = [row for row in frontal if angles[row] <= nearest + 10]
+    eyes = poles - [0, 0, _EYES_BELOW]
+    face = [row for row, each in directions.items() if each[2] < poles[0, 2] and _angle(each, eyes) <= _AT_THE_EYES]
+    further = [row for row in angles if row not in front and row not in face]
+    return Forehead(front, further, behind, is_at_the_eyes=nearest <= _AT_THE_EYES)
 
 
 def slow_rate(rate: float) -> float:
@@ -133,6 +157,8 @@ def _blinks(wave: Floats, rate: float, least: float) -> Integers:
     from scipy.signal import find_peaks
 
     peaks = _peaks(wave, rate, least)
+    if len(peaks):  # over a quiet background, the filter's ringing has peaks too
+        peaks = peaks[wave[peaks] >= 0.2 * np.quantile(wave[peaks], 0.8)]
     if len(peaks) < LEAST_BLINKS:
         return peaks[:0]
     reach = round(_REACH * rate)
@@ -145,7 +171,7 @@ def _blinks(wave: Floats, rate: float, least: float) -> Integers:
 
 
 def blinks_at_the_forehead(source: Floats, pattern: Floats, place: Forehead, rate: float) -> int:
-    """How many a component has. ``source`` is from slow waves, and ``pattern`` is NaN outside the decomposition."""
+    """How many a component has. ``source`` is from slow waves, and ``pattern`` is by the signal's rows."""
     size = place.blink_size(pattern)
     if not size:
         return 0
@@ -165,7 +191,7 @@ def blinks_in_the_eog(source: Floats, eog: Floats, rate: float) -> int:
     for channel in eog:
         deflection = abs(np.median(channel[peaks]))
         standard_error = 1.25 * _deviation(channel) / np.sqrt(len(peaks))
-        if deflection >= max(LEAST_VOLTS, 4 * standard_error):
+        if deflection >= max(LEAST_EOG_VOLTS, 4 * standard_error):
             return len(peaks)
     return 0
 
@@ -187,3 +213,10 @@ def count_in_eog(signal: Signal) -> int:
 
 def count_at_forehead(signal: Signal, place: Forehead) -> int:
     return _count(replace(signal, data=place.trace(signal.data)[None]), place.gain * LEFT_VOLTS)
+
+
+def count_in_all_channels(signal: Signal, place: Forehead) -> int:
+    """The peaks of a blink's size that most EEG channels have alike, and that are therefore no blinks."""
+    rows = place.front + place.further
+    parts = [np.median(signal.data[rows, block], axis=0) for block in blocks(signal.data.shape[1], 8 * len(rows))]
+    return _count(replace(signal, data=np.concatenate(parts)[None]), LEFT_VOLTS)

@@ -16,6 +16,7 @@ LABELS = ("brain", "muscle", "eye", "heart", "line noise", "channel noise", "oth
 LOWPASS = 100.0
 """In Hz. The network was trained on 1 to 100 Hz."""
 _LEAST_CHANNELS = 8
+_LEAST_RATE = 100
 
 
 def require_suitable(signal: Signal, rows: list[int]) -> None:
@@ -30,6 +31,8 @@ def require_suitable(signal: Signal, rows: list[int]) -> None:
         raise CingulumError(f"ICLabel knows only scalp EEG, and there are channels of the type {listing(others)}.")
     if len(channels) < _LEAST_CHANNELS:
         raise CingulumError(f"ICLabel needs maps of at least {_LEAST_CHANNELS} channels, and there are {len(rows)}.")
+    if signal.rate < _LEAST_RATE:
+        raise CingulumError(f"ICLabel needs a rate of at least {_LEAST_RATE} Hz, and this is {signal.rate:g} Hz.")
     sensor_positions(channels)
     low = max(signal.passband[0], 1)
     high = min(signal.passband[1], signal.rate / 2, LOWPASS)
@@ -43,7 +46,7 @@ def require_suitable(signal: Signal, rows: list[int]) -> None:
 def probabilities(sources: Floats, patterns: Floats, channels: Sequence[Channel], rate: float) -> Floats:
     """(component, label), from (component, sample) and from (channel, component) in the average reference."""
     import mne
-    from mne_icalabel.iclabel import iclabel_label_components
+    from mne_icalabel.iclabel import iclabel_label_components  # type: ignore[import-untyped]
 
     names = [channel.name for channel in channels]
     # It takes a second to be a whole number of samples.

@@ -391,7 +391,7 @@ def _require_forehead(signal: Signal) -> None:
     """For a signal without EOG. One run whose frontal channels are all bad does not stop a study."""
     if not blinks.forehead(signal, bad=True):
         raise CingulumError(
-            "blinks cannot be looked for. That takes frontal and other scalp EEG channels with 10-05 names or "
+            "blinks cannot be looked for. That takes scalp EEG at Fp1, F3, F7 or the like, with 10-05 names or "
             "positions, before any `csd` or `bipolar`, and there is no good EOG channel. Name others in eye_channels, "
             "or take `eye` out of `remove`."
         )
@@ -404,12 +404,11 @@ def _blink_counts(excerpt: Excerpt, rows: list[int], unmixing: Unmixing) -> list
     place = blinks.forehead(excerpt.signal)
     rate = blinks.slow_rate(excerpt.signal.rate)
     eog = excerpt.slow[excerpt.signal.of_type("eog")]
-    is_eeg = np.array([channel.type == "eeg" for channel in excerpt.signal.channels])
     counts = []
     for source, weights in zip(unmixing.filters @ excerpt.slow[rows], unmixing.patterns.T, strict=True):
-        pattern = np.full(len(is_eeg), np.nan)
+        pattern = np.zeros(len(excerpt.slow))
         pattern[rows] = weights
-        count = blinks.blinks_at_the_forehead(source, np.where(is_eeg, pattern, np.nan), place, rate) if place else 0
+        count = blinks.blinks_at_the_forehead(source, pattern, place, rate) if place else 0
         if not (count or (place and place.is_at_the_eyes)):
             count = blinks.blinks_in_the_eog(source, eog, rate)
         counts.append(count)
@@ -424,6 +423,11 @@ def _with_blinks_counted(signal: Signal, cleaned: Signal, place: blinks.Forehead
         warn(
             f"{left} blinks, or other peaks above {1e6 * place.gain * blinks.LEFT_VOLTS:.0f} µV, remain at {names} in "
             f"{signal.name} after ICA. Look at its components in the report, and choose in `runs`."
+        )
+    if (shared := blinks.count_in_all_channels(cleaned, place)) > MOST_BLINKS_LEFT:
+        warn(
+            f"{signal.name} has {shared} peaks above 50 µV in most channels at once. They are no blinks, and ICA left "
+            "them. If they come from the reference electrode, `reference: average` removes them."
         )
     return replace(cleaned, blinks=(before, left))
 

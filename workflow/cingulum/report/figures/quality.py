@@ -59,31 +59,41 @@ def shown_components(run: Signal) -> list[tuple[int, Component]]:
 def component_pictures(runs: Sequence[Signal]) -> list[Picture]:
     """A row of topographies for each run."""
     groups = [runs[block] for block in blocks(len(runs), 1, RUNS_PER_PICTURE)]
-    return [picture(partial(_components, group), 0.2 + 0.85 * len(group)) for group in groups]
+    inches = 1.0 if any(component.label for run in runs for component in run.components) else 0.85
+    return [picture(partial(_components, group), 0.2 + inches * len(group)) for group in groups]
 
 
 def _components(runs: Sequence[Signal], figure: Figure) -> str:
     """One image of all heads, which is many times quicker than a plot for each."""
     plot = figure.subplots()
+    is_labelled = any(component.label for run in runs for component in run.components)
     cell = PIXELS + 18
-    canvas = np.full((cell * len(runs), cell * COMPONENTS_PER_RUN), np.nan)
+    heading = 28 if is_labelled else 16
+    height = heading + PIXELS + 2
+    canvas = np.full((height * len(runs), cell * COMPONENTS_PER_RUN), np.nan)
     for row, run in enumerate(runs):
         names = list(run.components[0].pattern)
         sites = {channel.key: replace(channel, bad=False) for channel in run.channels if channel.name in names}
         places = on_the_head(names, sites)
         for column, (number, component) in enumerate(shown_components(run)[:COMPONENTS_PER_RUN]):
-            top = cell * row + 16
+            top = height * row + heading
             left = cell * column + 9
             if places is not None:
                 pattern = np.array(list(component.pattern.values()))
                 canvas[top : top + PIXELS, left : left + PIXELS] = field_image(places, pattern)[::-1]
             style: dict[str, Any] = {"color": COLOURS[0], "weight": "bold"} if component.reason else {"color": "0.3"}
-            title = f"{number} {component.reason.partition(',')[0]}"
-            plot.text(left + PIXELS / 2, top - 3, title, ha="center", fontsize=8, **style)
+            plot.text(left + PIXELS / 2, top - 3, _title(number, component), ha="center", fontsize=8, **style)
     plot.imshow(canvas, cmap="RdBu_r", vmin=-1, vmax=1, interpolation="nearest")
-    plot.set_yticks(cell * (np.arange(len(runs)) + 0.6), [run.name.replace("_", "\n", 1) for run in runs], fontsize=8)
+    plot.set_yticks(height * (np.arange(len(runs)) + 0.6), [run.name.replace("_", "\n", 1) for run in runs], fontsize=8)
     plot.set(xticks=[], frame_on=False)
-    return "The removed components, with their reason, and then the largest that were kept. The nose is up."
+    headings = "in bold, with ICLabel's class and its probability" if is_labelled else "with their reason"
+    return f"The removed components, {headings}, and then the largest that were kept. The nose is up."
+
+
+def _title(number: int, component: Component) -> str:
+    if component.label:
+        return f"{number} {component.label.removesuffix(' noise')}\n{component.probability:.0%}"
+    return f"{number} {component.reason.partition(',')[0]}"
 
 
 def head_pictures(heads: Mapping[str, xr.Dataset]) -> list[Picture]:

@@ -23,10 +23,15 @@ def _run_row(run: Signal) -> Row:
         "Removed": "; ".join(f"{number}: {component.reason}" for number, component in removed.items()) or "none",
         "Of": str(len(run.components)),
         "Variance removed": f"{100 * share:.0f}%",
+        "Blinks before": str(run.blinks[0]) if run.blinks else "",
+        "Blinks after": str(run.blinks[1]) if run.blinks else "",
     }
 
 
 def _id_rows(run: Signal) -> list[Row]:
+    """Of the components that the figure shows or, with ICLabel, of all."""
+    is_labelled = any(component.label for component in run.components)
+    listed = list(enumerate(run.components, start=1)) if is_labelled else shown_components(run)
     return [
         {
             "Run": run.name,
@@ -34,8 +39,10 @@ def _id_rows(run: Signal) -> list[Row]:
             "Id": component.id,
             "Variance": f"{100 * component.share:.1f}%",
             "Removed": component.reason,
+            "ICLabel": component.label,
+            "Probability": "" if component.probability is None else f"{component.probability:.2f}",
         }
-        for number, component in shown_components(run)
+        for number, component in listed
     ]
 
 
@@ -48,10 +55,17 @@ def components_section(name: str, files: Sequence[Path]) -> Section:
     for run in runs:
         ids += _id_rows(run)
     total = sum(len(_removed(run)) for run in runs)
+    lead = f"ICA removed {total} components from {len(runs)} runs."
+    if any(run.blinks for run in runs):
+        lead += (
+            " Blinks are counted as peaks above 50 µV and four robust standard deviations, at 1 to 10 Hz, in the good "
+            "channels nearest to the eyes against those from the central row backwards. Where none lies on the "
+            "forehead, the limit is 25 µV."
+        )
     return Section(
         "signal",
         name,
-        lead=f"ICA removed {total} components from {len(runs)} runs.",
+        lead=lead,
         tables=[
             Listing("components", rows, "Components"),
             Listing("ids", ids, "Ids, to choose components in the study"),
