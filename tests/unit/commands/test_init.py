@@ -39,7 +39,7 @@ def step_names(study):
 def test_raw_events_get_cleaning_a_fitting_order_and_all_four_questions(here, rng, capsys):
     write_group(here, rng)
     study = proposed(capsys)
-    assert step_names(study) == ["bad_channels", "filter", "ica"]
+    assert step_names(study) == ["bad_channels", "filter", "reference", "ica"]
     assert study["epochs"]["events"]["reject"] == {"amplitude": "auto"}
     assert study["analyses"]["flow"]["order"] == 8
     assert list(study["tests"]) == ["evoked", "power", "connectivity", "direction"]

@@ -2,6 +2,7 @@
 
 from cingulum.commands.proposal.overview import Overview
 from cingulum.core.errors import listing
+from cingulum.preprocess.blinks import forehead
 from cingulum.preprocess.steps.projectors import unapplied
 
 LEAST_SECONDS = 30
@@ -21,9 +22,13 @@ def _projectors(overview: Overview) -> list[str]:
     return []
 
 
+def _is_full_cap(overview: Overview) -> bool:
+    return overview.datatype == "eeg" and len(overview.shared_channels) >= LEAST_FOR_ICA
+
+
 def _bad_channels(overview: Overview) -> list[str]:
     """Only the channels of a full cap can be judged by each other."""
-    if overview.datatype != "eeg" or len(overview.shared_channels) < LEAST_FOR_ICA:
+    if not _is_full_cap(overview):
         return []
     return [f"bad_channels: {{find: true{', interpolate: true' if overview.has_scalp_positions else ''}}}"]
 
@@ -37,7 +42,8 @@ def _notch(overview: Overview) -> list[str]:
 def _ica(overview: Overview) -> list[str]:
     channels = len(overview.shared_channels)
     has_eog = all(recording.signal.of_type("eog") for recording in overview.recordings)
-    if channels < LEAST_FOR_ICA or overview.datatype == "ieeg" or not (overview.has_scalp_positions or has_eog):
+    has_forehead = overview.has_scalp_positions and all(forehead(each.signal) for each in overview.recordings)
+    if channels < LEAST_FOR_ICA or overview.datatype == "ieeg" or not (has_forehead or has_eog):
         return []
     settings = [f"components: {MOST_COMPONENTS}"] if channels > MOST_COMPONENTS + 2 else []
     if any(len(subject) > 1 for subject in overview.subjects):
@@ -57,6 +63,7 @@ def _steps(overview: Overview) -> tuple[str, list[str]]:
         *_resampling(overview),
         "filter: {highpass: 0.5}",
         *_notch(overview),
+        *(["reference: average"] if _is_full_cap(overview) else []),
         *_ica(overview),
     ]
 

@@ -28,6 +28,7 @@ REFERENCES = {
     "Nolte et al. 2008": "Nolte G, Ziehe A, Nikulin VV, et al. (2008). Phys Rev Lett 100:234101.",
     "Pascual-Marqui 2007a": "Pascual-Marqui RD (2007a). arXiv:0710.3341.",
     "Pascual-Marqui 2007b": "Pascual-Marqui RD (2007b). arXiv:0711.1455.",
+    "Pion-Tonachini et al. 2019": "Pion-Tonachini L, Kreutz-Delgado K, Makeig S (2019). NeuroImage 198:181–197.",
     "Richter et al. 2015": "Richter CG, Thompson WH, Bosman CA, Fries P (2015). NeuroImage 114:57–70.",
     "Smith and Nichols 2009": "Smith SM, Nichols TE (2009). NeuroImage 44:83–98.",
     "Steiger 2004": "Steiger JH (2004). Psychol Methods 9:164–182.",
