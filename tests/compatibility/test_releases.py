@@ -79,7 +79,10 @@ def test_stored_results_open_whole_and_give_a_report(stored, name):
 @pytest.mark.parametrize("name", STUDIES)
 def test_the_same_study_gives_the_same_files_and_numbers(stored, name):
     old = Path(f"{name}-results")
-    new = run_here(read_document(Path(f"{name}.yaml")) | {"results": "new"})
+    study = read_document(Path(f"{name}.yaml"))
+    for epochs in study["epochs"].values():
+        epochs["trial_order"] = "arbitrary"  # which gives that release's shuffles
+    new = run_here(study | {"results": "new"})
     for path in (path for path in old.rglob("*") if path.is_file()):
         again = new / path.relative_to(old)
         assert again.exists()
@@ -90,7 +93,7 @@ def test_the_same_study_gives_the_same_files_and_numbers(stored, name):
 
 
 # Results that a release had wrong. docs/upgrading.md lists them, and each has a test of its right value.
-CORRECTED = {"onset", "duration", "peak_latency", "cut_off"}
+CORRECTED = {"onset", "duration", "peak_latency", "cut_off", "gc_reversed"}
 
 
 def header(path):

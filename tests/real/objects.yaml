@@ -12,6 +12,7 @@ epochs:
     signal: scalp
     lock: "trial_type in ['match', 'nonmatch']"
     window: [0.0, 1.0]
+    trial_order: arbitrary # as in the reference values, which come from plain NumPy and MNE
     conditions:
       match: "trial_type == 'match'"
       nonmatch: "trial_type == 'nonmatch'"

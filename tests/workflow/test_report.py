@@ -50,10 +50,10 @@ def test_the_report_leads_with_findings_and_saves_its_figures_and_numbers(couple
         f"{forward.effect:+.3g} nats; Cohen&#39;s d = {d:.2f}; 7 subjects; corrected p = 0.016)."
     ) in page.partition('id="tests"')[0]
     assert "Unusual power: sub-07." in page
-    assert "Doubts: sweep." in page
+    assert "Doubts: broadband_power; sweep." in page
     (row,) = pd.read_csv(results / "group/desc-direction_stats.tsv", sep="\t").itertuples()
-    assert (row.doubts, row.interval) == ("sweep", "descriptive")
-    assert row.passed == "source_power;broadband_power;target_noise;time_reversal;trial_order;one_subject"
+    assert (row.doubts, row.interval) == ("broadband_power;sweep", "descriptive")  # the link is broadband
+    assert row.passed == "source_power;target_noise;time_reversal;trial_order;one_subject"
     assert row.effect_low < row.effect < row.effect_high
     assert not re.search(r'(src|href)="(https?:|//)', page)
 

@@ -42,6 +42,11 @@ def test_the_design_decides_what_is_shuffled(in_x, runs, step, words):
     assert exchange(in_x, runs, step).in_words() == words
 
 
+def test_trials_at_irregular_times_move_alone_although_their_margins_overlap(rng):
+    timeline = Timeline(0 * TRIALS, np.cumsum(rng.uniform(1.3, 1.9, 80)), 4.0)
+    assert not exchange_of(24, 56, timeline).strata.has_blocks
+
+
 def test_a_block_of_overlapping_pieces_lasts_six_windows():
     assert_array_equal(np.bincount(exchange(TRIALS < 24, step=0.5).strata.block)[:2], [12, 12])
 

@@ -1,5 +1,6 @@
 """From a method's plain arrays over time series to labelled arrays over nodes."""
 
+import json
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -50,6 +51,7 @@ class Labeller:
         if analysis.baseline and measure.takes_baseline:
             units = analysis.baseline.units(units)
         return {
+            "baseline": json.dumps(analysis.baseline.plain() if analysis.baseline and measure.takes_baseline else None),
             "units": units,
             "long_name": measure.title,
             "mirror": measure.mirror,

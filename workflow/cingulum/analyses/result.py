@@ -37,7 +37,7 @@ def confounds(estimation: Estimation) -> dict[str, "xr.DataArray"]:
     trials = estimation.trials
     found = dict(estimation.estimator.confounds(trials.true_weights()))
     times = estimation.layout.axes.get("time")
-    if found and times is not None and (broadband := broadband_power(trials, times)):
+    if found and times is not None and (broadband := broadband_power(trials, times, trials.true_weights())):
         found["broadband_power"] = broadband
     labelled = {name: estimation.labeller.labelled(name, measure, values) for name, (measure, values) in found.items()}
     return {name: values.rename(draw="condition").assign_attrs(role="beside") for name, values in labelled.items()}

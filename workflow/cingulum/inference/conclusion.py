@@ -56,8 +56,10 @@ def _verdicts(
         of_all["trial_order"] = drift_within_subjects(
             test, schedules, has_first_level=bool(subject_files.first_level_of)
         )
-    if test.measure.startswith("gc_reversed"):
-        of_all["time_reversal"] = Verdict("passed", "the measure allows for it")
+    built_in = (
+        {"time_reversal": Verdict("passed", "the measure allows for it")} if "gc_reversed" in test.measure else {}
+    )
+    of_all |= built_in
 
     numbers = range(1, int(stats["finding"].max()) + 1)
     by_finding = [
@@ -75,7 +77,7 @@ def _verdicts(
         cells = finding_map == number
         verdicts["one_subject"] = leave_one_out.verdict(cells, np.sign(statistic[cells].sum()))
         if is_connectivity and group_data.rivals:
-            verdicts |= signal_to_noise(test, group_data, cells)
+            verdicts |= signal_to_noise(test, group_data, cells) | built_in
         if "steady" in group_data.rivals:
             verdicts["trial_order"] = drift_over_trials(test, group_data, cells)
         elif schedules and group_data.covariates is not None:

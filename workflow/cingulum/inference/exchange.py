@@ -82,7 +82,8 @@ def _blocks(labels: Booleans, timeline: Timeline) -> Integers:
     """Each trial's block, for trials in the order of time.
 
     Trials that overlap are alike. If neighbours also share their condition, as pieces of rest do, then shuffled
-    conditions must keep neighbours together too. Conditions that come in a random order need no blocks.
+    conditions must keep neighbours together too. Conditions that come in a random order need no blocks. Nor do trials
+    that come at irregular times: they are locked to events, and overlap only in their margins.
     """
     same_run = np.diff(timeline.run) == 0
     steps = np.diff(timeline.onset)
@@ -90,6 +91,9 @@ def _blocks(labels: Booleans, timeline: Timeline) -> Integers:
     switch = labels[1:] != labels[:-1]
     switches_by_chance = 2 * np.var(labels)
     if 2 * overlap.sum() <= len(steps) or switch[overlap].mean() > switches_by_chance / 2:
+        return np.arange(len(labels))
+    multiples = steps[overlap] / steps[overlap].min()
+    if np.mean(np.abs(multiples - np.round(multiples)) < 0.05) < 0.9:
         return np.arange(len(labels))
 
     per_window = timeline.length / np.median(steps[overlap])

@@ -83,6 +83,6 @@ def claim(verdicts: Verdicts, *, granger: bool) -> str:
 
     if not set(OF_CONNECTIVITY) <= set(verdicts):
         return "It stands as far as it was checked."
-    if verdicts["source_power"].outcome == "passed":
+    if verdicts["source_power"].outcome == verdicts["broadband_power"].outcome == "passed":
         return "It supports a change in coupling, as far as it was checked. A hidden common driver remains possible."
     return "It stands as far as it was checked. A hidden common driver remains possible."

@@ -46,7 +46,7 @@ def require_suitable(signal: Signal, rows: list[int]) -> None:
 def probabilities(sources: Floats, patterns: Floats, channels: Sequence[Channel], rate: float) -> Floats:
     """(component, label), from (component, sample) and from (channel, component) in the average reference."""
     import mne
-    from mne_icalabel.iclabel import iclabel_label_components  # type: ignore[import-untyped]
+    from mne_icalabel.iclabel import iclabel_label_components
 
     names = [channel.name for channel in channels]
     # It takes a second to be a whole number of samples.

@@ -61,7 +61,9 @@ def test_results_do_not_depend_on_scale_or_on_the_cache(data, monkeypatch):
     volts = run("mvar", epochs_of(data, 9), **EVERY_MEASURE)
     monkeypatch.setattr("cingulum.analyses.base.CACHE_BYTES", 0)
     tesla = run("mvar", epochs_of(1e-14 * data, 9), **EVERY_MEASURE)
-    xr.testing.assert_allclose(tesla.assign(node_power=1e28 * tesla.node_power), volts, rtol=1e-7, atol=1e-12)
+    xr.testing.assert_allclose(
+        tesla.assign(1e28 * tesla[["node_power", "modelled_power", "broadband_power"]]), volts, rtol=1e-7, atol=1e-12
+    )
 
 
 def test_a_joint_model_removes_the_indirect_link_that_a_pairwise_one_shows(rng):

@@ -92,6 +92,30 @@ def test_a_finding_that_one_subject_carries_is_doubted(rng):
     assert first_row(stats)["passed"] == "one_subject"
 
 
+def test_one_of_two_patients_cannot_carry_a_finding_unnoticed(rng):
+    data = rng.standard_normal((2, 40, 1, 2))
+    data[1, :20] += 4
+    settings = {"scheme": "trials", "permutations": 199, "correction": "max", "average": ["time"]}
+    stats = group_stats([epochs_of(each, 20) for each in data], analysis_of("erp"), "erp", **settings)
+    assert stats.check_note.sel(check="one_subject").item().endswith("without sub-01")
+
+
+def test_too_few_subjects_pass_no_check_of_power(rng):
+    settings = THETA | {"scheme": "trials", "permutations": 99, "correction": "max"}
+    row = first_row(group_stats(changed_in_x(rng, 3, coupling=0.2), models(), "gc_spectral", **settings))
+    assert not {"source_power", "broadband_power", "target_noise"} & set(row["passed"].split(";"))
+
+
+def test_a_source_that_differs_only_in_the_baseline_is_doubted(rng):
+    subjects = []
+    for brain in (Brain.drawn(rng, coupling=0.15) for _ in range(10)):
+        baseline = np.concatenate([replace(brain, drive=0.5).trials(40, rng), brain.trials(40, rng)])
+        subjects.append(epochs_of(np.concatenate([baseline, brain.trials(80, rng)], axis=-1), 40))
+    analysis = models(window={"length": 0.6, "step": 0.6}, baseline=[0, 0.6])
+    settings = CELL | {"select": THETA["select"] | {"time": [0.6, 1.2]}}
+    assert "source_power" in first_row(group_stats(subjects, analysis, "gc_spectral", **settings))["doubts"]
+
+
 def test_noisier_patients_are_doubted(rng):
     brains = [Brain.drawn(rng, noise_a=noise) for noise in [3] * 8 + [1.5] * 8]
     subjects = [two_conditions(brain, brain, rng, (100, 4)) for brain in brains]

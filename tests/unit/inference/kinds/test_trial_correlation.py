@@ -60,6 +60,17 @@ def test_a_link_that_follows_speed_is_found_and_a_source_that_does_is_doubted(rn
     assert result.check_outcome.sel(check="source_power") == outcome
 
 
+def test_white_noise_that_follows_speed_is_doubted(rng):
+    subjects = []
+    for _ in range(12):
+        times = rng.standard_normal(204)
+        brain = Brain.drawn(rng, coupling=0.15, white_a=3 * np.exp(0.6 * times)[:, None])
+        subjects.append(epochs_of(brain.trials(204, rng), 200, rt=times))
+    settings = {"kind": "trial_correlation", "conditions": ["x"], "value": "rt", "correction": "max"}
+    result = group_stats(subjects, models(), "gc_spectral", **settings, **THETA)
+    assert result.check_outcome.sel(check="broadband_power") == "failed"
+
+
 def test_a_correlation_that_only_a_shared_drift_makes_is_doubted(rng):
     drift = np.linspace(0, 2, 60)
     subjects = []

@@ -52,14 +52,14 @@ def _windows_around(times: Floats, axis: TimeAxis) -> tuple[list[slice], np.ndar
     return windows, np.abs(times[:, None] - axis.centres(windows)).argmin(axis=1)
 
 
-def broadband_power(trials: Trials, times: Floats) -> tuple[Measure, Floats] | None:
-    """Each true condition's mean power over `BROADBAND`, around these times. None if the signal lacks that band."""
+def broadband_power(trials: Trials, times: Floats, weights: Floats) -> tuple[Measure, Floats] | None:
+    """The mean power over `BROADBAND` around these times, for (draw, trial) weights. None without that band."""
     info = trials.info
     low, high = info.passband
     freqs = BROADBAND[(low <= BROADBAND) & (min(high, 0.9 * info.axis.rate / 2) >= BROADBAND)]
     if not len(freqs) or not trials.data.shape[-1]:
         return None
     windows, nearest = _windows_around(times, info.axis)
-    _, power = power_in_windows(without_evoked(trials), windows, freqs, trials.true_weights())
+    _, power = power_in_windows(without_evoked(trials), windows, freqs, weights)
     title = f"power of each node at {freqs[0]:g} to {freqs[-1]:g} Hz"
     return Measure(("node", "time"), "{}²/Hz", title, takes_baseline=False), power.mean(axis=2)[..., nearest]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cingulum.core.arrays import Booleans
+from cingulum.core.arrays import Booleans, Floats
 from cingulum.core.errors import CingulumError, collected_warnings
 from cingulum.inference.checks.signal_to_noise import subject_means
 from cingulum.inference.group.map_test import StatisticalMap
@@ -38,20 +38,25 @@ class LeaveOneOut:
             self._reruns[index] = None if out_of_reach else rerun
         return self._reruns[index]
 
-    def _most_missed(self, cells: Booleans) -> int:
-        finding = subject_means(self._group_data.scores, cells)
-        sign = np.sign(self._test.t_of(finding, finding, self._group_data))
-        remaining = []
-        for index in range(len(finding)):
+    def _most_missed(self, finding: Floats, sign: float) -> int:
+        """``finding`` has each subject's value, or NaN."""
+        if self._group_data.shuffles:  # then the subjects' mean is tested, and their spread plays no part
+            return int(np.nanargmax(sign * finding))
+        direction = np.sign(self._test.t_of(finding, finding, self._group_data))
+        remaining = np.full(len(finding), np.inf)
+        for index in np.flatnonzero(np.isfinite(finding)):
             without = np.where(np.arange(len(finding)) == index, np.nan, finding)
-            remaining.append(sign * self._test.t_of(without, finding, self._group_data))
+            remaining[index] = direction * self._test.t_of(without, finding, self._group_data)
         return int(np.argmin(remaining))
 
     def verdict(self, cells: Booleans, sign: float) -> Verdict:
         """For the finding in these cells, whose statistic has this sign."""
         if len(self._group_data.subjects) <= self._test.least_subjects():
             return not_taken(_TOO_FEW)
-        index = self._most_missed(cells)
+        finding = subject_means(self._group_data.scores, cells)
+        if self._group_data.weights is not None:
+            finding = subject_means(self._group_data.scores * self._group_data.weights, cells)
+        index = self._most_missed(finding, sign)
         rerun = self._without(index)
         if rerun is None:
             return not_taken(_TOO_FEW)

@@ -1,16 +1,22 @@
 """Whether a change in power, in noise or in mixing could pass for a finding in connectivity."""
 
+import json
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from cingulum.analyses.baseline import Baseline
 from cingulum.analyses.labelling import at_ends, in_cells_of
 from cingulum.core.arrays import Booleans, Floats
+from cingulum.core.timing import within
 from cingulum.inference.base import SubjectFiles, mean_and_error
 from cingulum.inference.group.second_level import GroupData, GroupTest
-from cingulum.inference.verdicts import CONFIRMING_T, DOUBTFUL_T, OF_CONNECTIVITY, Verdict, not_taken
+from cingulum.inference.verdicts import CONFIRMING_T, DOUBTFUL_T, OF_CONNECTIVITY, OF_POWER, Verdict, not_taken
 
+LEAST_SUBJECTS = 6
 _REVERSED = ("gc_reversed_spectral", "gc_reversed")
 
 
@@ -21,10 +27,25 @@ def _log_power(power: xr.DataArray, counts: xr.DataArray) -> xr.DataArray:
     return power / mean - 1 + np.log(mean)
 
 
+def _baseline_of(measure_attrs: Mapping[str, Any]) -> Baseline | None:
+    settings = json.loads(measure_attrs["baseline"])
+    return Baseline(**settings) if settings else None
+
+
+def _relative(values: xr.DataArray, baseline: Baseline | None, rate: float) -> xr.DataArray:
+    """Less their mean in the measure's baseline, since a change there changes the measure too."""
+    if baseline is None or baseline.epochs:
+        return values
+    level = values.isel(time=within(values["time"].to_numpy(), baseline.window, rate)).mean("time", skipna=False)
+    return values - (level if baseline.trials == "own" else level.mean("condition", skipna=False))
+
+
 def _rivals_of(test: GroupTest, result: xr.Dataset) -> dict[str, xr.DataArray]:
     """One subject's, each laid out as the measure is, and not yet compared."""
     measure = result[test.measure].reset_coords(drop=True)
     counts = result["n_trials"].reset_coords(drop=True)
+    baseline = _baseline_of(measure.attrs)
+    rate = result.attrs["rate"]
     powers = {
         "power": result.get("modelled_power", result.get("node_power")),
         "broadband": result.get("broadband_power"),
@@ -33,14 +54,17 @@ def _rivals_of(test: GroupTest, result: xr.Dataset) -> dict[str, xr.DataArray]:
     for name, power in powers.items():
         if power is None:
             continue
-        level = _log_power(power.reset_coords(drop=True), counts)
+        level = _relative(_log_power(power.reset_coords(drop=True), counts), baseline, rate)
         rivals |= {f"{end} {name}": values for end, values in at_ends(level, measure).items()}
         if name == "power" and measure.sizes.get("freq", 0) > 1 and not measure.attrs["mirror"]:
             # A rhythm that moves within the band leaves its mean power as it is.
             rivals["source slope"] = at_ends(level.differentiate("freq"), measure)["source"]
     usable = [name for name in _REVERSED if name in result and set(result[name].dims) <= set(measure.dims)]
     if usable and measure.attrs["mirror"] != "equal" and "source" in measure.dims:
-        rivals["reversed"] = in_cells_of(measure, result[usable[0]].reset_coords(drop=True))
+        backwards = result[usable[0]].reset_coords(drop=True)
+        if not _baseline_of(backwards.attrs):
+            backwards = _relative(backwards, baseline, rate)
+        rivals["reversed"] = in_cells_of(measure, backwards)
     return rivals
 
 
@@ -60,6 +84,18 @@ def subject_means(values: Floats, cells: Booleans) -> Floats:
     """Of (subject, site, freq, time), over those of the cells that each subject has."""
     means, _ = mean_and_error(values[:, cells].T)
     return means
+
+
+def _blind_spot(test: GroupTest, group_data: GroupData, subjects: int) -> str:
+    """Why unchanged power would prove little here, or nothing."""
+    baseline = _baseline_of(group_data.attrs)
+    if subjects < LEAST_SUBJECTS:
+        return "too few subjects to rule it out"
+    if "target power" not in group_data.rivals:
+        return "the measure also depends on the power of other nodes or bands"
+    if baseline and (baseline.epochs or (baseline.trials == "own" and not test.COMPARES)):
+        return "the power in the baseline is not known"
+    return ""
 
 
 def signal_to_noise(test: GroupTest, group_data: GroupData, cells: Booleans) -> dict[str, Verdict]:
@@ -87,9 +123,14 @@ def signal_to_noise(test: GroupTest, group_data: GroupData, cells: Booleans) -> 
     if directed and "target power" in t:
         noise = t.get("unexplained", t["target power"])
         verdicts["target_noise"] = Verdict.by_t(noise, failed=sign * noise < -DOUBTFUL_T)
-    verdicts["time_reversal"] = not_taken("it needs a directed measure, and gc_reversed in an MVAR analysis")
+    verdicts["time_reversal"] = not_taken("it needs a directed measure, and gc_reversed of the same conditions")
     if "reversed" in t and np.nan_to_num(means["reversed"]).any():  # both directions together cancel
         verdicts["time_reversal"] = Verdict.by_t(t["reversed"], failed=sign * t["reversed"] < CONFIRMING_T)
+    subjects = int(np.isfinite(finding).sum())
+    if reason := _blind_spot(test, group_data, subjects):
+        verdicts |= {check: not_taken(reason) for check in OF_POWER if verdicts[check].outcome == "passed"}
+    if subjects < LEAST_SUBJECTS and 0 < sign * t.get("reversed", 0) < CONFIRMING_T:
+        verdicts["time_reversal"] = not_taken("too few subjects to confirm it")
     return verdicts
 
 

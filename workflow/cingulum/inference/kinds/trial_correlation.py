@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from cingulum.analyses.base import Analysis
+from cingulum.core.errors import CingulumError
 from cingulum.core.expressions import Quantity
 from cingulum.core.settings import Name, Some
 from cingulum.data.epochs import EpochsInfo
@@ -17,7 +18,7 @@ from cingulum.inference.group.second_level import AgainstZero, GroupData
 from cingulum.inference.subject.first_level import FirstLevel, require_single_trials
 from cingulum.inference.subject.trial_correlations import LEAST_FOR_JACKKNIFE, LEAST_TRIALS, TrialRanks, varying
 
-_RIVALS = {"source power": "source_power_rho", "target power": "target_power_rho", "steady": "steady_rho"}
+_RIVALS = ("source power", "target power", "source broadband", "target broadband", "steady")
 
 
 class TrialCorrelation(AgainstZero):
@@ -37,6 +38,13 @@ class TrialCorrelation(AgainstZero):
         per_trial = analysis.offered()[self.measure].per_trial
         if per_trial:
             require_single_trials(analysis, self.measure, "")
+        elif (
+            analysis.baseline and analysis.baseline.trials == "own" and analysis.offered()[self.measure].takes_baseline
+        ):
+            raise CingulumError(
+                "leaving out a trial would change the baseline too, whose power is not partialled out. "
+                "Use an analysis without a baseline, or set baseline.trials: matched."
+            )
         for name in self.conditions:
             table = info.table.take(np.flatnonzero(info.conditions[name]))
             varying(self.value, table, name, LEAST_TRIALS if per_trial else LEAST_FOR_JACKKNIFE)
@@ -52,7 +60,8 @@ class TrialCorrelation(AgainstZero):
         fisher_z = np.arctanh(group_data.effects.clip(-0.999999, 0.999999))
         files = [stored for stored, _ in found.values()]
         rivals = {}
-        for name, variable in _RIVALS.items():
+        for name in _RIVALS:
+            variable = f"{name.replace(' ', '_')}_rho"
             if all(variable in stored for stored in files):
                 rivals[name] = np.array([group_data.grid.maps(stored[variable]) for stored in files])
         attrs = {**group_data.attrs, "trial_values": files[0].attrs["trial_values"]}

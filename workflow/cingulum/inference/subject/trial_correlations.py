@@ -6,6 +6,7 @@ import numpy as np
 
 from cingulum.analyses.estimation import Estimation
 from cingulum.analyses.labelling import at_ends
+from cingulum.analyses.time_frequency.node_power import broadband_power
 from cingulum.core.arrays import Floats, Integers, blocks
 from cingulum.core.errors import CingulumError
 from cingulum.core.expressions import Quantity, quantities
@@ -42,18 +43,19 @@ class TrialRanks(FirstLevel):
         return np.concatenate(values)
 
     def _powers(self, estimation: Estimation, rows: Integers) -> dict[str, Floats]:
-        """Each trial's log power at the ``source`` and the ``target`` of each cell, as far as the method gives it."""
+        """Each trial's log power at each cell's ends, such as ``source_power`` and ``target_broadband``, if known."""
         every_trial = np.arange(len(estimation.trials.data))
         cells = estimation(estimation.trials.true_weights()[:1])[self.measure][0]
         by_end = defaultdict(list)
         for block in blocks(len(rows), 1, 2 * self.block_size(estimation)):
-            found = estimation.estimator.node_power((rows[block, None] == every_trial).astype(float))
-            if found is None:
-                return {}
-            measure, power = found
-            level = estimation.labeller.labelled("power", measure, np.log(np.maximum(power, np.finfo(float).tiny)))
-            for end, values in at_ends(level, cells).items():
-                by_end[end].append(self.reduce(values, estimation.layout.info.axis.rate).to_numpy())
+            weights = (rows[block, None] == every_trial).astype(float)
+            found = {"power": estimation.estimator.node_power(weights)}
+            if found["power"] and "time" in estimation.layout.axes:
+                found["broadband"] = broadband_power(estimation.trials, estimation.layout.axes["time"], weights)
+            for name, (measure, power) in ((name, each) for name, each in found.items() if each):
+                level = estimation.labeller.labelled(name, measure, np.log(np.maximum(power, np.finfo(float).tiny)))
+                for end, values in at_ends(level, cells).items():
+                    by_end[f"{end}_{name}"].append(self.reduce(values, estimation.layout.info.axis.rate).to_numpy())
         return {end: np.concatenate(parts) for end, parts in by_end.items()}
 
     def _correlations(self, estimation: Estimation, condition: str) -> dict[str, Floats]:
@@ -66,10 +68,10 @@ class TrialRanks(FirstLevel):
             covariates = []
         else:
             measure = self._jackknife(estimation, rows)
-            covariates = list(powers.values())
+            covariates = [values for name, values in powers.items() if name.endswith("power")]
 
         found = {"rho": spearman(behaviour, measure, covariates)}
-        found |= {f"{end}_power_rho": spearman(behaviour, power) for end, power in powers.items()}
+        found |= {f"{name}_rho": spearman(behaviour, power) for name, power in powers.items()}
         info = estimation.subject_data.epochs.info
         if info.timeline:
             positions = info.timeline.positions()[info.conditions[condition]]
@@ -80,7 +82,7 @@ class TrialRanks(FirstLevel):
         """``rho``: Spearman's correlation within each condition, averaged by trial count.
 
         For the checks, ``steady_rho`` has the trials' order partialled out too, and ``source_power_rho`` and
-        ``target_power_rho`` are the value's correlations with the nodes' power.
+        the like are the value's correlations with the nodes' power.
         """
         import xarray as xr
 
