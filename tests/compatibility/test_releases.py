@@ -94,6 +94,7 @@ def test_the_same_study_gives_the_same_files_and_numbers(stored, name):
 
 # Results that a release had wrong. docs/upgrading.md lists them, and each has a test of its right value.
 CORRECTED = {"onset", "duration", "peak_latency", "cut_off", "gc_reversed"}
+CORRECTED |= {f"beside_{name}" for name in ("finding", "measure", "site", "effect", "sem")}  # they list gc_reversed
 
 
 def header(path):

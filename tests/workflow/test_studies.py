@@ -199,6 +199,8 @@ def test_cohen2013(here):
         "theta_alpha": {"select": {"freq": {"fast": [14, 30]}, "time": {"after": [0.2, 0.6]}}},
         "alpha_gamma": {"select": {"freq": {"gamma": [45, 75]}, "time": {"late": [0.3, 0.7]}}},
     }
+    # With two subjects, the single-trial models' flow reaches 9 Hz only under free shuffles. Stretches end it at 7 Hz.
+    changes["epochs"] = {"response": {"trial_order": "arbitrary"}}
     tests = "slowing theta degree seed_map top_down bottom_up theta_alpha alpha_gamma control_power control_coupling"
     tests += " top_down_pooled bottom_up_pooled"
     results, stats, page = run_two("cohen2013", tests, changes, trials=300)
