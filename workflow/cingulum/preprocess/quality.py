@@ -21,6 +21,8 @@ PEAK_DECIBELS = 5
 _FLANK_HZ = 1.5
 _ALPHA = (7.5, 13.5)
 _MAINS = (50, 60)
+_MAINS_REACH = 3
+"""In Hz. It takes in the shoulders that a notch leaves."""
 _MOST_TRIALS = 100
 _BY_DESIGN = ("equalised", "partial error", OUTSIDE)
 
@@ -78,7 +80,7 @@ def sharp_peaks(epochs: Epochs) -> Floats:
     found &= (freqs < _ALPHA[0]) | (freqs > _ALPHA[1])
     for mains in _MAINS:
         harmonic = mains * np.maximum(np.round(freqs / mains), 1)
-        found &= np.abs(freqs - harmonic) > freqs[1]
+        found &= np.abs(freqs - harmonic) > _MAINS_REACH
     found[1:] &= ~found[:-1]  # two conditions may have one line in neighbouring bins
     return freqs[found]
 
