@@ -37,6 +37,17 @@ def vector_lengths(phase: Complexes, power: Floats) -> Floats:
     return np.sqrt(sums.real**2 + sums.imag**2)
 
 
+def coupling_vectors(phase: Complexes, power: Floats) -> Complexes:
+    """mean(ã e^{iθ}), where ã is the power less its mean, over its standard deviation (Özkurt 2012).
+
+    Its angle is the phase at which the power is highest. Its length is 1/√2 if the power is a cosine of an evenly
+    turning phase. The arguments are those of `vector_lengths`. Returns (...).
+    """
+    centred = power - power.mean(axis=-1, keepdims=True)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.mean(centred * phase, axis=-1) / centred.std(axis=-1)
+
+
 def coupling_z(phase: Complexes, power: Floats) -> Floats:
     """The uncut one of `vector_lengths`, in standard deviations from the mean of all the others.
 

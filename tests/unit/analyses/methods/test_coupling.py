@@ -47,3 +47,20 @@ def test_coupling_warns_where_the_bands_overlap_and_shows_the_power_beside_a_fin
     test = parse_test({"analysis": "a", "measure": "pac", "contrast": ["x", "y"], "neighbours": False})
     stats = conclude(test, SubjectFiles("t", 0, list(results), results.__getitem__, None))
     assert set(stats.beside_measure.to_numpy()) == {"node_power"}
+
+
+def test_coupling_over_trials_has_its_closed_form_and_needs_one_preferred_phase(rng):
+    # Condition x prefers one phase. In y, the trials' preferred phases lie evenly around the circle.
+    slow = 2 * np.pi * 5 * np.arange(600) / 200 + rng.uniform(0, 7, (40, 1))
+    preferred = np.concatenate([np.ones(20), np.arange(20) * 2 * np.pi / 20])[:, None]
+    fast = (1 + 0.02 * np.cos(slow - preferred)) * np.cos(2 * np.pi * 60 * np.arange(600) / 200)
+    data = np.stack([np.cos(slow), rng.lognormal(size=(40, 1)) * fast], axis=1)
+    result = run(
+        "coupling",
+        epochs_of(data, 20, rate=200.0),
+        phase={"freq": 5, "cycles": 3, "seed": "a"},
+        power={"freqs": [60], "cycles": 4, "crop": [1.0, 2.0]},
+        window={"length": 1.0, "step": 1.0},
+        measures=["pac_pooled"],
+    )
+    assert_allclose(result.pac_pooled.sel(node="b").squeeze(), [np.sqrt(0.5), 0], atol=1e-3)

@@ -1,8 +1,10 @@
 """Phase-amplitude coupling: whether the power of fast rhythms follows the phase of a slow one."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cingulum.analyses.base import Analysis, Cache, Estimator, Measure, Trials, TrialsInfo
 from cingulum.analyses.time_frequency.node_power import NODE_POWER
@@ -14,8 +16,13 @@ from cingulum.core.progress import progress
 from cingulum.core.settings import Label, Positive, Settings, Some
 from cingulum.core.timing import TimeAxis
 from cingulum.data.channels import name_key
-from cingulum.spectral.coupling import coupling_z
+from cingulum.spectral.coupling import coupling_vectors, coupling_z
 from cingulum.spectral.synchrony import phases
+
+_OF_ONE_TRIAL: dict[str, Callable[[Complexes, Floats], Floats | Complexes]] = {
+    "pac": coupling_z,
+    "pac_pooled": coupling_vectors,
+}
 
 
 class Phase(Settings):
@@ -30,7 +37,8 @@ class Phase(Settings):
 
 
 class Coupling(Analysis):
-    """Each trial's mean vector is compared with those of every cut-and-swap of its power, and the z-scores averaged."""
+    """For ``pac``, each trial's mean vector is compared with those of every cut-and-swap of its power, and the z-scores
+    are averaged. ``pac_pooled`` averages the vectors themselves, and so needs one preferred phase in all trials."""
 
     MEASURES = {
         "pac": Measure(
@@ -43,7 +51,10 @@ class Coupling(Analysis):
             biased=False,
             of_links=True,
             cites="Canolty et al. 2006",
-        )
+        ),
+        "pac_pooled": Measure(
+            ("node", "freq", "time"), "", "phase-amplitude coupling over trials", of_links=True, cites="Özkurt 2012"
+        ),
     }
 
     measures: Some[str] = ("pac",)
@@ -118,11 +129,21 @@ class Coupling(Analysis):
 
     def describe(self) -> str:
         seed = f" at {listing(self.phase.seed)}" if self.phase.seed else ""
-        return (
+        text = (
             f"Power from {self.power.describe_transform()} was related to the {self.phase.freq:g} Hz phase{seed}, in "
-            f"{self.window.describe()}. Each trial's mean vector length became a z-score among all cut-and-swap "
-            "surrogates of its power, and the scores were averaged."
+            f"{self.window.describe()}."
         )
+        if "pac" in self.measures:
+            text += (
+                " Each trial's mean vector length became a z-score among all cut-and-swap surrogates of its power, "
+                "and the scores were averaged."
+            )
+        if "pac_pooled" in self.measures:
+            text += (
+                " For coupling over trials, each trial's power was standardised within the window, and the trials' "
+                "mean vectors were averaged before their length was taken."
+            )
+        return text
 
 
 class _Coupling(Estimator):
@@ -153,25 +174,30 @@ class _Coupling(Estimator):
     def _seed_phase(self) -> Complexes:
         return self._phase(self.trials.data[:, self.settings.seed_series(self.trials.info)].mean(axis=1))
 
-    def _scores(self, node: int) -> Floats:
-        """(trial, freq, window)."""
+    def _single_trials(self, node: int) -> dict[str, NDArray[np.inexact]]:
+        """For each measure, (trial, freq, window)."""
         data = self.trials.data[:, node]
         phase = self._seed_phase if self.settings.phase.seed else self._phase(data)
-        scores = []
+        parts: dict[str, list[Floats | Complexes]] = {name: [] for name in self.settings.measures}
         total = np.zeros((len(self._true_weights), len(self.trials.freqs), len(self.span)))
         for block in blocks(len(data), 64 * len(self.trials.freqs) * self.samples.size, 2**23):
             power = self._power(data[block])
             total += np.tensordot(self._true_weights[:, block], power, axes=1)
-            scores.append(coupling_z(phase[block], power.take(self.samples, axis=-1).swapaxes(1, 2)).mT)
+            in_windows = power.take(self.samples, axis=-1).swapaxes(1, 2)
+            for name, values in parts.items():
+                values.append(_OF_ONE_TRIAL[name](phase[block], in_windows).mT)
         self._true_power[node] = total
-        return np.concatenate(scores)
+        return {name: np.concatenate(values) for name, values in parts.items()}
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
-        result = np.zeros((len(weights), len(self.trials.needed), len(self.trials.freqs), len(self.samples)))
+        shape = len(weights), len(self.trials.needed), len(self.trials.freqs), len(self.samples)
+        result: dict[str, Floats] = {name: np.zeros(shape) for name in self.settings.measures}
+        node_bytes = 16 * len(result) * weights.shape[1] * len(self.trials.freqs) * len(self.samples)
         for node in progress(np.flatnonzero(self.trials.needed).tolist(), "nodes"):
-            scores = self.cache.get(node, weights.shape[1] * result[0, 0].nbytes, partial(self._scores, node))
-            result[:, node] = np.tensordot(weights, scores, axes=1)
-        return {"pac": result}
+            for name, values in self.cache.get(node, node_bytes, partial(self._single_trials, node)).items():
+                mean = np.tensordot(weights, values, axes=1)
+                result[name][:, node] = np.abs(mean) if name == "pac_pooled" else mean
+        return result
 
     def node_power(self, weights: Floats) -> tuple[Measure, Floats]:
         freqs = self.trials.freqs

@@ -307,6 +307,15 @@ WORKS: tuple[Work, ...] = (
         doi="10.1103/PhysRevLett.100.234101",
     ),
     Work(
+        cited_as="Özkurt 2012",
+        authors="Özkurt, T. E.",
+        year=2012,
+        title="Statistically reliable and fast direct estimation of phase-amplitude cross-frequency coupling",
+        journal="IEEE Transactions on Biomedical Engineering",
+        volume="59",
+        pages="1943–1950",
+    ),
+    Work(
         cited_as="Pascual-Marqui 2007a",
         authors="Pascual-Marqui, R. D.",
         year=2007,
