@@ -139,7 +139,10 @@ def test_the_methods_text_gives_the_numbers_and_speaks_without_the_study_files_n
     for expected in (
         "EEG from 7 subjects",
         "4 scalp electrodes, sampled at 100 Hz",
+        "1 run in 1 session",
+        "transition band 2 Hz at the high-pass",
         "kept frequencies above 2 Hz",
+        "mistakes (the event type was “error”)",
         "spanned more than 900 µV",
         f"{dropped} of 210 trials",
         "Too few trials remained in 1 of the 7 subjects",

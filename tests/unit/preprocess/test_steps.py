@@ -209,3 +209,13 @@ def test_clinical_names_are_paired_along_their_shafts(form):
     paired = SignalSettings(steps=[{"bipolar": {"neighbours": True}}]).apply(signal)
     assert [channel.name for channel in paired.channels] == [f"{names[n]}-{names[n + 1]}" for n in (0, 1, 3)]
     assert_allclose(paired.data[:, 0], [-1, -3, -7])
+
+
+@pytest.mark.parametrize(
+    ("edges", "band"), [({"highpass": 0.5}, 0.5), ({"highpass": 12}, 3), ({"lowpass": 6}, 2), ({"lowpass": 40}, 10)]
+)
+def test_the_methods_text_gives_the_fir_filter_that_mne_designs(edges, band):
+    (step,) = SignalSettings(steps=[{"filter": edges}]).steps
+    assert f"window of {3.3 / band:.3g} s; transition band {band} Hz at" in step.describe()
+    taps = mne.filter.create_filter(None, 500, edges.get("highpass"), edges.get("lowpass"), verbose="error")
+    assert len(taps) == pytest.approx(3.3 / band * 500, abs=2)

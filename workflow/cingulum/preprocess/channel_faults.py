@@ -225,3 +225,15 @@ def _bridged(likeness: Likeness, names: Sequence[str]) -> Reasons:
 def _is_alike(likeness: Likeness) -> Booleans:
     """Two channels beside the reference differ little only because both are small."""
     return likeness.correlation > BRIDGED_CORRELATION
+
+
+def criteria_in_words() -> str:
+    """For the methods text."""
+    return (
+        f"In each run, channels were compared at {BAND[0]:g} to {BAND[1]:g} Hz, in windows of up to a second. Constant "
+        f"and identical ones were marked as bad. Among {LEAST_TO_COMPARE} or more of a type, so were those below "
+        f"{FLAT_AMPLITUDE:.0%} of the median amplitude in over {FLAT_SHARE:.0%} of the run, or above {GROSS_AMPLITUDE} "
+        f"times it. In scalp EEG, so were those with unshared noise above {NOISY_OWN_AMPLITUDE} times that amplitude, "
+        f"those whose best correlation with another was below {UNCORRELATED} ({UNCORRELATED_IF_SPARSE} among fewer "
+        f"than {SPARSE_BELOW}), and bridged pairs (correlation above {BRIDGED_CORRELATION})."
+    )

@@ -69,6 +69,8 @@ class Judgement:
     """Those, with the limit and the subjects that miss it."""
     advice: str
     """What to try. It is empty if all is well."""
+    failing: int = 0
+    """How many subjects."""
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,8 @@ def _quality(folder: Folder) -> Makers:
         if "ica" in step_names:
             yield f"signal-{name}", partial(components_section, name, folder.signal_files(name))
     for name, sources in study.sources.items():
-        yield f"sources-{name}", partial(sources_section, name, sources.describe(), folder.sources_files(name))
+        described = sources.describe(study.dataset.datatype)
+        yield f"sources-{name}", partial(sources_section, name, described, folder.sources_files(name))
 
 
 def _analyses(folder: Folder) -> Makers:

@@ -13,7 +13,7 @@ from cingulum.core.errors import CingulumError, listing
 from cingulum.data.cortex import VERTICES, grid_vertices, surface, vertex_normals
 
 _LAYERS = ("inner_skull", "outer_skull", "outer_skin")
-_CONDUCTIVITIES = (0.3, 0.006, 0.3)
+CONDUCTIVITIES = (0.3, 0.006, 0.3)
 """In S/m: of the brain, the skull and the scalp."""
 _ICOSAHEDRAL = (642, 2562, 10242)
 """The vertices of an icosahedron that is subdivided 3, 4 and 5 times."""
@@ -141,7 +141,7 @@ def conductor(anatomy: Anatomy) -> Any:
             vertices, triangles = _template_skull()
             mne.write_surface(folder / "bem/inner_skull.surf", 1000 * vertices, triangles)
         ico = _subdivisions(anatomy)
-        conductivities = _CONDUCTIVITIES[: anatomy.layers]
+        conductivities = CONDUCTIVITIES[: anatomy.layers]
         try:
             model = mne.make_bem_model(folder.name, ico, conductivities, folder.parent, verbose="error")
         except (RuntimeError, ValueError) as error:

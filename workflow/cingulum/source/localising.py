@@ -11,6 +11,7 @@ from cingulum.core.arrays import Floats, Integers, blocks
 from cingulum.core.errors import CingulumError, concerning
 from cingulum.core.progress import progress
 from cingulum.core.settings import Count, Label, Name, Positive, Settings, Span
+from cingulum.core.text import joined
 from cingulum.core.timing import require_band, within
 from cingulum.data.channels import MAGNETIC, Channel
 from cingulum.data.cortex import grid_channels
@@ -18,7 +19,7 @@ from cingulum.data.epochs import Epochs, EpochsInfo
 from cingulum.data.meg import COIL_KINDS
 from cingulum.data.scalp import head_centre
 from cingulum.data.signals import Signal, channel_coords
-from cingulum.source.anatomy import Anatomy
+from cingulum.source.anatomy import CONDUCTIVITIES, Anatomy
 from cingulum.source.forward import Forward, eeg_forward, eeg_sensors, meg_forward, meg_sensors
 from cingulum.source.inverse import dipole_covariances, eloreta, lcmv, projector, regularised, scalar_lcmv
 from cingulum.spectral.hilbert import analytic_bands
@@ -114,15 +115,28 @@ class Sources(Settings):
             count += joined.shape[1]
         return total / count
 
-    def describe(self) -> str:
+    def _head_model(self, datatype: str) -> str:
+        if datatype == "meg":
+            template = "one boundary-element layer on fsaverage's inner skull, placed by the fiducials and not scaled"
+            own = "one boundary-element layer"
+        else:
+            template = (
+                "a sphere through the electrodes, with fsaverage's cortex scaled into it (0.33, 1, 0.004 and 0.33 S/m "
+                "for the brain, its fluid, the skull and the scalp)"
+            )
+            own = f"three boundary-element layers ({joined(map(str, CONDUCTIVITIES))} S/m)"
+        if self.freesurfer:
+            return f"{own} from the subject's own MRI and coregistration. A subject without an MRI had {template}"
+        return template
+
+    def describe(self, datatype: str) -> str:
         window = f"{self.window[0]:g} to {self.window[1]:g} s" if self.window else "whole epochs"
         band = f", at {self.band[0]:g} to {self.band[1]:g} Hz" if self.band else ""
         noise = f" That of the noise came from {self.noise[0]:g} to {self.noise[1]:g} s." if self.noise else ""
-        own = "each subject's FreeSurfer anatomy or, without one, " if self.freesurfer else ""
         return (
             f"Sources were estimated at {self.points} points on the cortex with {_METHODS[self.inverse]}, "
-            f"regularised by {self.regularization:g}. The head model, from MNE-Python (Gramfort et al. 2013), was "
-            f"{own}the fsaverage template: its inner skull for MEG, or a sphere for EEG. Each dipole was oriented "
+            f"regularised by {self.regularization:g} of the mean eigenvalue. The head model, from MNE-Python "
+            f"(Gramfort et al. 2013), was {self._head_model(datatype)}. Each dipole was oriented "
             f"{_ORIENTATIONS[self.orientation]}. The data's covariance came from {window}{band}.{noise}"
         )
 

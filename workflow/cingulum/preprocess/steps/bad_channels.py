@@ -16,7 +16,12 @@ from cingulum.data.channels import Channel, find, name_key
 from cingulum.data.scalp import sensor_positions
 from cingulum.data.signals import Signal
 from cingulum.preprocess.chain import SpatialStep
-from cingulum.preprocess.channel_faults import LEAST_TO_COMPARE, SEARCHED, faults_of, require_searchable
+from cingulum.preprocess.channel_faults import (
+    SEARCHED,
+    criteria_in_words,
+    faults_of,
+    require_searchable,
+)
 from cingulum.preprocess.splines import LEAST_CHANNELS, interpolation_matrix, mixed
 
 MANY = 0.2
@@ -99,11 +104,7 @@ class BadChannels(SpatialStep):
         if not self.find:
             return fate
         exempt = " Some were exempted by name." if self.keep or self.keep_in else ""
-        return (
-            "In each run, channels were compared in windows of up to a second, and flat or identical ones "
-            f"were marked as bad. Among {LEAST_TO_COMPARE} or more of a type, so were noisy ones and, in scalp EEG, "
-            f"uncorrelated and bridged ones.{exempt} {fate}"
-        )
+        return f"{criteria_in_words()}{exempt} {fate}"
 
     def seconds(self, signal: Signal, values: float) -> float:
         if not self.find:

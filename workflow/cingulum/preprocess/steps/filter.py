@@ -89,12 +89,24 @@ class Filter(Step):
         )
         return filtered if self.highpass else filtered + offset
 
+    def _fir_design(self) -> str:
+        """By MNE-Python's defaults for the transition bands and the length."""
+        widths = {}
+        if self.highpass:
+            widths["high-pass"] = min(max(self.highpass / 4, 2), self.highpass)
+        if self.lowpass:
+            widths["low-pass"] = max(self.lowpass / 4, 2)
+        bands = " and ".join(f"{width:g} Hz at the {edge}" for edge, width in widths.items())
+        unless = ", unless the Nyquist frequency narrowed it" if self.lowpass else ""
+        return f"Hamming window of {3.3 / min(widths.values()):.3g} s; transition band {bands}{unless}"
+
     def describe(self) -> str:
         edges = [f"{word} {edge:g} Hz" for word, edge in (("above", self.highpass), ("below", self.lowpass)) if edge]
         phase = "causal" if self.causal else "zero-phase"
         if self.method == "fir":
-            kind = "FIR filter (Hamming window, with MNE-Python's default length and transition bands)"
+            kind = f"FIR filter ({self._fir_design()})"
         else:
-            passes = "" if self.causal else ", run forwards and backwards,"
-            kind = f"Butterworth filter of order {self.order or 4}{passes}"
+            order = self.order or 4
+            passes = "" if self.causal else ", in each of a forward and a backward pass"
+            kind = f"Butterworth filter (order {order}, or {6 * order} dB per octave{passes})"
         return f"A {phase} {kind} kept frequencies {' and '.join(edges)}."

@@ -10,6 +10,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from cingulum.core.arrays import Floats
 from cingulum.core.errors import CingulumError, concerning, listing, suggestion, warn
 from cingulum.core.settings import Count, Label, Probability, Settings, Several, Some, Span
+from cingulum.core.text import joined
 from cingulum.core.timing import require_below_nyquist
 from cingulum.data.channels import require
 from cingulum.data.signals import Component, Signal
@@ -367,10 +368,18 @@ class Ica(SessionStep):
                 f"held at least {blinks.LEAST_BLINKS} blinks (lone deflections at 1 to 10 Hz, which were "
                 "largest at the forehead or showed in the EOG)"
             )
-        kinds = [kind for kind in _TYPES if kind in self.remove]
-        rules += [f"correlated by {self.correlation:g} with a channel of the {kind}" for kind in kinds]
+        compared = [
+            joined(getattr(self, f"{kind}_channels") or [f"an {channel_type.upper()} channel"], "or")
+            for kind, channel_type in _TYPES.items()
+            if kind in self.remove
+        ]
+        if compared:
+            rules.append(f"correlated by {self.correlation:g} or more with {' or '.join(compared)}")
         if "muscle" in self.remove:
-            rules.append(f"had a spectrum that correlated below {self.muscle_below:g} with 1/f")
+            low, high = self.muscle_band
+            rules.append(
+                f"had a spectrum at {low:g} to {high:g} Hz that correlated below {self.muscle_below:g} with 1/f"
+            )
         return rules
 
     def describe(self) -> str:

@@ -40,4 +40,4 @@ class Notch(Step):
     def describe(self) -> str:
         centres = joined(f"{freq:g}" for freq in self.freqs)
         kind = "Causal" if self.causal else "Zero-phase"
-        return f"{kind} Butterworth filters removed bands of {self.width:g} Hz around {centres} Hz."
+        return f"{kind} second-order Butterworth band-stops, {self.width:g} Hz wide, removed {centres} Hz."

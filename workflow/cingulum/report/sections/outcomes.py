@@ -13,7 +13,7 @@ from cingulum.report.sections.checks import doubts
 from cingulum.report.sections.latencies import latency_sentences
 from cingulum.report.text.sentences import sentences
 from cingulum.report.text.statistics import asked
-from cingulum.report.words import capitalised, counted, paragraph
+from cingulum.report.words import capitalised, counted, paragraph, rounded
 from cingulum.stats.corrections import BY_CLUSTER
 from cingulum.study.model import Study
 
@@ -36,10 +36,18 @@ def nearness(stats: xr.Dataset, correction: str) -> str:
     return f"{'smallest ' if stats['p'].size > 1 else ''}p = {smallest_p:.2g}"
 
 
+def _statistics(finding: Finding, stats: xr.Dataset, correction: str) -> str:
+    statistic = f"{stats['statistic'].attrs['units']} = {rounded(finding.peak, 3)}"
+    if finding.cells == 1:
+        return f"The test gave {statistic}."
+    mass = f", and their sum was {rounded(finding.mass, 3)}" if correction in BY_CLUSTER else ""
+    return f"Its cells' statistics reached {statistic}{mass}."
+
+
 def _told(finding: Finding, stats: xr.Dataset, sites: Sites, correction: str) -> str:
     """All about one finding, starting in lower case."""
     doubted = f"It is in doubt, since {joined(doubts(finding))}." if doubts(finding) else ""
-    return paragraph([*sentences(finding, stats, sites, correction), doubted])
+    return paragraph([*sentences(finding, stats, sites, correction), _statistics(finding, stats, correction), doubted])
 
 
 def _the_rest(found: list[Finding], told: int, stats: xr.Dataset) -> str:

@@ -134,10 +134,11 @@ def _verdict(passing: Judgement, failing: list[str], subjects: int, advice: str)
     """``passing`` is the judgement if no subject fails."""
     if not failing:
         return passing
+    failed = replace(passing, advice=advice, failing=len(failing))
     if len(failing) == subjects:
-        return replace(passing, answer="No.", advice=advice)
+        return replace(failed, answer="No.")
     evidence = f"{passing.evidence} Look at {listing(f'sub-{label}' for label in failing)}."
-    return replace(passing, answer=f"Not in {len(failing)} of {subjects} subjects.", evidence=evidence, advice=advice)
+    return replace(failed, answer=f"Not in {len(failing)} of {subjects} subjects.", evidence=evidence)
 
 
 def _by_criterion(criterion: Criterion, results: Results) -> Judgement | None:

@@ -37,7 +37,7 @@ def of_sources(folder: Folder) -> list[str]:
     for name, sources in folder.study.sources.items():
         subject = capitalised(number(name)) if number.several else "The source model"
         origin = f"{subject} was computed from {epochs(sources.epochs)}." if epochs.several or number.several else ""
-        paragraphs.append(paragraph([origin, sources.describe()]))
+        paragraphs.append(paragraph([origin, sources.describe(folder.study.dataset.datatype)]))
     return paragraphs
 
 
@@ -159,11 +159,11 @@ def _of_models(results: Results) -> Iterator[str]:
     if orders := [int(stored["order"]) for stored in results.values() if "order_tried" in stored.coords]:
         yield f"The order that was chosen was {mean_and_range(orders)}."
     judged = judgements(results)
-    if failed := [each for each in judged if each.advice]:
-        yield f"Of {counted(len(judged), 'check')} of the models, {len(failed)} failed in one subject or more."
-        yield from (each.finding for each in failed)
-    elif judged:
-        yield f"In every subject, the models passed the checks of {joined(each.topic for each in judged)}."
+    if passed := [each.topic for each in judged if not each.failing]:
+        yield f"In every subject, the models passed the check{'s' if len(passed) > 1 else ''} of {joined(passed)}."
+    for each in judged:
+        if each.failing:
+            yield f"The check of {each.topic} failed in {counted(each.failing, 'subject')}. {each.finding}"
 
 
 def of_analyses(folder: Folder) -> list[str]:

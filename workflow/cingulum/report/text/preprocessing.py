@@ -10,9 +10,12 @@ from cingulum.data.signals import Signal
 from cingulum.preprocess.epoching import EpochSettings
 from cingulum.report.folder import Folder
 from cingulum.report.text.rules import condition_in_words, quantity_in_words
-from cingulum.report.words import Numbered, capitalised, continued, mean_and_range, paragraph, rounded
+from cingulum.report.words import Numbered, capitalised, continued, counted, mean_and_range, paragraph, rounded
 from cingulum.store.storage import read_result
 from cingulum.study.labels import Labels
+
+_MOST_BAD_NAMED = 8
+_ARTEFACTS = {"eye": "of the eyes", "heart": "of the heart", "muscle": "of muscle", "chosen": "by the authors' choice"}
 
 
 def signal_numbers(folder: Folder) -> Numbered:
@@ -29,6 +32,27 @@ def _chosen_channels(settings: object, label: Labels) -> str:
     return f"those for which {condition_in_words(where, label)}" if where else ""
 
 
+def _bad_channels(runs: list[Signal]) -> str:
+    bad = [sorted({*run.bad_reasons, *(each.name for each in run.channels if each.bad)}) for run in runs]
+    counts = Counter(name for names in bad for name in names)
+    if not counts:
+        return "No channel was bad."
+    named = joined(f"{name} in {counted(count, 'run')}" for name, count in counts.most_common(_MOST_BAD_NAMED))
+    which = "most often " if len(counts) > _MOST_BAD_NAMED else ""
+    return f"The mean number of bad channels in a run was {mean_and_range(list(map(len, bad)))}: {which}{named}."
+
+
+def _removed_components(runs: list[Signal]) -> str:
+    removed = [[each.reason.partition(",")[0] for each in run.components if each.reason] for run in runs]
+    found = [len(run.components) for run in runs]
+    text = f"On average, a run lost {mean_and_range(list(map(len, removed)))} of {mean_and_range(found)} components"
+    kinds = Counter(kind for own in removed for kind in own)
+    if len(kinds) < 2:
+        return f"{text}."
+    shares = (f"{rounded(count / len(runs))} {_ARTEFACTS[kind]}" for kind, count in kinds.most_common())
+    return f"{text}: {joined(shares)}."
+
+
 def _steps(folder: Folder, name: str) -> Iterator[str]:
     """A sentence for each step, and for what it did to these recordings."""
     steps = folder.study.signals[name].steps
@@ -41,12 +65,9 @@ def _steps(folder: Folder, name: str) -> Iterator[str]:
         if chosen := _chosen_channels(step, folder.study.label):
             yield f"They {'included' if step.name == 'bad_channels' else 'were'} {chosen}."
         if step is last.get("bad_channels"):
-            bad = [len({*run.bad_reasons, *(each.name for each in run.channels if each.bad)}) for run in runs]
-            yield f"The mean number of bad channels in a run was {mean_and_range(bad)}."
+            yield _bad_channels(runs)
         if step is last.get("ica"):
-            removed = [sum(bool(component.reason) for component in run.components) for run in runs]
-            found = [len(run.components) for run in runs]
-            yield f"On average, a run lost {mean_and_range(removed)} of {mean_and_range(found)} components."
+            yield _removed_components(runs)
 
 
 def of_signals(folder: Folder) -> list[str]:
@@ -80,8 +101,10 @@ def _choice_of_trials(epochs: EpochSettings, label: Labels) -> Iterator[str]:
         event = condition_in_words(related.event, label)
         yield f"A trial's {label(name)} was the nearest event {related.direction} it for which {event}{within}."
     if list(epochs.conditions.values()) != ["True"]:
+        # A condition is often named after the value that defines it. Its label there too would define it by itself.
+        of_values = Labels({name: text for name, text in label.given.items() if name not in epochs.conditions})
         defined = (
-            f"{label(name)} ({'all trials' if rule == 'True' else condition_in_words(rule, label)})"
+            f"{label(name)} ({'all trials' if rule == 'True' else condition_in_words(rule, of_values)})"
             for name, rule in epochs.conditions.items()
         )
         yield f"The condition{'s were' if len(epochs.conditions) > 1 else ' was'} {joined(defined)}."
@@ -111,7 +134,7 @@ def _what_was_kept(stored: list[xr.Dataset], label: Labels) -> Iterator[str]:
         f"{mean_and_range([int(each['n_trials'].sel(condition=name)) for each in included])} for {label(name)}"
         for name in included[0]["condition"].data.tolist()
     )
-    rates = joined(sorted({f"{each.attrs['rate']:g}" for each in included}), "or")
+    rates = joined(sorted({rounded(each.attrs["rate"], 4) for each in included}), "or")
     yield f"The mean number of trials that a subject kept was {counts}. They were analysed at {rates} Hz."
 
 

@@ -90,7 +90,10 @@ def _of_all_tests(folder: Folder) -> Iterator[str]:
     if len(study.tests) > 1:
         yield f"No correction was made across the {len(study.tests)} tests."
     if not study.simulate:
-        yield to_add("which tests were planned before the data were seen")
+        yield to_add(
+            "why the reference, the nodes, the bands and the times were chosen, and which tests were planned before "
+            "the data were seen"
+        )
     for sweep in study.sweeps.values():
         number = analysis_numbers(folder)
         analysis = number(sweep.analysis) if number.several else "the analysis"
