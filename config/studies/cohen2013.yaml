@@ -104,7 +104,8 @@ analyses:
     power: {freqs: {from: 6, to: 80, count: 20, spacing: log}, cycles: 3, decimate: 4, crop: [-1.0, 1.4]}
     window: {length: 0.6, step: 0.2}
     baseline: [-0.75, -0.25]
-  alpha_coupling: {<<: *coupling, nodes: *occipital, phase: {freq: 12, cycles: 4, seed: *occipital}}
+    measures: [pac, pac_pooled]
+  alpha_coupling: {<<: *coupling, nodes: *occipital, phase: {freq: 12, cycles: 4, seed: *occipital}, measures: [pac]}
 
 tests:
   slowing: {analysis: behaviour, measure: next_reaction_time, contrast: [error, correct], correction: max}
@@ -185,8 +186,12 @@ tests:
     correction: max
   theta_alpha_before_success: {<<: *nested, contrast: [Ec, Ee]}
   theta_alpha_map: {<<: *nested, select: {node: FCz}, correction: cluster}
-  theta_alpha_topography: {<<: *nested, select: {freq: {alpha: [8, 14]}, time: *after}, correction: cluster}
+  theta_alpha_topography: &topography {<<: *nested, select: {freq: {alpha: [8, 14]}, time: *after}, correction: cluster}
   alpha_gamma: {analysis: alpha_coupling, measure: pac, contrast: [Ec, Ee], select: {node: Oz}}
+
+  # Coupling over trials, which is more sensitive where the preferred phase is the same in all
+  theta_alpha_pooled: {<<: *topography, measure: pac_pooled}
+  theta_alpha_before_success_pooled: {<<: *nested, measure: pac_pooled, contrast: [Ec, Ee]}
 
   # Adaptation
   theta_and_adaptation: &adaptation

@@ -53,14 +53,7 @@ CLAIMS = [
         "Errors come about 0.15 s after it",
         at=INSULA | {"time": (0.25, 0.65)},
     ),
-    InEach(
-        "potential_latency",
-        "An insular potential peaks at 0.24 s",
-        "At 0.24 s",
-        sign=-1,
-        at=negativity("insula"),
-        missed="in one patient, the slow background hides it",
-    ),
+    InEach("potential_latency", "An insular potential peaks at 0.24 s", "At 0.24 s", sign=-1, at=negativity("insula")),
     InEach("potential_latency", "The cingulate's starts later", "At 0.36 s", sign=-1, at=negativity("cingulate")),
     InEach(
         "reversal",

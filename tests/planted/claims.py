@@ -81,8 +81,9 @@ class Planted:
     """A dimension, such as ``subject``. It must then be found for each of its labels that has such cells."""
     peak: bool = True
     """Whether the finding's largest effect must lie there. Otherwise, it need only reach there."""
-    missed: str = ""
-    """Why the quick size misses it, if it does. It is then reported, and not asserted."""
+    instead: str = ""
+    """Where the paper's method is too weak for the effect, or misplaces it: the better test that must find it. This
+    one is then only reported."""
 
     def _verdict(self, stats, cells):
         numbers = stats["finding"].to_numpy()
@@ -142,14 +143,17 @@ def stats_in(results, test) -> xr.Dataset:
 def problems(claims, results, tests):
     """What is wrong with a run of the study's ``tests`` at the quick size. Each must have a claim."""
     found = [f"{test}: no claim" for test in tests if all(claim.test != test for claim in claims)]
+    asserted = {claim.test for claim in claims if isinstance(claim, Planted) and not claim.instead}
     for claim in claims:
+        if isinstance(claim, Planted) and claim.instead not in {"", *asserted}:
+            found.append(f"{claim.test}: no test asserts its effect")
         if claim.test not in tests:
             continue
         outcome = claim.outcome(stats_in(results, claim.test))
         if isinstance(claim, Control):
             holds = outcome.verdict in ("quiet", "rejects")
         else:
-            holds = outcome.verdict == "found" or (claim.missed and outcome.verdict != "not tested")
+            holds = outcome.verdict == "found" or (claim.instead and outcome.verdict != "not tested")
         if not holds:
             found.append(f"{claim.test}: {outcome}")
     return found

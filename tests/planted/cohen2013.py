@@ -5,9 +5,9 @@ from planted.claims import Control, Planted
 
 AFTER = {"time": (0, 0.7)}
 BURST = AFTER | {"freq": (4, 8)}
+MIDFRONTAL = {"node": "FCz"}
 SAME = "The same"
 SKILL = "It is stronger in subjects who adapt better"
-MASKED = "a wavelet that follows 10 Hz at 6 Hz also passes the theta burst, which masks the coupling"
 
 CLAIMS = [
     Planted("slowing", "Not in the paper: slowing after errors", "By 40 ms"),
@@ -42,15 +42,27 @@ CLAIMS = [
         "More than the other way",
         SAME,
         at={"term": "condition × pair"},
-        missed="single trials' models are too noisy for this interaction",
+        instead="bottom_up_pooled",
     ),
     Planted("bottom_up_pooled", "Not in the paper: against reversed time", SAME),
     Planted(
-        "theta_alpha", "Theta's phase sets alpha's size, d = 0.8", "6 Hz modulates 10 Hz after errors", missed=MASKED
+        "theta_alpha",
+        "Theta's phase sets alpha's size, d = 0.8",
+        "6 Hz modulates 10 Hz after errors",
+        instead="theta_alpha_pooled",
     ),
     Planted("theta_alpha_map", "Most at 10 Hz and 0.5 s", SAME, at=AFTER | {"freq": (8, 14)}, peak=False),
-    Planted("theta_alpha_topography", "At midfrontal sites", SAME, at={"node": "FCz"}, peak=False, missed=MASKED),
-    Planted("theta_alpha_before_success", "More if a correct trial follows, d = 0.7", SAME, missed=MASKED),
+    Planted(
+        "theta_alpha_topography", "At midfrontal sites", SAME, at=MIDFRONTAL, peak=False, instead="theta_alpha_pooled"
+    ),
+    Planted(
+        "theta_alpha_before_success",
+        "More if a correct trial follows, d = 0.7",
+        SAME,
+        instead="theta_alpha_before_success_pooled",
+    ),
+    Planted("theta_alpha_pooled", "Not in the paper: coupling over trials, at midfrontal sites", SAME, at=MIDFRONTAL),
+    Planted("theta_alpha_before_success_pooled", "Not in the paper: more if a correct trial follows", SAME),
     Planted("coupling_and_adaptation", "That follows adaptation, r = 0.54", SKILL),
     Planted(
         "alpha_gamma",

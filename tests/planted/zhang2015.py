@@ -30,7 +30,7 @@ CLAIMS = [
         "More theta flows into frontal sites",
         "It flows to F3 and F4",
         at={"node": LATERAL},
-        missed="it peaks beside them, at F5",
+        instead="single_flow",
     ),
     Planted("outflow", "More flows out of frontocentral ones", SAME, at={"node": "FCz"}),
     Planted("blocks", "Theta flows from medial to lateral", SAME, at=OUTWARDS | {"freq": "theta", "time": DURING}),

@@ -115,3 +115,9 @@ def test_a_papers_controls_make_a_study_and_its_claims_name_its_tests(name):
     assert set(controls) <= set(smaller.tests) < set(document["tests"])
     if (PROJECT / f"tests/planted/{name}.py").exists():
         assert {claim.test for claim in claims_of(name)} == set(document["tests"])
+
+
+def test_a_test_may_miss_only_if_another_asserts_its_effect(study):
+    excused = replace(BUMP, sign=-1, instead="each")
+    assert problems([excused], study["results"], ["wave"]) == ["wave: no test asserts its effect"]
+    assert problems([excused, replace(BUMP, test="each")], study["results"], ["wave"]) == []

@@ -82,7 +82,7 @@ class _Effects:
         )
 
 
-_QUICK = _Effects(gamma=0.9, beta=1.4, potential=130, coupling=0.6, slowing=0.05)
+_QUICK = _Effects(gamma=0.9, beta=1.4, potential=200, coupling=0.6, slowing=0.05)
 _FULL = _Effects(gamma=0.45, beta=0.7, potential=40, coupling=0.3, slowing=0.025)
 """docs/studies/bastin2016.md derives these from the paper's statistics."""
 
