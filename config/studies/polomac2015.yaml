@@ -12,9 +12,10 @@ signals:
       - compensation: 3
       - jumps
       - muscle
-      - filter: {highpass: 30, lowpass: 160, method: butterworth}
+      - filter: {highpass: 15, lowpass: 160, method: butterworth} # above 30 Hz, an ECG hardly shows the heartbeat
       - notch: [50, 100, 150]
-      - ica: {components: 20, remove: [eye, heart, muscle], muscle_below: 0.2} # the paper's 0.7 takes most components
+      - ica: {components: 20, remove: [eye, heart, muscle], correlation: 0.3} # one lead shows only part of an artefact
+      - filter: {highpass: 30, method: butterworth}
   gamma:
     after: clean
     steps: [{filter: {highpass: 35, lowpass: 45, method: butterworth}}, {resample: 160}]
@@ -38,7 +39,6 @@ epochs:
       incorrect: "outcome == 'error'"
       out_of_time: "response.delay < 0.15 or response.delay > 2"
   gamma: {<<: *tone, signal: gamma, window: [-0.1, 0.1]}
-  burst: {<<: *tone, window: [0.02, 0.11]}
   answered: {<<: *tone, signal: head, exclude: {}} # keeps the errors, for the error rate
   planar: {<<: *tone, signal: planar, window: [-0.65, 0.35]}
   head: {<<: *tone, signal: head}
@@ -82,29 +82,19 @@ analyses:
       cingulate: &cingulate {box: {x: [-10, 10], y: [22, 42], z: [12.3, 22.3]}}
       posterior_cingulate: {box: {x: [-16, 16], y: [-52, -32], z: [10, 34]}}
       visual: &visual {box: {x: [-21, 21], y: [-110, -82], z: [-15, 10]}}
-    measures: [evoked_ratio, lagged_coherence, lagged_phase]
+    measures: [evoked_ratio, lagged_coherence, lagged_phase, lagged_induced]
   from_cingulate: {<<: *map, seed: *cingulate, nodes: {visual: *visual}, measures: [lagged_coherence]}
   slope:
     method: slope
     epochs: tone
     sources: cortex
-    nodes: &three
+    nodes:
       auditory_left: {box: *left}
       auditory_right: {box: *right}
       cingulate: *cingulate
-    pairs: &pairs [[auditory_left, cingulate], [auditory_right, cingulate]]
+    pairs: [[auditory_left, cingulate], [auditory_right, cingulate]]
     fourier: {freqs: {from: 30, to: 50, step: 5}, window: {length: 0.15, step: 0.025}}
     measures: [psi_z, psi]
-  flow: # not in the paper: coupling from trial to trial, without the evoked responses
-    method: mvar
-    epochs: burst
-    sources: cortex
-    nodes: *three
-    model: pairwise
-    pairs: *pairs
-    normalize: [ensemble_mean]
-    order: 5
-    measures: [gc_reversed]
 
 tests:
   # Behaviour
@@ -154,11 +144,12 @@ tests:
     tail: greater
     correction: max
   slope_in_easy: {<<: *slope, conditions: [easy]}
-  flow: &flow {<<: *slope, analysis: flow, measure: gc_reversed, select: {source: *ears, target: cingulate}, average: [source]}
+
+  # Not in the paper: coupling from trial to trial, without the evoked responses
+  induced_coupling: {<<: *region, measure: lagged_induced}
 
   # Controls
   control_slope_back: {<<: *slope, select: {source: cingulate, target: *ears, time: *early}, average: [target, time], control: true}
-  control_flow_back: {<<: *flow, select: {source: cingulate, target: *ears}, average: [target], control: true}
   control_auditory_power: {<<: *region, select: {node: *ears}, correction: bonferroni, control: true}
   control_hemisphere: {kind: anova, analysis: regions, measure: evoked_ratio, conditions: [hard], select: {node: *ears}, control: true}
   control_power: {<<: *region, select: {node: [posterior_cingulate, visual]}, correction: bonferroni, control: true}

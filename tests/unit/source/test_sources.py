@@ -218,7 +218,7 @@ def test_each_head_position_has_its_own_leadfield_and_maps_follow_the_papers_equ
     subject_data, stored = in_source_space(data, coils(), 10, headers=headers, runs=runs)
     assert list(stored.run_position) == [0, 1, 0]
     settings = {"sources": "s", "freq": 40, "window": [0.2, 0.25], "noise": [0.05, 0.1], "seed": AROUND}
-    settings["measures"] = ["power", "evoked_ratio", "lagged_coherence"]
+    settings["measures"] = ["power", "evoked_ratio", "lagged_coherence", "lagged_induced"]
     result = analyse(analysis_of("cortex", **settings), subject_data)
     peaks = stored.point_position.to_numpy()[result.power.argmax("node")]
     assert (peaks[0] == peaks[1]).all()
@@ -243,6 +243,11 @@ def test_each_head_position_has_its_own_leadfield_and_maps_follow_the_papers_equ
         np.isin(result.node, each) for each in map(json.loads(regions.attrs["nodes"]).get, ("seed", "right"))
     )
     z = np.vecdot(stored.orientation.to_numpy(), dipoles(40))
+    induced = z - z.mean(axis=0)
+    induced /= np.linalg.norm(induced, axis=0)
+    coherency = induced[:, seed].T @ induced[:, right].conj()
+    expected = (coherency.imag**2 / (1 - coherency.real**2)).mean()
+    assert_allclose(regions.lagged_induced.sel(condition="x", node="right"), expected)
     z /= np.linalg.norm(z, axis=0)
     coherency = z[:, seed].T @ z[:, right].conj()
     assert_allclose(

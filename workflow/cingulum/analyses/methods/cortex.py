@@ -16,7 +16,7 @@ from cingulum.data.channel_rules import ChannelRule
 from cingulum.spectral.fourier import hann_taper, windowed_fourier
 from cingulum.spectral.synchrony import lagged_coherence, phases
 
-_SEEDED = ("lagged_coherence", "lagged_phase")
+_SEEDED = ("lagged_coherence", "lagged_phase", "lagged_induced")
 
 
 class Cortex(Analysis):
@@ -33,6 +33,13 @@ class Cortex(Analysis):
         ),
         "lagged_phase": Measure(
             ("node",), "1", "lagged phase synchronisation with the seed", of_links=True, cites="Pascual-Marqui 2007b"
+        ),
+        "lagged_induced": Measure(
+            ("node",),
+            "1",
+            "lagged coherence with the seed, without the evoked responses",
+            of_links=True,
+            cites="Pascual-Marqui 2007b",
         ),
     }
 
@@ -143,6 +150,12 @@ class _Points(Estimator):
         return self._dipoles(self.settings.window, self.projection.oriented)
 
     @cached_property
+    def _induced(self) -> Complexes:
+        """Less each true condition's mean, so that a shuffle does not turn their difference into variance."""
+        evoked = self.trials.true_weights() @ self._oriented
+        return self._oriented - evoked[self.trials.condition]
+
+    @cached_property
     def _squares(self) -> Floats:
         return _outer(self._active)
 
@@ -152,15 +165,19 @@ class _Points(Estimator):
 
     def _lagged(self, name: str, weights: Floats) -> Floats:
         """(draw, point): the mean over the seed's points, other than the point itself."""
-        z = phases(self._oriented) if name == "lagged_phase" else self._oriented
+        z = self._induced if name == "lagged_induced" else self._oriented
+        if name == "lagged_phase":
+            z = phases(z)
         seeds = np.searchsorted(self.points, self.seeds)
         partners = len(seeds) - np.isin(self.points, self.seeds)
         result = []
-        scales = 1 / np.sqrt(weights @ (z.real**2 + z.imag**2))  # (draw, point)
+        # A shuffled condition loses its own mean too, and so has as many degrees of freedom as a true one.
+        means = weights @ z if name == "lagged_induced" else np.zeros((len(weights), z.shape[1]))
+        scales = 1 / np.sqrt(weights @ (z.real**2 + z.imag**2) - np.abs(means) ** 2)  # (draw, point)
         conjugates = z.conj()
-        for own, scale in zip(weights, scales, strict=True):
+        for own, mean, scale in zip(weights, means, scales, strict=True):
             used = np.flatnonzero(own)
-            from_seeds = (own[used, None] * z[np.ix_(used, seeds)] * scale[seeds]).T
+            from_seeds = (own[used, None] * (z[np.ix_(used, seeds)] - mean[seeds]) * scale[seeds]).T
             sums = []
             for block in blocks(len(scale), 16 * len(seeds), 2**18):  # small enough for the processor's cache
                 coherency = from_seeds @ conjugates[used, block] * scale[block]

@@ -49,8 +49,8 @@ class Effects:
     """Of those bursts' logarithms over subjects."""
 
 
-QUICK = Effects(auditory=36e-9, cingulate_hard=36e-9, cingulate_easy=8e-9, correlation=0.95, spread=0.5)
-FULL = Effects(auditory=6e-9, cingulate_hard=9e-9, cingulate_easy=4e-9, correlation=0.8, spread=0.35)
+QUICK = Effects(auditory=36e-9, cingulate_hard=36e-9, cingulate_easy=8e-9, correlation=0.99, spread=0.6)
+FULL = Effects(auditory=6e-9, cingulate_hard=5.2e-9, cingulate_easy=2.8e-9, correlation=0.8, spread=0.35)
 """docs/studies/polomac2015.md sets the resulting power ratios beside the paper's."""
 
 
