@@ -31,6 +31,7 @@ def test_the_tutorial_leads_to_a_figure_and_a_methods_text(shared, here):
         exec(code, {})
 
     assert Path("figure.pdf").stat().st_size > 10_000
-    assert "compared between eyes closed and eyes open" in Path("results/report_files/methods.txt").read_text()
+    methods = Path("results/report_files/methods.txt").read_text()
+    assert "compared between eyes closed and eyes open, in the region occipital" in methods
     effects = open_results("results").effects("occipital")
     assert (effects.query("8 <= freq <= 12").groupby("subject").value.mean() > 0).all()

@@ -25,6 +25,8 @@ def _sites(test: Test, label: Labels) -> Iterator[str]:
         yield f"from {sites.get('source', 'all nodes')} to {sites.get('target', 'all nodes')}"
     elif "node" in sites:
         yield f"at {sites['node']}"
+    elif test.select.regions:
+        yield f"in the region{'s' if len(test.select.regions) > 1 else ''} {joined(map(label, test.select.regions))}"
 
 
 def _ranges(test: Test, label: Labels) -> Iterator[str]:
