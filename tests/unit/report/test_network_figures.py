@@ -29,7 +29,7 @@ def stats_with(names, link, size, mirror=""):
     effect.loc[link] = size
     found = abs(effect) > 0
     variables = {"effect": effect.assign_attrs(units="nats"), "statistic": effect, "p": 1 - 0.99 * found}
-    attrs = {"mirror": mirror, "effect": "x − y", "direction_names": ["x > y", "x < y"]}
+    attrs = {"mirror": mirror, "measure": "flow", "effect": "x − y", "direction_names": ["x > y", "x < y"]}
     return xr.Dataset(variables | {"finding": found.astype(int)}, attrs=attrs)
 
 

@@ -33,16 +33,18 @@ def draw_brain(counts: xr.Dataset, settings: BrainMap) -> Picture:
                 cbar_tick_format="%i",
                 resampling_interpolation="nearest",
             )
+        if shown:
+            whole.axes[-1].set_ylabel("Patients")
         places = counts["contact_position"].to_numpy()
         significant = counts["contact_significant"].to_numpy()
         landmarks = np.reshape(list(settings.landmarks.values()), (-1, 3))
-        for points, colour, size, shape in (
-            (places[~significant], "0.6", 2, "o"),
-            (places[significant], "black", 7, "o"),
-            (landmarks, "#009E73", 70, "+"),
+        for points, colour, size, style in (
+            (places[~significant], "0.6", 2, {}),
+            (places[significant], "black", 10, {"edgecolors": "white", "linewidths": 0.4}),
+            (landmarks, "#009E73", 120, {"marker": "P", "edgecolors": "white", "linewidths": 0.6}),
         ):
             if len(points):
-                view.add_markers(points, marker_color=colour, marker_size=size, marker=shape)
+                view.add_markers(points, marker_color=colour, marker_size=size, **style)
         marks = f" Green crosses: {', '.join(settings.landmarks)}." if settings.landmarks else ""
         return f"Patients with an increase (red) or a decrease (blue). Dots are contacts, black if significant.{marks}"
 

@@ -13,7 +13,8 @@ from matplotlib.colors import Normalize
 from cingulum.core.arrays import Booleans, Floats, Integers
 from cingulum.data.cortex import VERTICES, surface, vertex_normals
 
-VIEWS = "left, from outside and from the midline; then right, from the midline and from outside"
+_VIEWS = {"Left lateral": (0, -1), "Left medial": (0, 1), "Right medial": (1, -1), "Right lateral": (1, 1)}
+"""Each one's hemisphere and eye."""
 # In metres:
 _PIXEL = 0.0012
 _REACH = 0.014
@@ -45,7 +46,7 @@ def _canvas() -> tuple[Integers, Floats]:
     """The four views side by side: each pixel's vertex, or −1, and its light."""
     vertices, triangles = surface("infl")
     normals = vertex_normals(vertices, triangles)
-    views = [_view(vertices, normals, hemisphere, eye) for hemisphere, eye in ((0, -1), (0, 1), (1, -1), (1, 1))]
+    views = [_view(vertices, normals, hemisphere, eye) for hemisphere, eye in _VIEWS.values()]
     shown = np.hstack(views)
     return shown, 0.6 + 0.4 * np.abs(normals[shown, 0])
 
@@ -66,6 +67,13 @@ def draw_cortex(plot: Axes, places: Floats, values: Floats, faded: Booleans, col
     plot.imshow(image.clip(0, 1), origin="lower", interpolation="antialiased")
     plot.set(xticks=[], yticks=[], frame_on=False)
     return scale
+
+
+def name_views(plot: Axes) -> None:
+    """Beneath a plot of `draw_cortex`."""
+    width = _canvas()[0].shape[1] / len(_VIEWS)
+    plot.set_xticks(width * (np.arange(len(_VIEWS)) + 0.5), list(_VIEWS))
+    plot.tick_params(length=0)
 
 
 def peaks(places: Floats, values: Floats, most: int) -> Sequence[int]:

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import textwrap
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
@@ -18,10 +19,15 @@ from matplotlib.transforms import Bbox
 
 from cingulum.core.arrays import Floats
 from cingulum.report.content import Image, Picture
+from cingulum.report.words import capitalised
 
 COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 """Okabe and Ito's colour-blind-safe palette."""
 AXIS_LABELS = {"freq": "Frequency (Hz)", "time": "Time (s)"}
+SHORT_LABEL = 20
+"""So many letters fit beside a panel, or along its colour bar."""
+LETTERS_PER_INCH = 13
+_PLAIN_WORD = re.compile(r"(?!sub-)[a-z]{2,}\b")
 _STYLE: Any = {
     "text.parse_math": False,
     "font.size": 9,
@@ -83,9 +89,34 @@ def colour_scale(values: Floats, *, signed: bool) -> dict[str, Any]:
     return {"vmin": np.nanmin(values), "vmax": top}
 
 
+def heading(*parts: str) -> str:
+    """A title, from those parts that are not empty. A name such as mPFC or sub-01 keeps its case."""
+    text = ": ".join(part for part in parts if part)
+    return capitalised(text) if _PLAIN_WORD.match(text) else text
+
+
+def wrapped(text: str, width: int) -> str:
+    """No line ends at the sign of a difference."""
+    bound = text.replace(" − ", "\N{NO-BREAK SPACE}−\N{NO-BREAK SPACE}")
+    return textwrap.fill(bound, width, break_long_words=False, break_on_hyphens=False).replace(
+        "\N{NO-BREAK SPACE}", " "
+    )
+
+
 def labelled(name: str, unit: str, width: int = 90) -> str:
     """An axis label, wrapped at ``width`` characters."""
-    return textwrap.fill(f"{name} ({unit})" if unit else name, width, break_long_words=False)
+    return wrapped(heading(f"{name} ({unit})" if unit else name), width)
+
+
+def effect_in_full(stats: xr.Dataset) -> str:
+    """For a figure in which nothing else names the measure."""
+    return f"{stats.attrs['measure']}: {stats.attrs['effect']}"
+
+
+def effect_in_short(stats: xr.Dataset) -> str:
+    """For a panel whose title says what was compared."""
+    effect: str = stats.attrs["effect"]
+    return "difference" if " − " in effect else effect
 
 
 def edges(centres: Floats) -> Floats:
@@ -94,16 +125,18 @@ def edges(centres: Floats) -> Floats:
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 
 
-def outline(plot: Axes, x: Floats, y: Floats, mask: np.ndarray, colour: str, style: Literal["-", ":"]) -> None:
+def outline(
+    plot: Axes, x: Floats, y: Floats, mask: np.ndarray, colour: str, style: Literal["-", ":"], width: float
+) -> None:
     """Draw around ``mask`` along the cells' edges, ``x`` and ``y``, since a contour would cut their corners."""
     rows, columns = np.nonzero(np.diff(mask, axis=1, prepend=False, append=False))
-    plot.vlines(x[columns], y[rows], y[rows + 1], colors=colour, linestyles=style, linewidth=1)
+    plot.vlines(x[columns], y[rows], y[rows + 1], colors=colour, linestyles=style, linewidth=width)
     # Horizontal borders that touch are drawn as one line.
     borders = np.diff(mask, axis=0, prepend=False, append=False)
     rows, columns = np.nonzero(np.diff(borders, prepend=False, append=False))
     starts = columns[::2]
     stops = columns[1::2]
-    plot.hlines(y[rows[::2]], x[starts], x[stops], colors=colour, linestyles=style, linewidth=1)
+    plot.hlines(y[rows[::2]], x[starts], x[stops], colors=colour, linestyles=style, linewidth=width)
 
 
 def other_dims(values: xr.DataArray, *dims: str) -> list[str]:

@@ -14,30 +14,34 @@ from cingulum.core.units import readable
 from cingulum.report.content import Picture
 from cingulum.report.figures.drawing import (
     AXIS_LABELS,
+    LETTERS_PER_INCH,
+    SHORT_LABEL,
     colour_scale,
     colours_of,
     edges,
+    effect_in_full,
+    effect_in_short,
+    heading,
     is_spectrum,
     labelled,
     other_dims,
     outline,
     plain_numbers,
+    wrapped,
 )
-from cingulum.report.words import capitalised
+from cingulum.report.figures.levels import levels_picture
 
 MOST_PANELS = 4
 MOST_ROWS = 24
 """Of a figure without a frequency or time axis, in which a panel is one row of dots."""
-_LABEL_WIDTH = 24
-"""So many letters fit beside a panel."""
 Panels = dict[str, xr.Dataset]
-"""By title."""
+"""By title. That of a lone panel can be empty."""
 
 
 def draw_result(stats: xr.Dataset, alpha: float = 0) -> Picture:
     """``stats`` holds ``condition_mean``, or ``effect`` with ``p``, or both."""
     if "level_value" in stats:
-        return Picture(lambda figure: _levels(figure, stats["level_value"], stats.attrs["measure"]), 3, 7)
+        return levels_picture(stats["level_value"], stats.attrs["measure"])
     cells = stats["p"] if "p" in stats else stats["condition_mean"].isel(condition=0, drop=True)
     axes = _axes(cells)
     panels, total = _panels(stats, cells, axes, MOST_PANELS if axes else MOST_ROWS, alpha)
@@ -46,10 +50,9 @@ def draw_result(stats: xr.Dataset, alpha: float = 0) -> Picture:
         rest += f" {note}"
     if not axes:
         return Picture(lambda figure: _dots(figure, panels, alpha) + rest, 1.2 + 0.3 * len(panels))
-    height = 0.3 + 2.1 * len(panels)
     if len(axes) == 1:
-        return Picture(lambda figure: _lines(figure, panels, axes[0], alpha) + rest, height)
-    return Picture(lambda figure: _maps(figure, panels, alpha) + rest, height)
+        return Picture(lambda figure: _lines(figure, panels, axes[0], alpha) + rest, 0.5 + 2.1 * len(panels))
+    return Picture(lambda figure: _maps(figure, panels, alpha) + rest, 0.3 + 2.3 * len(panels))
 
 
 def _axes(cells: xr.DataArray) -> list[str]:
@@ -116,7 +119,7 @@ def _title(place: dict[str, Any], link: str) -> str:
     for dim, unit in (("freq", "Hz"), ("time", "s")):
         if dim in place:
             parts.append(f"{place[dim]:.3g} {unit}" if isinstance(place[dim], float) else place[dim])
-    return ", ".join(parts) or "mean"
+    return ", ".join(parts)
 
 
 def _shown(panel: xr.Dataset, name: str) -> tuple[np.ndarray, str]:
@@ -127,13 +130,11 @@ def _shown(panel: xr.Dataset, name: str) -> tuple[np.ndarray, str]:
 
 def _quantity(panel: xr.Dataset, unit: str) -> str:
     """The label of the conditions' means."""
-    return labelled(capitalised(panel.attrs["measure"]), unit, _LABEL_WIDTH)
+    return labelled(panel.attrs["measure"], unit, SHORT_LABEL)
 
 
-def _difference(panel: xr.Dataset) -> str:
-    """What the effect is, in a word or two."""
-    effect = panel.attrs["effect"]
-    return "Difference" if " − " in effect else capitalised(effect)
+def _effect_label(panel: xr.Dataset, unit: str) -> str:
+    return labelled(effect_in_short(panel) if "condition_mean" in panel else effect_in_full(panel), unit, SHORT_LABEL)
 
 
 def _colours(panel: xr.Dataset) -> list[str]:
@@ -154,22 +155,6 @@ def _caption(panel: xr.Dataset, sentences: dict[str, str]) -> str:
     return " ".join(text for name, text in sentences.items() if name in panel)
 
 
-def _levels(figure: Figure, values: xr.DataArray, measure: str) -> str:
-    """Each subject's value in each cell of an ANOVA."""
-    plot = figure.subplots()
-    factor, unit = readable(values.attrs["units"])
-    data = factor * values.to_numpy()
-    error = data.std(axis=0, ddof=1) / np.sqrt(len(data))
-    x = np.arange(values.sizes["level"])
-    plot.plot(x, data.T, color="0.75", linewidth=0.6)
-    plot.errorbar(x, data.mean(axis=0), error, fmt="D", color="black", capsize=3)
-    crowded = len(x) > 4
-    levels = [level if crowded else level.replace(", ", "\n") for level in values["level"].to_numpy()]
-    plot.set_xticks(x, levels, rotation=30 if crowded else 0, ha="right" if crowded else "center")
-    plot.set_ylabel(labelled(capitalised(measure), unit, 30))
-    return "Each subject in grey, and the mean with its standard error."
-
-
 def _dots(figure: Figure, panels: Panels, alpha: float) -> str:
     """For results without an axis: one row for each panel."""
     first = next(iter(panels.values()))
@@ -181,10 +166,12 @@ def _dots(figure: Figure, panels: Panels, alpha: float) -> str:
         _effect_dots(plots[-1], panels, alpha)
     plots[0].set_yticks(np.arange(len(panels)), list(panels))
     plots[0].set_ylim(len(panels) - 0.5, -0.5)
+    for plot in plots:
+        plot.tick_params(left=False)
     sentences = {
         "condition_sem": "Bars are means, with their standard errors.",
         "effect": "The effect is filled where it is significant.",
-        "effect_low": "Its line is its 95% interval.",
+        "effect_low": "Its line is its two-sided, uncorrected 95% interval, which can disagree with the test.",
         "subject_effect": "Grey dots are subjects.",
     }
     return _caption(first, sentences)
@@ -201,7 +188,7 @@ def _condition_bars(plot: Axes, panels: Panels) -> None:
         bars.append(plot.barh(rows, means[:, index], 0.7 / len(names), xerr=errors, color=colour))
     plot.legend(bars, names, loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
     _, unit = _shown(first, "condition_mean")
-    plot.set_xlabel(labelled(capitalised(first.attrs["measure"]), unit, 60))
+    plot.set_xlabel(labelled(first.attrs["measure"], unit, 60))
 
 
 def _effect_dots(plot: Axes, panels: Panels, alpha: float) -> None:
@@ -217,7 +204,10 @@ def _effect_dots(plot: Axes, panels: Panels, alpha: float) -> None:
     plot.scatter(_stacked(panels, "effect"), rows, marker="D", c=fills, edgecolors="black", zorder=3)
     plot.axvline(0, color="0.3", linewidth=0.6)
     _, unit = _shown(first, "effect")
-    plot.set_xlabel(labelled(first.attrs["effect"], unit))
+    plot.set_xlabel(labelled(first.attrs["effect"] if "condition_mean" in first else effect_in_full(first), unit))
+    if len(panels) > 1:
+        plot.grid(axis="y", color="0.92")
+        plot.set_axisbelow(True)
 
 
 def _lines(figure: Figure, panels: Panels, axis: str, alpha: float) -> str:
@@ -231,10 +221,11 @@ def _lines(figure: Figure, panels: Panels, axis: str, alpha: float) -> str:
         if "condition_mean" in columns:
             _shade(plots[0], x, significant)
             lines = _condition_lines(plots[0], x, panel, title)
-            grid[0, 0].legend(lines, first["condition"].to_numpy())
         if "effect" in columns:
             _shade(plots[-1], x, significant)
             _effect_line(plots[-1], x, panel, title)
+    if "condition_mean" in columns:
+        figure.legend(lines, first["condition"].to_numpy(), loc="outside upper left", ncols=4)
     for plot in grid[-1]:
         plot.set_xlabel(AXIS_LABELS[axis])
     sentences = {
@@ -243,6 +234,8 @@ def _lines(figure: Figure, panels: Panels, axis: str, alpha: float) -> str:
         "subject_effect": "Grey lines are subjects.",
         "p": "Yellow is significant.",
     }
+    if grid[0, -1].get_yscale() == "symlog":
+        sentences["effect"] = "The effect's axis is logarithmic, except near zero."
     return _caption(first, sentences)
 
 
@@ -254,7 +247,7 @@ def _shade(plot: Axes, x: np.ndarray, significant: np.ndarray) -> None:
 
 def _condition_lines(plot: Axes, x: np.ndarray, panel: xr.Dataset, title: str) -> list[Line2D]:
     means, unit = _shown(panel, "condition_mean")
-    plot.set(title=title, ylabel=_quantity(panel, unit))
+    plot.set(title=heading(title), ylabel=_quantity(panel, unit))
     if is_spectrum(panel["condition_mean"]):
         plot.set_yscale("log")
         plain_numbers(plot.yaxis)
@@ -271,7 +264,7 @@ def _condition_lines(plot: Axes, x: np.ndarray, panel: xr.Dataset, title: str) -
 
 def _effect_line(plot: Axes, x: np.ndarray, panel: xr.Dataset, title: str) -> None:
     effect, unit = _shown(panel, "effect")
-    plot.set(title=f"{title}: {panel.attrs['effect']}", ylabel=labelled(_difference(panel), unit, _LABEL_WIDTH))
+    plot.set(title=heading(title, panel.attrs["effect"]), ylabel=_effect_label(panel, unit))
     if "condition_mean" in panel and is_spectrum(panel["condition_mean"]):
         typical = float(np.median(_shown(panel, "condition_mean")[0]))
         plot.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))
@@ -295,7 +288,7 @@ def _round_frequencies(freqs: np.ndarray) -> np.ndarray:
     """A few within their range. They double where the frequencies are spaced on a logarithmic scale."""
     steps = np.diff(freqs)
     ticks = np.array(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(freqs[0], freqs[-1]))
-    if steps[-1] > 3 * steps[0]:
+    if steps[-1] > 4 * steps[0]:
         ticks = 2.0 ** np.arange(-4, 12)
     return ticks[(ticks >= 0.999 * freqs[0]) & (ticks <= 1.001 * freqs[-1])]
 
@@ -313,8 +306,9 @@ def _maps(figure: Figure, panels: Panels, alpha: float) -> str:
     """For results along both frequency and time: a map for each condition, and one for the effect."""
     first = next(iter(panels.values()))
     conditions = first["condition"].to_numpy().tolist() if "condition_mean" in first else []
-    columns = len(conditions) + 1 if "effect" in first else len(conditions)
-    grid = figure.subplots(len(panels), columns, squeeze=False, sharex=True, sharey=True)
+    columns = [*conditions, first.attrs["effect"]] if "effect" in first else conditions
+    grid = figure.subplots(len(panels), len(columns), squeeze=False, sharex=True, sharey=True)
+    letters = int(0.8 * LETTERS_PER_INCH * figure.bbox.width / figure.dpi / len(columns))
     times = first["time"].to_numpy()
     freqs = first["freq"].to_numpy()
     named_periods = times.dtype.kind != "f"
@@ -332,21 +326,21 @@ def _maps(figure: Figure, panels: Panels, alpha: float) -> str:
     for plots, (title, panel) in zip(grid, panels.items(), strict=True):
         if conditions:
             means, unit = _shown(panel, "condition_mean")
-            for index, condition in enumerate(conditions):
-                mesh = plots[index].pcolormesh(x, y, means[index], rasterized=True, **scales["condition_mean"])
-                plots[index].set_title(f"{title}: {condition}" if index == 0 else condition)
+            for plot, mean in zip(plots, means, strict=False):
+                mesh = plot.pcolormesh(x, y, mean, rasterized=True, **scales["condition_mean"])
             bar = figure.colorbar(mesh, ax=plots[len(conditions) - 1], label=_quantity(panel, unit))
             if on_a_log_scale:
                 plain_numbers(bar.ax.yaxis)
         if "effect" in panel:
             effect, unit = _shown(panel, "effect")
             mesh = plots[-1].pcolormesh(x, y, effect, rasterized=True, **scales["effect"])
-            figure.colorbar(mesh, ax=plots[-1], label=labelled(_difference(panel), unit, _LABEL_WIDTH))
-            plots[-1].set_title(first.attrs["effect"] if conditions else f"{title}: {first.attrs['effect']}")
-            outline(plots[-1], x, y, (panel["p"] <= alpha).to_numpy(), "black", "-")
-        if near_edge:
-            for plot in plots:
-                outline(plot, x, y, ~first["near_edge"].to_numpy(), "0.5", ":")
+            figure.colorbar(mesh, ax=plots[-1], label=_effect_label(panel, unit))
+            for colour, width in (("white", 2), ("black", 1)):  # black alone is lost on the darkest cells
+                outline(plots[-1], x, y, (panel["p"] <= alpha).to_numpy(), colour, "-", width)
+        for plot, column in zip(plots, columns, strict=True):
+            plot.set_title("\n".join(wrapped(heading(line), letters) for line in (title, column) if line))
+            if near_edge:
+                outline(plot, x, y, ~first["near_edge"].to_numpy(), "0.5", ":", 1)
         plots[0].set_yticks(*_even_ticks(freqs))
         plots[0].set_ylabel(AXIS_LABELS["freq"] if freqs.dtype.kind == "f" else "Band")
     for plot in grid[-1]:

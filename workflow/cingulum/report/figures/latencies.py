@@ -25,6 +25,7 @@ def _strips(stats: xr.Dataset, figure: Figure) -> str:
         plot.hlines(rows, own["latency_low"], own["latency_high"], color="black")
         plot.plot(own["latency_mean"], rows, "D", color="black")
         plot.set_xlabel(f"{title} (s)")
+        plot.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])
     plots[0].set_yticks(rows, shown["region"].to_numpy())
     plots[0].set_ylim(len(rows) - 0.5, -0.5)
     total = stats.sizes["region"]

@@ -13,7 +13,7 @@ from cingulum.core.arrays import Booleans, Floats
 from cingulum.report.figures.node_order import PlacedNode, lobe_colours
 
 MOST_NAMES = 100
-_HEMISPHERES = {"L": "left", "R": "right"}
+_HEMISPHERES = {"L": "Left", "R": "Right"}
 
 
 def _runs(labels: Sequence[Any]) -> list[tuple[Any, float, int]]:

@@ -15,7 +15,7 @@ from cingulum.inference.group.findings import has_networks
 from cingulum.report.content import Picture
 from cingulum.report.figures.arrows import Arrows, Link
 from cingulum.report.figures.circle import MOST_LEVEL_NAMES, draw_circle
-from cingulum.report.figures.drawing import COLOURS, colour_scale, labelled, other_dims
+from cingulum.report.figures.drawing import COLOURS, colour_scale, effect_in_full, heading, labelled, other_dims
 from cingulum.report.figures.link_maps import draw_in_brain, draw_on_head
 from cingulum.report.figures.matrix import draw_matrix
 from cingulum.report.figures.node_order import PlacedNode, in_the_brain, lobe_colours, ordered
@@ -82,7 +82,7 @@ def _matrix(stats: xr.Dataset, snapshot: Snapshot, nodes: Sequence[PlacedNode], 
     image = draw_matrix(plot, ends[0], ends[1], values, snapshot.significant[cells], colour_scale(values, signed=True))
     if stats.attrs["mirror"] != "equal":
         plot.set(xlabel="Target", ylabel="Source")
-    figure.colorbar(image, ax=plot, label=labelled(stats.attrs["effect"], unit, 40), shrink=0.5, pad=0.06)
+    figure.colorbar(image, ax=plot, label=labelled(effect_in_full(stats), unit, 40), shrink=0.5, pad=0.06)
     _lobe_legend(figure, nodes)
     extent = f", at {snapshot.title}" if snapshot.title else ""
     dots = "the links of significant networks" if has_networks(stats) else "significant links"
@@ -92,7 +92,7 @@ def _matrix(stats: xr.Dataset, snapshot: Snapshot, nodes: Sequence[PlacedNode], 
 def _circles(nodes: Sequence[PlacedNode], panels: Panels, unit: str, figure: Figure) -> str:
     for plot, (title, arrows) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True):
         draw_circle(plot, nodes, arrows)
-        plot.set_title(title)
+        plot.set_title(heading(title))
         _width_legend(plot, arrows, unit)
     _lobe_legend(figure, nodes)
     return "Their width follows the size of the mean effect."
@@ -103,7 +103,7 @@ def _heads(names: Sequence[str], places: Floats, panels: Panels, unit: str, figu
     for plot, (title, arrows) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True):
         if key := draw_on_head(plot, names, places, arrows):
             keys.append(f" For {title}: {', '.join(key)}.")
-        plot.set_title(title)
+        plot.set_title(heading(title))
         _width_legend(plot, arrows, unit)
     return f"The same links on the head, seen from above with the nose up.{''.join(keys)}"
 
@@ -112,7 +112,7 @@ def _brains(names: Sequence[str], places: Floats, panels: Panels, unit: str, fig
     grid = figure.subplots(len(panels), 3, squeeze=False, width_ratios=(3.1, 3.7, 1.9))
     for (above, beside, margin), (title, arrows) in zip(grid, panels.items(), strict=True):
         key = draw_in_brain(above, beside, names, places, arrows)
-        above.set_title(title)
+        above.set_title(heading(title))
         _width_legend(beside, arrows, unit)
         margin.text(0, 0.5, "\n".join(key), va="center", fontsize=8, linespacing=1.5)
         margin.set_axis_off()
@@ -192,4 +192,6 @@ def draw_network(plot: Axes, sizes: Mapping[Link, float], sites: Sites) -> None:
     """The largest of these directed links, on a circle."""
     nodes = ordered(list(dict.fromkeys(name for link in sizes for name in link)), sites)
     largest = sorted(sizes, key=sizes.__getitem__, reverse=True)[:MOST_LINKS]
-    draw_circle(plot, nodes, Arrows({link: sizes[link] for link in largest}, COLOURS[0], True, sizes[largest[0]]))
+    arrows = Arrows({link: sizes[link] for link in largest}, COLOURS[0], True, sizes[largest[0]])
+    draw_circle(plot, nodes, arrows)
+    _width_legend(plot, arrows, "")

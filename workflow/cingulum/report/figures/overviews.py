@@ -14,7 +14,6 @@ from cingulum.inference.grid import Grid
 from cingulum.report.content import Picture
 from cingulum.report.figures.drawing import AXIS_LABELS, edges, labelled, plain_numbers
 from cingulum.report.figures.effects import MOST_PANELS, draw_result
-from cingulum.report.words import capitalised
 
 MOST_IMAGED_SUBJECTS = 3
 """Those whose single trials are shown."""
@@ -62,11 +61,10 @@ def _distribution(results: dict[str, xr.Dataset], name: str, figure: Figure) -> 
             pooled.setdefault(condition, []).extend(values)
     plot = figure.subplots()
     curves = [plot.ecdf(values) for values in pooled.values()]
-    plot.legend(curves, list(pooled))
+    plot.legend(curves, list(pooled), loc="lower right")
     attrs = next(iter(results.values()))[name].attrs
     unit = "" if attrs["units"] == "1" else attrs["units"]
-    quantity = capitalised(attrs["long_name"].replace("_", " "))
-    plot.set(xlabel=labelled(quantity, unit), ylabel="Share of trials")
+    plot.set(xlabel=labelled(attrs["long_name"].replace("_", " "), unit), ylabel="Share of trials", ylim=(0, 1.02))
     return "The cumulative distribution over all subjects' trials."
 
 
@@ -86,7 +84,7 @@ def _images(results: dict[str, xr.Dataset], name: str, figure: Figure) -> str:
         plots[-1].set_xlabel(AXIS_LABELS["time"])
     for plot in grid[:, 0]:
         plot.set_ylabel("Trial")
-    figure.colorbar(image, ax=grid, label=unit)
+    figure.colorbar(image, ax=grid, label=labelled("response", unit), extend="both")
     return f"Single trials of the first subjects' first node, sorted by {first[name].attrs['long_name']}."
 
 
@@ -97,7 +95,8 @@ def _criteria(results: dict[str, xr.Dataset], figure: Figure) -> str:
             plot.plot(stored["order_tried"], stored[name], color="0.4", linewidth=0.8, marker="o", markevery=[best])
         plot.set_yscale("symlog", linthresh=0.01)
         plain_numbers(plot.yaxis)
-        plot.set(xlabel="Order", ylabel=f"{name.upper()} above its minimum", ylim=(-0.001, None))
+        plot.set(xlabel="Order", ylabel=f"{name.upper()} − minimum", ylim=(-0.001, None))
+        plot.locator_params(axis="x", integer=True)
     return "The order search. Each line is a subject, and its dot the minimum."
 
 

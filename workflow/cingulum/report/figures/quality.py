@@ -41,10 +41,12 @@ def _spectra(spectra: Mapping[str, xr.DataArray], unusual: Sequence[str], figure
         else:
             plot.plot(spectrum["freq"], decibels, color="0.6", linewidth=0.6)
     low, high = plot.get_ylim()
-    plot.set(xlabel=AXIS_LABELS["freq"], ylabel=f"Power (dB of 1 ({unit})²/Hz)", ylim=(max(low, high - 60), high))
+    squared = f"({unit})²" if "/" in unit or "·" in unit else f"{unit}²"
+    plot.set(xlabel=AXIS_LABELS["freq"], ylabel=f"Power\n(dB re 1 {squared}/Hz)", ylim=(max(low, high - 60), high))
     if unusual:
         plot.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    return "Each subject's spectrum after the signal's steps: the median over its data channels."
+    coloured = " Unusual subjects are in colour." if unusual else ""
+    return f"Each subject's spectrum after the signal's steps: the median over its data channels.{coloured}"
 
 
 def shown_components(run: Signal) -> list[tuple[int, Component]]:
@@ -82,6 +84,7 @@ def _components(runs: Sequence[Signal], figure: Figure) -> str:
     plot.set_yticks(-down * np.arange(len(runs)), [run.name.replace("_", "\n", 1) for run in runs], fontsize=8)
     plot.set(xlim=(-1.3, across * COMPONENTS_PER_RUN - 1.4), ylim=(-down * (len(runs) - 1) - 1.1, down - 1.1))
     plot.set(xticks=[], frame_on=False)
+    plot.tick_params(length=0)
     headings = "in bold, with ICLabel's class and its probability" if is_labelled else "with their reason"
     return f"The removed components, {headings}, and then the largest that were kept. The nose is up."
 
@@ -104,14 +107,14 @@ def head_pictures(heads: Mapping[str, xr.Dataset]) -> list[Picture]:
 
 
 def _heads(heads: Mapping[str, xr.Dataset], rows: int, figure: Figure) -> str:
-    plots = figure.subplots(rows, HEADS_PER_ROW, squeeze=False).ravel()
+    plots = figure.subplots(rows, HEADS_PER_ROW, squeeze=False, gridspec_kw={"wspace": 0.15}).ravel()
     for plot, (subject, stored) in zip(plots, heads.items(), strict=False):
         thinning = stored.sizes["point"] // 600 + 1
         layers = [(stored["boundary"], "0.75", 1.5), (stored["point_position"][::thinning], "0.3", 1)]
         layers += [(sensors, COLOURS[index % 2], 2) for index, sensors in enumerate(stored["sensor_position"])]
         for points, colour, size in layers:
             x, y, z = points.to_numpy().T
-            across = np.append(y, x + 0.29)  # the two views, side by side
+            across = np.append(y, x + 0.26)  # the two views, side by side
             plot.plot(across, np.append(z, z), ".", color=colour, markersize=size, rasterized=True)
         plot.set(title=f"{subject}: {stored.attrs['anatomy']}", aspect="equal")
     for plot in plots:

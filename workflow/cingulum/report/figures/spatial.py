@@ -16,8 +16,17 @@ from cingulum.core.units import mni_millimetres, readable
 from cingulum.data.channels import Channel, name_key
 from cingulum.inference.grid import scalp_sensors
 from cingulum.report.content import Picture, Row
-from cingulum.report.figures.cortical import VIEWS, draw_cortex, peaks
-from cingulum.report.figures.drawing import colour_scale, other_dims
+from cingulum.report.figures.cortical import draw_cortex, name_views, peaks
+from cingulum.report.figures.drawing import (
+    SHORT_LABEL,
+    colour_scale,
+    effect_in_full,
+    effect_in_short,
+    heading,
+    labelled,
+    other_dims,
+    wrapped,
+)
 from cingulum.report.figures.topography import draw_topography, layout
 from cingulum.report.words import rounded
 
@@ -47,6 +56,8 @@ class _Quantity:
     """(snapshot, site), in ``unit``."""
     colours: dict[str, Any]
     unit: str
+    label: str
+    """Of its colour bar."""
 
 
 def on_the_head(names: list[str], sites: Sites) -> Floats | None:
@@ -136,11 +147,13 @@ def _quantities(stats: xr.Dataset, snapshots: list[Snapshot]) -> list[_Quantity]
         factor, unit = readable(stats["condition_mean"].attrs["units"])
         means = factor * np.array([list(snapshot.conditions.values()) for snapshot in snapshots])
         colours = colour_scale(means, signed=bool(np.nanmin(means) < 0))
+        label = labelled(stats.attrs["measure"], unit, SHORT_LABEL)
         for index, name in enumerate(snapshots[0].conditions):
-            quantities.append(_Quantity(name, means[:, index], colours, unit))
+            quantities.append(_Quantity(name, means[:, index], colours, unit, label))
     factor, unit = readable(stats["effect"].attrs["units"])
     effects = factor * np.array([snapshot.effect for snapshot in snapshots])
-    quantities.append(_Quantity(stats.attrs["effect"], effects, colour_scale(effects, signed=True), unit))
+    label = labelled(effect_in_short(stats) if quantities else effect_in_full(stats), unit, SHORT_LABEL)
+    quantities.append(_Quantity(stats.attrs["effect"], effects, colour_scale(effects, signed=True), unit, label))
     return quantities
 
 
@@ -152,10 +165,11 @@ def _topographies(stats: xr.Dataset, snapshots: list[Snapshot], places: Floats, 
         for plot, snapshot, values in zip(plots, snapshots, quantity.values, strict=True):
             marked = snapshot.significant if is_effect else np.zeros_like(snapshot.significant)
             image = draw_topography(plot, places, values, marked, quantity.colours)
-        plots[0].set_title(quantity.title)
-        figure.colorbar(image, ax=plots, label=quantity.unit, shrink=0.7 / len(snapshots), aspect=12, pad=0.02)
+        plots[0].set_title(wrapped(heading(quantity.title), 30))
+        if any(quantity is each for each in quantities[-2:]):  # the conditions share the last one's bar
+            figure.colorbar(image, ax=plots, label=quantity.label, shrink=0.7 / len(snapshots), aspect=12, pad=0.02)
     for plot, snapshot in zip(grid[:, 0], snapshots, strict=True):
-        plot.set_ylabel(snapshot.title.replace(", ", "\n"))
+        plot.set_ylabel(heading(snapshot.title).replace(", ", "\n"))
     return f"Seen from above, with the nose up{seed}. White sensors are significant."
 
 
@@ -166,11 +180,12 @@ def _cortices(stats: xr.Dataset, snapshot: Snapshot, places: Floats, figure: Fig
         is_effect = quantity.title == stats.attrs["effect"]
         faded = ~snapshot.significant if is_effect else np.zeros_like(snapshot.significant)
         scale = draw_cortex(plot, places, quantity.values[0], faded, quantity.colours)
-        figure.colorbar(scale, ax=plot, label=quantity.unit, shrink=0.8, aspect=10, pad=0.01)
-        plot.set_ylabel(quantity.title)
-    figure.suptitle(snapshot.title, fontsize="medium")
+        figure.colorbar(scale, ax=plot, label=quantity.label, shrink=0.8, aspect=10, pad=0.01)
+        plot.set_ylabel(labelled(quantity.title, "", SHORT_LABEL))
+    name_views(plots[-1])
+    figure.suptitle(heading(snapshot.title), fontsize="medium")
     extent = f" ({snapshot.title})" if snapshot.title else ""
-    return f"The inflated cortex{extent}: {VIEWS}. What is not significant is pale."
+    return f"The inflated cortex{extent}. What is not significant is pale, and what was not tested is grey."
 
 
 def spatial_pictures(stats: xr.Dataset, sites: Sites, alpha: float) -> tuple[list[Picture], bool]:
@@ -183,9 +198,11 @@ def spatial_pictures(stats: xr.Dataset, sites: Sites, alpha: float) -> tuple[lis
         quantity_count = len(snapshots[0].conditions) + 1
         if (places := on_the_head(names, sites)) is not None:
             draw = partial(_topographies, spread, snapshots, places, seed)
-            return [Picture(draw, 0.3 + 2.1 * len(snapshots), 0.3 + 3 * quantity_count)], shows_all
+            return [Picture(draw, 0.3 + 2.1 * len(snapshots), 1.8 + 2.5 * quantity_count)], shows_all
         if (places := _in_the_cortex(names, sites)) is not None:
-            pictures = [Picture(partial(_cortices, spread, each, places), 1.7 * quantity_count) for each in snapshots]
+            pictures = [
+                Picture(partial(_cortices, spread, each, places), 0.2 + 1.7 * quantity_count) for each in snapshots
+            ]
             return pictures, shows_all
     return [], False
 

@@ -12,9 +12,10 @@ from cingulum.core.units import readable
 from cingulum.inference.base import mean_and_error
 from cingulum.report.content import Picture
 from cingulum.report.figures.circle import MOST_LEVEL_NAMES
-from cingulum.report.figures.drawing import AXIS_LABELS, COLOURS, labelled, other_dims
+from cingulum.report.figures.drawing import AXIS_LABELS, COLOURS, effect_in_full, heading, labelled, other_dims
 from cingulum.report.figures.network import draw_network
 from cingulum.report.figures.spatial import Sites
+from cingulum.report.words import rounded
 
 MOST_FINDINGS = 6
 MOST_SCATTERS = 3
@@ -54,8 +55,8 @@ def _strips(stats: xr.Dataset, values: dict[str, xr.DataArray], figure: Figure) 
         colour = COLOURS[index % len(COLOURS)] if group else "0.5"
         plot.plot(own.ravel(), (rows + jitter).ravel(), "o", color=colour, markersize=3, label=group)
         plot.plot(np.nanmean(own, axis=1), rows, "D", color="black", fillstyle="full" if has_findings else "none")
-    plot.set_yticks(range(len(values)), list(values))
-    quantity = stats.attrs["measure"] if has_groups else stats.attrs["effect"]
+    plot.set_yticks(range(len(values)), list(map(heading, values)))
+    quantity = stats.attrs["measure"] if has_groups else effect_in_full(stats)
     plot.set(ylim=(len(values) - 0.5, -0.5), xlabel=labelled(quantity, unit))
     if has_groups:
         plot.legend(loc="upper left", bbox_to_anchor=(1, 1))
@@ -63,17 +64,27 @@ def _strips(stats: xr.Dataset, values: dict[str, xr.DataArray], figure: Figure) 
         plot.axvline(0, color="0.3", linewidth=0.6)
     caution = " The cells were chosen for their effect, which inflates it." if has_findings else ""
     adjusted = ", adjusted for the covariates" if "subject_adjusted" in stats else ""
-    return f"Each subject's mean{adjusted}, and the group's in black.{caution}"
+    total = int(stats["finding"].max())
+    rest = f" Shown are the first {len(values)} of {total} findings." if total > len(values) else ""
+    return f"Each subject's mean{adjusted}, and the group's in black.{caution}{rest}"
 
 
 def _scatter(stats: xr.Dataset, values: dict[str, xr.DataArray], figure: Figure) -> str:
     shown = dict(list(values.items())[:MOST_SCATTERS])
+    score = stats["subject_score"].attrs["long_name"]
+    score_factor, score_unit = readable(stats["subject_score"].attrs.get("units", "1"))
     for plot, (title, own) in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown.items(), strict=True):
         factor, unit = readable(own.attrs["units"])
-        plot.plot(stats["subject_score"], factor * own, "o", color="0.2", markersize=4)
-        plot.set(title=title, xlabel=stats["subject_score"].attrs["long_name"])
-        plot.set_ylabel(labelled(stats.attrs["measure"], unit, 32))
-    return f"Each subject's {stats.attrs['measure']}, against its score."
+        plot.plot(score_factor * stats["subject_score"], factor * own, "o", color="0.2", markersize=4)
+        plot.set_title(_correlation(stats) if stats["p"].size == 1 else f"Mean over {title}")
+        plot.set(xlabel=labelled(score, score_unit, 40), ylabel=labelled(stats.attrs["measure"], unit, 30))
+        plot.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
+    return f"Each subject's {stats.attrs['measure']}, against its {score}. {stats.attrs.get('note', '')}".strip()
+
+
+def _correlation(stats: xr.Dataset) -> str:
+    """That of a test of one cell."""
+    return f"{stats.attrs['effect']} = {rounded(stats['effect'].item())}, p = {rounded(stats['p'].item())}"
 
 
 def _areas(stats: xr.Dataset, figure: Figure) -> str:
@@ -84,14 +95,14 @@ def _areas(stats: xr.Dataset, figure: Figure) -> str:
     for index, name in enumerate(feature_sets):
         auc = stats["auc"][:, index]
         centres = x + 0.8 * ((index + 0.5) / len(feature_sets) - 0.5)
-        plot.bar(centres, auc, width, label=f"{name}: {float(auc.mean()):.2f}")
+        plot.bar(centres, auc - 0.5, width, bottom=0.5, label=f"{name}: {float(auc.mean()):.2f}")
         plot.hlines(stats["chance"][:, index], centres - width / 2, centres + width / 2, colors="black", linewidth=1)
     step = math.ceil(len(x) / 25)
     plot.set_xticks(x[::step], stats["subject"].to_numpy()[::step])
-    plot.axhline(0.5, color="0.3", linewidth=0.6, linestyle=":")
+    plot.axhline(0.5, color="0.3", linewidth=0.6)
     plot.set(xlabel="Subject", ylabel="AUC", ylim=(min(0.4, float(stats["auc"].min()) - 0.05), 1))
     plot.legend(loc="upper left", bbox_to_anchor=(1, 1), title="Mean AUC")
-    return "The area under the ROC curve. 95% of a subject's shuffles stay below its black line."
+    return "The area under the ROC curve, from chance at 0.5. 95% of a subject's shuffles stay below its black line."
 
 
 def _fisher(name: str, scores: xr.DataArray, sites: Sites, figure: Figure) -> str:
@@ -100,6 +111,7 @@ def _fisher(name: str, scores: xr.DataArray, sites: Sites, figure: Figure) -> st
         if panel == "network":
             links = scores.mean(other_dims(scores, "source", "target")).to_series().dropna().to_dict()
             draw_network(plot, links, sites)
+            plot.set_title("Mean Fisher score")
         else:
             plot.plot(scores[panel], scores.mean(other_dims(scores, panel)), color="black")
             plot.set(xlabel=AXIS_LABELS[panel], ylabel="Mean Fisher score", ylim=(0, None))
@@ -137,7 +149,7 @@ def subject_pictures(stats: xr.Dataset) -> list[Picture]:
     shown = stats.assign(subject_value=stats["subject_adjusted"]) if "subject_adjusted" in stats else stats
     values = subject_values(shown)
     if "subject_score" in stats:
-        return [Picture(partial(_scatter, stats, values), 2.6, 3.5 * min(len(values), MOST_SCATTERS))]
+        return [Picture(partial(_scatter, stats, values), 3, 3.5 * min(len(values), MOST_SCATTERS))]
     if not values:
         return []
     strips = len(values) * max(stats.sizes.get("group", 0), 2)

@@ -14,6 +14,8 @@ from cingulum.data.channels import Channel
 from cingulum.data.scalp import flattened, sensor_positions
 
 PIXELS = 64
+_REACH = 0.15
+"""How far a field extends beyond the outermost sensor, in head radii."""
 Point = tuple[float, float]
 
 
@@ -38,12 +40,13 @@ def _interpolation(places: bytes) -> Floats:
 def draw_field(
     plot: Axes, places: Floats, values: Floats, colours: dict[str, Any], centre: Point = (0, 0)
 ) -> AxesImage:
-    """The sensors' values, interpolated over a disc of radius 1."""
+    """The sensors' values, interpolated over a disc of radius 1, or as much of it as they cover."""
     there = np.isfinite(values)
     field = _interpolation(np.ascontiguousarray(places[there]).tobytes()) @ values[there]
     x, y = centre
     image = plot.imshow(field, extent=(x - 1, x + 1, y - 1, y + 1), origin="lower", interpolation="bilinear", **colours)
-    image.set_clip_path(Circle(centre, 1, transform=plot.transData))
+    radius = min(1, np.linalg.norm(places, axis=1).max() + _REACH)
+    image.set_clip_path(Circle(centre, radius, transform=plot.transData))
     return image
 
 
@@ -63,15 +66,8 @@ def draw_head(plot: Axes) -> None:
 def draw_topography(plot: Axes, places: Floats, values: Floats, marked: Booleans, colours: dict[str, Any]) -> AxesImage:
     """The field on a head, with the ``marked`` sensors in white. Returns the image, for a colour bar."""
     image = draw_field(plot, places, values, colours)
-    size = 2 if len(places) < 100 else 1  # so that many sensors do not hide the map
-    plot.plot(*places[~marked].T, ".", color="0.15", markersize=size)
-    plot.plot(
-        *places[marked].T,
-        "o",
-        color="white",
-        markeredgecolor="black",
-        markersize=1.75 * size,
-        markeredgewidth=0.35 * size,
-    )
+    size = min(4, 50 / np.sqrt(len(places)))  # so that many sensors do not hide the map
+    plot.plot(*places[~marked].T, "o", color="0.15", markersize=0.4 * size, markeredgewidth=0)
+    plot.plot(*places[marked].T, "o", color="white", markeredgecolor="black", markersize=size, markeredgewidth=size / 7)
     draw_head(plot)
     return image

@@ -12,7 +12,7 @@ from cingulum.inference.base import Test
 from cingulum.inference.calibration import calibrates, rate_in_words
 from cingulum.inference.group.brain_maps import BrainMap
 from cingulum.inference.group.findings import Finding, chosen_by_significance, findings, has_networks
-from cingulum.report.content import Listing, Numbers, Outcome, Row, Section
+from cingulum.report.content import Listing, Numbers, Outcome, Picture, Row, Section
 from cingulum.report.figures.brain import draw_brain
 from cingulum.report.figures.spatial import Sites, peak_rows
 from cingulum.report.figures.subjects import subject_values
@@ -23,7 +23,7 @@ from cingulum.report.sections.latencies import latency_tables
 from cingulum.report.sections.outcomes import correction_of, nearness, outcome_of
 from cingulum.report.sections.robustness import sweep_rows
 from cingulum.report.text.sentences import extent, named, summit
-from cingulum.report.words import capitalised
+from cingulum.report.words import capitalised, with_minus_signs
 from cingulum.store.paths import Paths
 from cingulum.store.storage import read_result
 from cingulum.study.labels import Labels
@@ -171,6 +171,8 @@ def _cautions(study: Study, test: Test, stats: xr.Dataset) -> list[str]:
 def _as_drawn(stats: xr.Dataset, test: Test) -> xr.Dataset:
     if test.kind == "direction" and stats.sizes["condition"] == 1:
         return stats.drop_vars(["condition_mean", "condition_sem"])  # they would only repeat the effect
+    if getattr(test, "partial", ()) and "subject_score" in stats:
+        return stats.assign_attrs(note="The correlation is partial, but the dots are not adjusted.")
     return _with_comparable_means(stats) if stats.attrs.get("bias_removed") else stats
 
 
@@ -186,6 +188,17 @@ def _with_comparable_means(stats: xr.Dataset) -> xr.Dataset:
     names = stats["condition"].to_numpy()
     note = f"Trial counts bias a mean, so {names[rarer]} is drawn as {names[1 - rarer]} shifted by the tested effect."
     return stats.assign(condition_mean=means).assign_attrs(note=note)
+
+
+def _pictures(study: Study, test: Test, stats: xr.Dataset, sites: Sites) -> list[Picture]:
+    """The first caption tells of the baseline, without which a coherence of 150% would look like a mistake."""
+    pictures = stats_pictures(stats, sites, test.alpha)
+    analysis = study.analyses[test.analysis]
+    shows_means = "condition_mean" in stats or "level_value" in stats
+    if shows_means and analysis.baseline and analysis.offered()[test.measure].takes_baseline:
+        sentence = with_minus_signs(analysis.baseline.describe())
+        pictures[0] = pictures[0].with_caption(lambda caption: f"{caption} {sentence}")
+    return pictures
 
 
 def stats_section(study: Study, paths: Paths, name: str, sites: Sites) -> Section:
@@ -218,7 +231,7 @@ def stats_section(study: Study, paths: Paths, name: str, sites: Sites) -> Sectio
         tables=tables,
         cautions=_cautions(study, test, stats),
         method=stats.attrs["description"],
-        pictures=stats_pictures(_as_drawn(stats, test), sites, test.alpha),
+        pictures=_pictures(study, test, _as_drawn(stats, test), sites),
         sentences=[capitalised(outcome.told)] if found else [],
         numbers=_numbers(stored),
         outcome=outcome,
