@@ -56,7 +56,11 @@ def test_the_report_shows_its_figures_and_fits_the_window(page, browser, width):
     assert len(images) > 5
     for decoded, declared, shown in images:
         assert decoded == int(declared)
-        assert shown >= 0.69 * decoded, "its labels would be too small to read"
+        assert min(decoded, width - 50) <= shown <= width
+    for image in browser.find_elements(By.CSS_SELECTOR, "figure img"):
+        image.click()
+        assert image.get_property("width") == image.get_property("naturalWidth")
+        assert run("return document.documentElement.scrollWidth") <= width
     anchors = run("return [...document.querySelectorAll('a[href^=\"#\"]')].map(each => each.hash.slice(1))")
     assert set(anchors) <= set(run("return [...document.querySelectorAll('[id]')].map(each => each.id)"))
 
