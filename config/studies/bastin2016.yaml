@@ -129,6 +129,12 @@ analyses:
     window: {length: 0.29296875, step: 0.09765625}
     order: {criterion: bic, max: 30}
 
+labels: # what the report calls them
+  presma: pre-SMA
+  first: 0 to 1 s
+  second: 1 to 2 s
+  third: 2 to 3 s
+
 tests:
   reaction_time:
     analysis: speed

@@ -107,6 +107,11 @@ analyses:
     measures: [pac, pac_pooled]
   alpha_coupling: {<<: *coupling, nodes: *occipital, phase: {freq: 12, cycles: 4, seed: *occipital}, measures: [pac]}
 
+labels: # what the report calls them
+  Cc: correct then correct
+  Ec: error then correct
+  Ee: error then error
+
 tests:
   slowing: {analysis: behaviour, measure: next_reaction_time, contrast: [error, correct], correction: max}
 

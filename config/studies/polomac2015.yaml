@@ -96,6 +96,12 @@ analyses:
     fourier: {freqs: {from: 30, to: 50, step: 5}, window: {length: 0.15, step: 0.025}}
     measures: [psi_z, psi]
 
+labels: # what the report calls them
+  hard: hard task
+  easy: easy task
+  auditory_left: left auditory cortex
+  auditory_right: right auditory cortex
+
 tests:
   # Behaviour
   reaction_time: &paired

@@ -35,8 +35,8 @@ epochs:
       out_of_time: "motion.delay < 0.15 or motion.delay > 8"
     outliers:
       slow: {value: motion.delay, above: 2}
-    reject: {amplitude: {dbs: 200e-6, eeg: 300e-6}, window: [-4.5, 1.5]}
-  padded: # longer, so that the 2 Hz wavelet has data at both ends
+    reject: {amplitude: {dbs: 200e-6, eeg: 300e-6}}
+  padded: # longer, so that the 2 Hz wavelet has data at both ends. Rejection covers those too, since wavelets spread an artefact.
     <<: *correct
     signal: wide
     window: [-6.0, 3.0]
@@ -138,6 +138,14 @@ analyses:
     pairs: *pairs
     morlet: {freqs: {from: 2, to: 8, per_octave: 4}, cycles: 6, decimate: 100, crop: [-4.5, 1.5]}
     baseline: *matched
+
+labels: # what the report calls them
+  high: high conflict
+  low: low conflict
+  stn_left: left STN
+  stn_right: right STN
+  most_beta: beta contacts
+  others: other contacts
 
 tests:
   # Behaviour

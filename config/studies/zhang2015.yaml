@@ -101,6 +101,14 @@ analyses:
   source_spectrogram: {<<: *spectrogram, sources: regions, nodes: *patches}
   source_flow: {<<: *single, epochs: referenced, sources: regions, nodes: {cortex: {beneath: *four}}}
 
+labels: # what the report calls them
+  at_0: 0 ms
+  at_100: 100 ms
+  at_200: 200 ms
+  at_300: 300 ms
+  at_400: 400 ms
+  at_500: 500 ms
+
 tests:
   potential:
     analysis: potential

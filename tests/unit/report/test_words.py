@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from cingulum.inference.group.findings import findings
 from cingulum.report.figures.effects import _even_ticks
+from cingulum.report.labelled import _level
 from cingulum.report.text.rules import condition_in_words, quantity_in_words
 from cingulum.report.text.sentences import sentences
 from cingulum.report.words import mean_and_range, rounded
@@ -76,3 +77,9 @@ def test_ticks_lie_at_round_frequencies_and_at_their_own_rows(freqs):
     assert len(texts) >= 3
     assert all(text.isdigit() for text in texts)
     np.testing.assert_allclose(np.interp(places, np.arange(len(freqs)), freqs), list(map(float, texts)))
+
+
+@pytest.mark.parametrize(("directed", "link"), [(True, "→"), (False, "↔")])
+def test_an_anovas_level_takes_the_labels_of_both_nodes_of_a_pair(directed, link):
+    label = Labels({"a": "errors", "stn": "the nucleus"})
+    assert _level("a, left_frontal → stn", label, directed=directed) == f"errors, left frontal {link} the nucleus"

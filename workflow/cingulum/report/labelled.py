@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import xarray as xr
@@ -37,6 +38,18 @@ def _renaming(stats: xr.Dataset, sites: Sites, label: Labels) -> dict[str, str]:
     return renamed
 
 
+def _conditions(study: Study) -> list[str]:
+    """Of all epochs that have several, so that a condition has one colour throughout the report."""
+    several = (epochs.conditions for epochs in study.epochs.values() if len(epochs.conditions) > 1)
+    return list(dict.fromkeys(chain.from_iterable(several)))
+
+
+def _level(level: str, label: Labels, *, directed: bool) -> str:
+    """An ANOVA's level joins one name, or one pair of nodes, from every factor."""
+    link = " → " if directed else " ↔ "
+    return ", ".join(link.join(map(label, part.split(" → "))) for part in level.split(", "))
+
+
 def _texts(stats: xr.Dataset, study: Study, test: Test) -> dict[str, object]:
     label = study.label
     names = (*test.compared(), *getattr(test, "groups", ()), *test.columns())
@@ -52,7 +65,7 @@ def _texts(stats: xr.Dataset, study: Study, test: Test) -> dict[str, object]:
         "claims": json.dumps([in_labels(each) for each in json.loads(stats.attrs["claims"])]),
         "directions": json.dumps([in_labels(each) for each in json.loads(stats.attrs["directions"])]),
         "direction_names": [in_labels(each) for each in json.loads(stats.attrs["directions"])],
-        "conditions": [label(name) for name in study.epochs[study.analyses[test.analysis].epochs].conditions],
+        "conditions": list(map(label, _conditions(study))),
     }
 
 
@@ -64,7 +77,8 @@ def labelled(stats: xr.Dataset, sites: Sites, study: Study, test: Test) -> tuple
         if variable in stats.variables and stats[variable].dtype.kind in "UO":
             values = np.array([renamed.get(name, name) for name in stats[variable].to_numpy().tolist()], dtype=str)
             shown[variable] = (stats[variable].dims, values, stats[variable].attrs)
-    if "level" in stats.coords:  # an ANOVA's, each of which joins one name from every factor
-        shown["level"] = [", ".join(map(study.label, level.split(", "))) for level in stats["level"].to_numpy()]
+    if "level" in stats.coords:
+        directed = study.analyses[test.analysis].offered()[test.measure].mirror != "equal"
+        shown["level"] = [_level(level, study.label, directed=directed) for level in stats["level"].to_numpy()]
     placed = (replace(site, name=renamed.get(site.name, site.name)) for site in sites.values())
     return shown, {site.key: site for site in placed}

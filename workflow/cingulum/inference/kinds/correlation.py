@@ -125,9 +125,17 @@ class Correlation(BetweenSubjects):
             "effect_low": grid.variable(low, units="1"),
             "effect_high": grid.variable(high, units="1"),
             "subject_value": self.value_variable(group_data),
-            "subject_score": ("subject", group_data.covariates[:, 0], {"long_name": title_of(self.score)}),
+            "subject_score": ("subject", group_data.covariates[:, 0], self._of_score(group_data, subject_files)),
         }
         return xr.Dataset(variables, attrs=self._texts(group_data, subject_files, of_intervals))
+
+    def _of_score(self, group_data: GroupData, subject_files: SubjectFiles) -> dict[str, str]:
+        """Its title and, if it is a result, its units."""
+        attributes = {"long_name": title_of(self.score)}
+        if not isinstance(self.score, str):
+            result = subject_files.other_of(self.score, str(group_data.subjects[0]))
+            attributes["units"] = result[self.score.measure].attrs["units"]
+        return attributes
 
     def _texts(self, group_data: GroupData, subject_files: SubjectFiles, of_intervals: str) -> dict[str, str]:
         partialled = (

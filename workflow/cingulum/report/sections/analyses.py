@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TypeVar
 
 import xarray as xr
 
@@ -21,6 +22,8 @@ from cingulum.store.storage import read_result
 from cingulum.study.labels import Labels
 
 _CHECKS_TITLE = "Model checks of each subject: the median, and the range, over conditions, models and windows"
+
+Stored = TypeVar("Stored", xr.Dataset, xr.DataArray)
 
 
 def sites_of(files: Iterable[Path]) -> dict[str, Channel]:
@@ -73,6 +76,12 @@ def _absences(results: Results) -> list[str]:
     return cautions
 
 
+def _with_labels(values: Stored, label: Labels) -> Stored:
+    """For its conditions, unless two would share one."""
+    labels = [label(name) for name in values["condition"].to_numpy()]
+    return values.assign_coords(condition=labels) if len(set(labels)) == len(labels) else values
+
+
 def analysis_section(name: str, analysis: Analysis, files: dict[str, Path], label: Labels, *, tested: bool) -> Section:
     """``files`` holds each subject's result. An analysis that is not ``tested`` gets a figure of its first measure."""
     shown = None if tested else analysis.measures[0]
@@ -84,9 +93,9 @@ def analysis_section(name: str, analysis: Analysis, files: dict[str, Path], labe
     if judged:
         lead += " The checks give the median over subjects, and in brackets their range."
     cautions = analysis.cautions(shown) if shown else []
-    pictures = [group_mean(first_values)] if first_values else []
+    pictures = [group_mean([_with_labels(each, label) for each in first_values])] if first_values else []
     if included:
-        pictures += extras(included)
+        pictures += extras({subject: _with_labels(stored, label) for subject, stored in included.items()})
     return Section(
         "analysis",
         name,
