@@ -82,7 +82,12 @@ analyses:
       cingulate: &cingulate {box: {x: [-10, 10], y: [22, 42], z: [12.3, 22.3]}}
       posterior_cingulate: {box: {x: [-16, 16], y: [-52, -32], z: [10, 34]}}
       visual: &visual {box: {x: [-21, 21], y: [-110, -82], z: [-15, 10]}}
-    measures: [evoked_ratio, lagged_coherence, lagged_phase, lagged_induced]
+    measures: [evoked_ratio, lagged_coherence, lagged_phase]
+  induced: # at 400 Hz: rounding the tones to 160 Hz would shift both bursts alike from trial to trial, and pass for a link
+    <<: *map
+    epochs: tone
+    nodes: {cingulate: *cingulate}
+    measures: [lagged_induced]
   from_cingulate: {<<: *map, seed: *cingulate, nodes: {visual: *visual}, measures: [lagged_coherence]}
   slope:
     method: slope
@@ -152,7 +157,7 @@ tests:
   slope_in_easy: {<<: *slope, conditions: [easy]}
 
   # Not in the paper: coupling from trial to trial, without the evoked responses
-  induced_coupling: {<<: *region, measure: lagged_induced}
+  induced_coupling: {<<: *paired, analysis: induced, measure: lagged_induced}
 
   # Controls
   control_slope_back: {<<: *slope, select: {source: cingulate, target: *ears, time: *early}, average: [target, time], control: true}

@@ -106,7 +106,6 @@ def main(names):
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
         subprocess.run(["tar", "--extract", "--directory", folder], input=archive, check=True)
-        run_job(ROOT, WORKLOADS["pairs16"], 40, folder)  # Numba compiles once for an installation
         print(f"| Workload | Peer | {RELEASE} | Now | Ratio | Floor, aim | Difference | Peak MB |\n{'|---' * 8}|")
         for work in (WORKLOADS[name] for name in names):
             row, holds = measured(work, folder, folder)

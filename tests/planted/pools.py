@@ -44,7 +44,7 @@ def only(document, tests):
             waiting += set(analysis.choosing_tests()) - needed["tests"]
     for name in needed["epochs"] - {None}:
         needed["signals"].update(study.lineage(study.epochs[name].signal))
-    kept = {key: value for key, value in document.items() if key not in ("maps", "sweeps", "calibration")}
+    kept = {key: value for key, value in document.items() if key not in ("maps", "sweeps", "calibration", "labels")}
     for section, names in needed.items():
         kept[section] = {name: entry for name, entry in document.get(section, {}).items() if name in names}
     return kept

@@ -2,17 +2,12 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cingulum.core.arrays import Floats, Integers, blocks
 from cingulum.mvar.model import Model, lag_sums
 from cingulum.mvar.packed import packed_fit, unpacked
-from cingulum.mvar.weighted import DrawSums
-
-if TYPE_CHECKING:
-    from cingulum.mvar.compiled import CompiledPairs
 
 
 class Pairs:
@@ -30,12 +25,6 @@ class Pairs:
         rows, columns = np.triu_indices(self.size)
         return variables[rows] * self.nodes * (self.order + 1) + variables[columns]
 
-    @cached_property
-    def compiled(self) -> "CompiledPairs":
-        from cingulum.mvar.compiled import CompiledPairs
-
-        return CompiledPairs(self.members, self.nodes, self.order)
-
     def triangles(self, products: Floats) -> Floats:
         """(draw, size, size) of all nodes gives (element, draw × pair), as `packed_fit` takes them."""
         taken = products.reshape(len(products), -1).take(self._places, axis=1)
@@ -47,23 +36,15 @@ class Pairs:
 
 
 class FittedPairs:
-    """As `Fitted`, with a batch of draw × pair. The two functions give the products of all nodes.
+    """As `Fitted`, with a batch of draw × pair. The two functions give the products of all nodes."""
 
-    With their ``sums``, the fits are compiled.
-    """
-
-    def __init__(
-        self, pairs: Pairs, products: Callable[[], Floats], toeplitz: Callable[[], Floats], sums: DrawSums | None
-    ) -> None:
+    def __init__(self, pairs: Pairs, products: Callable[[], Floats], toeplitz: Callable[[], Floats]) -> None:
         self._pairs = pairs
         self._products = products
         self._toeplitz = toeplitz
-        self._sums = sums
 
     @cached_property
     def model(self) -> Model:
-        if self._sums:
-            return self._pairs.compiled.fit(self._sums)
         return packed_fit(self._pairs.triangles(self._products()), 2, self._pairs.order)
 
     def products(self) -> Floats:

@@ -113,14 +113,14 @@ def test_the_spectral_factor_mirrors_each_zero_into_the_unit_circle(seed, degree
 
 
 @pytest.mark.parametrize("first_count, centred, shuffled", [(8, True, True), (22, False, True), (15, True, False)])
-def test_compiled_fits_equal_numpys(rng, monkeypatch, first_count, centred, shuffled):
+def test_shared_sums_give_what_each_pairs_own_model_gives(rng, monkeypatch, first_count, centred, shuffled):
     subject_data = epochs_of(chain(rng), first_count)
     labels = rng.permuted(np.tile(np.arange(30) < first_count, (6, 1)), axis=1)
     weights = np.stack([labels / first_count, ~labels / (30 - first_count)], axis=1).reshape(12, 30)
     weights = weights if shuffled else rng.dirichlet(np.ones(30), 5)
     analysis = pairwise(normalize=["demean", "ensemble_mean"] if centred else ["demean"])
     expected = Estimation(analysis, subject_data)(weights)
-    monkeypatch.setattr("cingulum.analyses.methods.mvar.pair_models.COMPILED_FROM", 0)
+    monkeypatch.delattr("cingulum.analyses.methods.mvar.pair_models.PairEstimates._of_weights")
     monkeypatch.setattr("cingulum.mvar.pairs.packed_fit", None)
     found = Estimation(analysis, subject_data)(weights)
     for name in MEASURES:

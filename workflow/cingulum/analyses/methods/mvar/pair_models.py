@@ -1,6 +1,6 @@
 """Pooled models of many pairs, which share the sums of all their nodes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from math import ceil
@@ -23,10 +23,7 @@ from cingulum.mvar.draws import Fits
 from cingulum.mvar.model import Model, information_criteria
 from cingulum.mvar.packed import packed_fit
 from cingulum.mvar.pairs import FittedPairs, PairCovariances, Pairs
-from cingulum.mvar.weighted import DrawSums
 
-COMPILED_FROM = 50_000
-"""Fewer fits than these take less time than Numba takes to start."""
 _BATCH_BYTES = 2**22
 """Near the processor's cache."""
 
@@ -144,38 +141,33 @@ class PairEstimates(ModelEstimates):
             return super()._of_weights(names, weights)
         result = self._empty(names, len(weights))
         for slot, fits, scales in self.models.each_window(network, self.trials.times.tolist()):
-            for draws, sums in self._sums(fits, names, weights):
-                products = cache(sums.products if sums else partial(fits.products, weights[draws]))
+            for draws, products in self._products(fits, names, weights):
                 toeplitz = cache(partial(fits.toeplitz, weights[draws]))
                 for part, pairs in network.parts:
                     links = network.links[part]
                     pair_scales = np.tile(scales[links], (draws.stop - draws.start, 1))
-                    fitted = FittedPairs(pairs, products, toeplitz, sums)
+                    fitted = FittedPairs(pairs, products, toeplitz)
                     batch = self._batch(fitted, pair_scales)
                     for name in names:
-                        _fill(result[name][slot, draws], name, batch, links, compiled=bool(sums))
+                        _fill(result[name][slot, draws], name, batch, links)
         return {name: np.moveaxis(values, 0, -1) for name, values in result.items()}
 
-    def _sums(self, fits: Fits, names: Sequence[str], weights: Floats) -> Iterator[tuple[slice, DrawSums | None]]:
-        """Some draws at a time, with their sums if compiled fits will repay their start."""
+    def _products(
+        self, fits: Fits, names: Sequence[str], weights: Floats
+    ) -> Iterator[tuple[slice, Callable[[], Floats]]]:
+        """Some draws at a time, with what gives their lagged products. Time-reversed measures never ask for those."""
         network = self._network
         draw_bytes = 8 * fits.weighted.size**2
         # An even number keeps the sides of a shuffle together.
         at_once = 2 * ceil(min(network.batch / len(network.links), _BATCH_BYTES / draw_bytes) / 2)
-        count = len(weights) * len(network.links) * len(self.trials.times)
         is_observed = np.array_equal(weights, self.trials.true_weights())
-        if count >= COMPILED_FROM and not is_observed and set(names) - {"gc_dual", *TIME_REVERSED}:
-            return fits.weighted.sums(weights, at_once)
-        return ((draws, None) for draws in blocks(len(weights), 1, at_once))
+        if is_observed or set(names) <= set(TIME_REVERSED):
+            return ((some, cache(partial(fits.products, weights[some]))) for some in blocks(len(weights), 1, at_once))
+        return ((some, cache(sums.products)) for some, sums in fits.weighted.sums(weights, at_once))
 
 
-def _fill(of_network: Floats, name: str, batch: Batch, links: Integers, *, compiled: bool) -> None:
+def _fill(of_network: Floats, name: str, batch: Batch, links: Integers) -> None:
     """Write a measure of draw × link models into (draw, source, target, ...)."""
-    if compiled and name == "gc_spectral":
-        from cingulum.mvar.compiled import fill_gc_spectral
-
-        fill_gc_spectral(batch.spectrum, links, of_network)
-        return
     _, formula = OF_MODELS[name]
     of_pairs = formula(batch)
     first, second = links.T
