@@ -10,7 +10,7 @@ demo: $(READY)
 
 setup: $(READY)
 
-$(READY): envs/requirements.txt pyproject.toml
+$(READY): envs/requirements.txt pyproject.toml workflow/cingulum/mvar/kernels/kernels.c
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Cingulum needs Python 3.11 or newer. Try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint envs/requirements.txt uv

@@ -42,18 +42,28 @@ def simulated(nodes):
     return data
 
 
+def released_tally(shuffler, count, rng, threads):
+    """What the release's `Shuffles.compute` does."""
+    first, second = np.asarray(shuffler.observed)
+    below, total = np.zeros((2, *first.shape))
+    for block in shuffler.draws(count, rng, threads):
+        below += count_below(first - second, block, first + second)
+        total += block.sum(axis=0)
+    return below, total
+
+
 def shuffled(analysis, subject_data, count, threads):
-    """The first shuffles' differences, the seconds until the first began, and the seconds of all."""
+    """The shuffles' results, the seconds until the first began, and the seconds of all."""
     start = time.process_time()
     first_level = Shuffles(analysis="a", measure="gc_spectral", contrast=("x", "y"))
     shuffler = Shuffler(first_level, ("x", "y"), Estimation(analysis, subject_data))
-    first, second = np.asarray(shuffler.observed)
     ready = time.process_time()
-    kept = []
-    for block in shuffler.draws(count, np.random.default_rng(1), threads):
-        count_below(first - second, block, first + second)
-        kept += list(block[: COMPARED - len(kept)].copy())
-    return {"gc_spectral": kept}, ready - start, time.process_time() - ready
+    tally = getattr(Shuffler, "tally", released_tally)
+    below, total = tally(shuffler, count, np.random.default_rng(1), threads)
+    seconds = ready - start, time.process_time() - ready
+    values = {f"below_of_{count}": below, f"total_of_{count}": total}
+    values["gc_spectral"] = np.concatenate(list(shuffler.draws(COMPARED, np.random.default_rng(1))))
+    return values, *seconds
 
 
 def main(nodes, model, count, path, threads="1"):

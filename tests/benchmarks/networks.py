@@ -91,7 +91,7 @@ def measured(work, release, folder):
     runs.append(run_job(ROOT, work, shuffles, folder))
     ours = runs[-1]
     peer_seconds, difference = peer(work, ours)
-    for name in set(old) - {"seconds", "clock", "peak"}:
+    for name in set(old) & set(ours) - {"seconds", "clock", "peak"}:
         difference = max(difference, relative(ours[name], old[name]))
     seconds = np.median([run["seconds"] for run in runs])
     ratio = old["seconds"] / seconds

@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks.workloads import WORKLOADS
 from cingulum.core.arrays import reuse_freed_memory
 
-ROUNDS = 3
+ROUNDS = 7
 
 
 def timed(function):

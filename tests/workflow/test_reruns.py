@@ -166,3 +166,7 @@ def test_no_stage_depends_on_the_code_of_a_later_one():
     assert not packages("prepare_signal") & {"analyses", "mvar", "stats", "inference", "report", "steps"}
     assert not packages("analyse") & {"bids", "preprocess", "stats", "inference", "report", "methods"}
     assert "templates" in packages("report")
+
+
+def test_the_compiled_kernels_source_is_part_of_a_models_recipe():
+    assert "kernels.c" in {path.name for path in code_files(None, ["cingulum.analyses.methods.mvar.settings"])}

@@ -8,7 +8,7 @@ from statsmodels.tsa.api import VAR
 
 from cingulum import mvar
 from cingulum.mvar.checks import collinear_nodes
-from cingulum.mvar.conditioning import conditioned_fit
+from cingulum.mvar.conditioning import conditioned_fit, eigenvalue_ratios
 from cingulum.mvar.normalize import FlatError, normalize
 from cingulum.mvar.packed import packed_fit
 from cingulum.mvar.weighted import WeightedProducts
@@ -274,3 +274,10 @@ def test_a_flat_trial_cannot_be_standardised():
     with pytest.raises(FlatError) as caught:
         normalize(data, np.zeros(4, int), ["detrend", "zscore"])
     assert caught.value.node == 1
+
+
+@given(seeds, st.floats(-14, -2))
+def test_the_quick_screening_gives_the_eigenvalues_ratio_wherever_it_is_small(seed, exponent):
+    basis, _ = np.linalg.qr(np.random.default_rng(seed).standard_normal((6, 6)))
+    products = np.array([np.eye(6), basis * np.logspace(exponent, 0, 6) * 5 @ basis.T])
+    assert_allclose(eigenvalue_ratios(products, 1e-9), [1e-9, min(10**exponent, 1e-9)], atol=1e-15)

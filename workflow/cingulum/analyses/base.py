@@ -171,6 +171,10 @@ class Estimator(ABC):
         """
         return None
 
+    def by_time(self) -> Sequence["Estimator"]:
+        """One estimator for each of its times, if taking one time for many draws is faster than the reverse."""
+        return ()
+
     def chosen(self) -> Mapping[str, Any]:
         """The settings that the data have decided. Surrogates and baselines get the same."""
         return {}

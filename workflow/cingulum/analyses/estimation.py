@@ -1,6 +1,7 @@
 """One subject's analysis, for any weighting of its trials. The observed result and every shuffle take this way."""
 
 from collections.abc import Collection, Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -98,6 +99,17 @@ class Estimation:
             return self._relative(self.estimator.estimate(weights), weights)
         except np.linalg.LinAlgError as error:
             raise CingulumError("some trials are degenerate. Reject flat trials with reject.flat.") from error
+
+    def by_time(self) -> list["Estimation"]:
+        """One for each time, or none if its estimator gains nothing by that. A baseline ties the times together."""
+        parts = []
+        for index, estimator in enumerate(() if self._baseline else self.estimator.by_time()):
+            part = copy(self)
+            part.estimator = estimator
+            part.layout = replace(self.layout, axes={**self.layout.axes, "time": self.layout.axes["time"][[index]]})
+            part.labeller = Labeller(self.analysis, part.layout, self._needed)
+            parts.append(part)
+        return parts
 
     def mismatched(self, count: int, rng: np.random.Generator) -> dict[str, "xr.DataArray"]:
         """Surrogates that pair each node's trial with other trials, of the same condition, at the other nodes.

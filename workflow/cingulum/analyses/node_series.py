@@ -61,7 +61,7 @@ def _time_series(epochs: Epochs, name: str, rows: list[int]) -> Floats:
     """(trial, sample): the mean of these channels, or the time course of these grid points."""
     if epochs.projection:
         return epochs.projection.time_course(rows, epochs.data)
-    channels = epochs.data[:, rows]
+    channels = epochs.data[:, rows] if len(rows) > 1 else epochs.data[:, rows[0], None]
     series = channels.mean(axis=1) if len(rows) > 1 else channels[:, 0]
     # Channels that cancel, as all do under an average reference, leave rounding noise.
     cancelled = 1e-6 * np.ptp(channels, axis=-1).max() if len(rows) > 1 else 0

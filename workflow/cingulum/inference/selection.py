@@ -116,6 +116,10 @@ class Reduction(Settings):
             dims += ["source", "target"] if dim == "pair" else [dim]
         return list(dict.fromkeys(dims))
 
+    def keeps_times_apart(self) -> bool:
+        """Whether no cell of `reduce` is a mean over time."""
+        return "time" not in self.average and not isinstance(self.select.time, dict)
+
     def region_of_interest(self, axes: Mapping[str, Floats], rate: float) -> RegionOfInterest:
         """What `reduce` reads of a result with these frequencies and times."""
         cells = {}

@@ -38,3 +38,15 @@ def conditioned_fit(products: Floats, nodes: int) -> Conditioned:
     noise = factor[-nodes:, -nodes:][::-1].copy()
     model = Model(solution.reshape(nodes, -1, nodes).swapaxes(0, 1), noise @ noise.T)
     return Conditioned(float(1 / np.linalg.norm(small) / np.linalg.norm(large)), lambda: model)
+
+
+def eigenvalue_ratios(products: Floats, most: float) -> Floats:
+    """Each smallest eigenvalue over the largest, or over 1 if that is more. No ratio is given as more than ``most``."""
+    # The trace bounds the largest. A factorisation shows in a tenth of the time that none lies below a share of it.
+    bounds = most * np.maximum(np.linalg.trace(products), 1.0)
+    try:
+        np.linalg.cholesky(products - bounds[:, None, None] * np.eye(products.shape[-1]))
+    except np.linalg.LinAlgError:
+        values = np.linalg.eigvalsh(products)
+        return np.minimum(values[:, 0] / np.maximum(values[:, -1], 1.0), most)
+    return np.full(len(products), most)

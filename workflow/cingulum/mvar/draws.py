@@ -8,8 +8,10 @@ import numpy as np
 
 from cingulum.core.arrays import Complexes, Floats, Integers
 from cingulum.mvar.conditioning import Conditioned, conditioned_fit
+from cingulum.mvar.kernels import library
 from cingulum.mvar.model import Model, completed, fit, lagged_products
 from cingulum.mvar.packed import SMALL, packed_fit, packed_products, unpacked
+from cingulum.mvar.pair_draws import PairDraws
 from cingulum.mvar.toeplitz import WeightedToeplitz, toeplitz_products
 from cingulum.mvar.weighted import WeightedProducts
 
@@ -80,6 +82,9 @@ class Fits:
             models = [each.model() for each in self.true_fits]
             coefficients, covariance = np.array([m.coefficients for m in models]), [m.covariance for m in models]
             return Fitted(Model(coefficients, np.array(covariance)), lambda: self.true_products, toeplitz)
+        if self.nodes == 2 and (kernels := library.fastest()):
+            draws = PairDraws(kernels, self.data, weights, self.order, centre=self.centre)
+            return Fitted(draws.models(np.array([[0, 1]])), partial(self.weighted, weights), toeplitz)
         if self.weighted.size <= SMALL and len(weights) > 8:
             return self._of_packed(self.weighted.packed(weights), toeplitz)
         return Fitted.of(self.weighted(weights), self.nodes, toeplitz)

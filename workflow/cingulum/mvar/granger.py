@@ -6,6 +6,7 @@ import numpy as np
 
 from cingulum.core.arrays import Floats, Integers
 from cingulum.mvar.factorisation import autocorrelation, minimum_phase
+from cingulum.mvar.kernels import library
 from cingulum.mvar.model import Model, fit, time_reversed
 from cingulum.mvar.packed import fit_many
 from cingulum.mvar.spectrum import Spectrum
@@ -122,24 +123,23 @@ def gc_spectral(spectrum: Spectrum) -> Floats:
     Returns (..., source, target, freq): at least 0, and 0 on the diagonal.
     """
     model = spectrum.model
-    if model.nodes == 2:
-        return _bivariate(spectrum)
     result = np.zeros((*model.covariance.shape, len(spectrum.angles)))
-    result[..., *_links(model.nodes), :] = _conditional(spectrum)
+    of_links = pair_gc_spectral(spectrum)[..., None, :] if model.nodes == 2 else _conditional(spectrum)
+    result[..., *_links(model.nodes), :] = of_links
     return result
 
 
-def _bivariate(spectrum: Spectrum) -> Floats:
-    """The closed form for two nodes, written with A, since the determinant in H cancels."""
-    batch = spectrum.model.covariance.shape[:-2]
-    result = np.zeros((2, 2, *batch, len(spectrum.angles)))
-    for source in (0, 1):
-        own, caused = (np.moveaxis(each, 0, -1) for each in _pair_polynomials(spectrum.model, source))
-        ratio = spectrum.gain(caused)
-        ratio /= spectrum.gain(own)
-        ratio += 1  # log1p would take twice as long, for digits beyond 1e-16 nats
-        np.log(ratio, out=result[source, 1 - source])
-    return np.moveaxis(result, (0, 1), (-3, -2))
+def pair_gc_spectral(spectrum: Spectrum) -> Floats:
+    """The closed form for two nodes, as (..., source, freq). It is written with A, as the determinant in H cancels."""
+    if kernels := library.fastest():
+        ratios = kernels.power_ratios(spectrum.model, spectrum.angles)
+    else:
+        ratios = np.empty((*spectrum.model.covariance.shape[:-1], len(spectrum.angles)))
+        for source in (0, 1):
+            own, caused = (np.moveaxis(each, 0, -1) for each in _pair_polynomials(spectrum.model, source))
+            np.divide(spectrum.gain(caused), spectrum.gain(own), out=ratios[..., source, :])
+    ratios += 1  # log1p can take twice as long, for digits beyond 1e-16 nats
+    return np.log(ratios, out=ratios)
 
 
 def _conditional(spectrum: Spectrum) -> Floats:

@@ -68,7 +68,13 @@ def first_row(data: Floats, order: int) -> Floats:
     if nodes <= 3:  # so small a matrix product costs more to set up than to do
         past = sliding_window_view(data, samples - order, axis=-1)[..., ::-1, :].swapaxes(-3, -2)
         sums = np.vecdot(data[..., :, None, None, order:], past[..., None, :, :, :]).sum(axis=-4)
-        return sums.reshape(*batch, nodes, -1)
+        return sums.reshape(*batch, nodes, nodes * (order + 1))
+    if trials == 1:
+        by_sample = np.ascontiguousarray(data[..., 0, :, :].mT)
+        sums = np.empty((*batch, nodes, order + 1, nodes))
+        for lag in range(order + 1):
+            np.matmul(data[..., 0, :, order:], by_sample[..., order - lag : samples - lag, :], out=sums[..., lag, :])
+        return sums.reshape(*batch, nodes, nodes * (order + 1))
     if not batch and trials >= max(nodes / 2, 10) and 3 < order < samples / 5:
         return _first_row_by_spectra(data, order)
     # Trials lie end to end. Their first samples are not predicted, so no lag reaches into the trial before.
@@ -122,7 +128,8 @@ def completed(top: Floats, head: Floats, tail: Floats, samples: int) -> Floats:
 
 def latest_first(edge: Floats) -> Floats:
     """(..., node, sample) gives (..., sample × node), in the order of the lagged products."""
-    return edge[..., ::-1].mT.reshape(*edge.shape[:-2], -1)
+    *batch, nodes, samples = edge.shape
+    return edge[..., ::-1].mT.reshape(*batch, samples * nodes)
 
 
 def shifted_on(top: Floats, change: Floats) -> Floats:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from cingulum.core.arrays import Floats, Integers
+from cingulum.core.arrays import Booleans, Floats, Integers
 
 Normalization = Literal[
     "trial_zscore", "demean", "detrend", "zscore", "difference", "ensemble_mean", "ensemble_std", "pooled_std"
@@ -30,6 +30,12 @@ def _deviation(data: Floats, axis: int, step: str) -> Floats:
     return deviation
 
 
+def _rows_of(members: Booleans) -> slice | Integers:
+    """A slice where that will do, which spares copying them out and back."""
+    rows = np.flatnonzero(members)
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+
+
 def normalize(data: Floats, conditions: Integers, steps: Sequence[Normalization]) -> Floats:
     """Apply the steps in order to (trial, node, sample). Ensemble steps work within each condition."""
     data = data.copy()
@@ -49,7 +55,7 @@ def normalize(data: Floats, conditions: Integers, steps: Sequence[Normalization]
             data /= _deviation(rest, 0, step) * np.sqrt((len(data) - 1) / (len(data) - labels))
         elif step in ("ensemble_mean", "ensemble_std"):
             for condition in np.unique(conditions):
-                members = conditions == condition
+                members = _rows_of(conditions == condition)
                 if step == "ensemble_mean":
                     data[members] -= data[members].mean(axis=0)
                 else:

@@ -40,7 +40,7 @@ def packed_products(data: Floats, order: int) -> Floats:
     draws, nodes, samples = data.shape
     size = nodes * (order + 1)
     rows, top = _rows(size), first_row(data[:, None], order).transpose(1, 2, 0)
-    edges = np.array([data[..., order - 1 :: -1].T, data[..., : -order - 1 : -1].T]).reshape(2, -1, draws)
+    edges = np.array([data[..., order - 1 :: -1].T, data[..., : -order - 1 : -1].T]).reshape(2, size - nodes, draws)
     signed = edges * [[[1]], [[-1]]]
     result = np.empty((rows[-1].stop, draws))
     for row in range(nodes):

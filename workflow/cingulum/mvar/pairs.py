@@ -26,17 +26,17 @@ class Pairs:
         return variables[rows] * self.nodes * (self.order + 1) + variables[columns]
 
     def triangles(self, products: Floats) -> Floats:
-        """(draw, size, size) of all nodes gives (element, draw × pair), as `packed_fit` takes them."""
+        """(draw, size, size) of all nodes gives (element, pair × draw), as `packed_fit` takes them."""
         taken = products.reshape(len(products), -1).take(self._places, axis=1)
-        return taken.swapaxes(0, 1).reshape(len(self._places), -1)
+        return np.moveaxis(taken, 0, -1).reshape(len(self._places), -1)
 
     def products(self, products: Floats) -> Floats:
-        """The same as (draw × pair, size, size)."""
+        """The same as (pair × draw, size, size)."""
         return unpacked(self.triangles(products), self.size)
 
 
 class FittedPairs:
-    """As `Fitted`, with a batch of draw × pair. The two functions give the products of all nodes."""
+    """As `Fitted`, with a batch of pair × draw. The two functions give the products of all nodes."""
 
     def __init__(self, pairs: Pairs, products: Callable[[], Floats], toeplitz: Callable[[], Floats]) -> None:
         self._pairs = pairs
@@ -54,9 +54,9 @@ class FittedPairs:
         return self._pairs.products(self._toeplitz())
 
     def deviations(self) -> Floats:
-        """The size of each node, as (draw × pair, 2)."""
+        """The size of each node, as (pair × draw, 2)."""
         variances = np.diagonal(self._products(), axis1=-2, axis2=-1)
-        return np.sqrt(variances[:, self._pairs.members]).reshape(-1, 2)
+        return np.sqrt(variances[:, self._pairs.members]).swapaxes(0, 1).reshape(-1, 2)
 
 
 class PairCovariances:

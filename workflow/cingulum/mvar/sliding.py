@@ -28,7 +28,7 @@ class SlidingProducts:
     def __call__(self, window: slice, data: Floats, scales: Floats) -> Floats:
         """`lagged_products` of ``data``: that window, with or without each trial's mean, and divided by ``scales``."""
         order, count = self.order, data.shape[-1]
-        head, tail = (edge.transpose(2, 0, 1) for edge in (data[..., :order], data[..., -order:]))
+        head, tail = (edge.transpose(2, 0, 1).copy() for edge in (data[..., :order], data[..., -order:]))
         means = self.samples[window.start] / scales - head[0]
         if (means**2).mean(axis=0).max() > LARGEST_DRIFT**2:
             return lagged_products(data, order)
@@ -36,6 +36,7 @@ class SlidingProducts:
         self._sums = {part: self._sums[part] if part in self._sums else self._sum(*part) for part in parts}
         sums = sum(self._sums.values()) / np.outer(scales, scales)
         # Less its mean, a window sums to zero. So each lag's samples sum to minus those that it leaves out.
-        rest = np.array([head[: order - lag].sum(axis=0) + tail[order - lag :].sum(axis=0) for lag in range(order + 1)])
+        in_head = np.arange(order) < order - np.arange(order + 1)[:, None]
+        rest = np.tensordot(in_head, head, axes=1) + np.tensordot(~in_head, tail, axes=1)
         sums += means.T @ rest + (rest[0] - (count - order) * means).T @ means
         return completed(np.concatenate(sums, axis=-1), data[..., :order], data[..., -order:], count)

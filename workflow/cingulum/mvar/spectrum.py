@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cingulum.core.arrays import Complexes, Floats
+from cingulum.core.arrays import Complexes, Floats, blocks
 from cingulum.mvar.model import Model
 
 
@@ -38,6 +38,10 @@ class Spectrum:
     def _waves(self) -> Complexes:
         return np.exp(-1j * np.outer(np.arange(self.model.order + 1), self.angles))
 
+    @cached_property
+    def _wave_parts(self) -> Floats:
+        return np.array([self._waves.real, self._waves.imag])
+
     def value(self, polynomial: Floats) -> Complexes:
         """(..., lag) gives (..., freq). One real matrix product gives the real and imaginary parts side by side."""
         flat = polynomial.reshape(-1, polynomial.shape[-1]) @ self._waves.view(np.float64)
@@ -50,13 +54,18 @@ class Spectrum:
 
     def parts(self, polynomial: Floats) -> Floats:
         """The real and the imaginary part of `value`, along a new first axis."""
-        waves = np.array([self._waves.real, self._waves.imag])
-        return (polynomial.reshape(-1, polynomial.shape[-1]) @ waves).reshape(2, *polynomial.shape[:-1], -1)
+        flat = polynomial.reshape(-1, polynomial.shape[-1])
+        return (flat @ self._wave_parts).reshape(2, *polynomial.shape[:-1], -1)
 
     def gain(self, polynomial: Floats) -> Floats:
         """The squared magnitude of `value`."""
-        parts = self.parts(polynomial)
-        return np.einsum("p...,p...->...", parts, parts)
+        flat = polynomial.reshape(-1, polynomial.shape[-1])
+        result = np.empty((len(flat), len(self.angles)))
+        for rows in blocks(len(flat), 16 * len(self.angles), budget=2**19):  # within the processor's cache
+            parts = self.parts(flat[rows])
+            real, imaginary = np.square(parts, out=parts)
+            np.add(real, imaginary, out=result[rows])
+        return result.reshape(*polynomial.shape[:-1], -1)
 
     @cached_property
     def inverse_transfer(self) -> Complexes:

@@ -39,7 +39,8 @@ def code_files(script: Path | None, plugins: Iterable[str] = ()) -> set[Path]:
     while pending:
         reached |= pending
         pending = {module for path in pending for module in _imports(path)} - reached
-    return reached | {template for path in reached for template in path.parent.glob(f"templates/{path.stem}.*")}
+    templates = {template for path in reached for template in path.parent.glob(f"templates/{path.stem}.*")}
+    return reached | templates | {source for path in reached for source in path.parent.glob("*.c")}
 
 
 @cache

@@ -1,5 +1,6 @@
 """Morlet wavelets, with the shape and scale of MNE-Python's."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -69,15 +70,37 @@ def morlet_transform(data: Floats, rate: float, freqs: Floats, cycles: Floats | 
     -------
     (..., freq, time), in the data's unit.
     """
+    result = np.empty((*data.shape[:-1], len(freqs), -(-data.shape[-1] // decimate)), dtype=complex)
+    for rows, coefficients in _in_blocks(data, rate, freqs, cycles, decimate):
+        result.reshape(-1, *result.shape[-2:])[rows] = coefficients
+    return result
+
+
+def morlet_power(data: Floats, rate: float, freqs: Floats, cycles: Floats | float, decimate: int = 1) -> Floats:
+    """The squared magnitude of `morlet_transform`, which it never holds whole."""
+    result = np.empty((*data.shape[:-1], len(freqs), -(-data.shape[-1] // decimate)))
+    for rows, coefficients in _in_blocks(data, rate, freqs, cycles, decimate):
+        magnitudes = np.abs(coefficients)
+        result.reshape(-1, *result.shape[-2:])[rows] = np.square(magnitudes, out=magnitudes)
+    return result
+
+
+def _in_blocks(
+    data: Floats, rate: float, freqs: Floats, cycles: Floats | float, decimate: int
+) -> Iterator[tuple[slice, Complexes]]:
+    """Some of the time series at a time, as (series, freq, time). Each block overwrites the one before."""
     from scipy import fft
 
     samples, series = data.shape[-1], np.asarray(data, dtype=float).reshape(-1, data.shape[-1])
     bins, matrices = _folding(tuple(freqs), tuple(np.broadcast_to(cycles, len(freqs))), rate, samples, decimate)
-    result = np.empty((len(series), len(freqs), -(-samples // decimate)), dtype=complex)
     at_once = max(2**16 // (len(bins) * len(freqs)), 8, decimate)  # near the processor's cache, yet worth a product
-    for block in blocks(len(series), 1, at_once):
-        parts = fft.rfft(series[block], bins.size).take(bins, axis=1).view(float)
-        folded = np.empty((len(parts), len(bins), len(freqs)), dtype=complex)
+    at_once = min(2 * (at_once // 2), len(series))  # the FFT takes series in twos
+    padded = np.zeros((at_once, bins.size))
+    room = np.empty((at_once, len(bins), len(freqs)), dtype=complex)
+    for rows in blocks(len(series), 1, at_once):
+        count = rows.stop - rows.start
+        padded[:count, :samples] = series[rows]
+        parts = np.fft.rfft(padded[:count]).take(bins, axis=1).view(float)
+        folded = room[:count]
         np.matmul(parts.swapaxes(0, 1), matrices, out=folded.view(float).swapaxes(0, 1))
-        result[block] = fft.ifft(folded, axis=1, norm="forward", overwrite_x=True)[:, : result.shape[-1]].mT
-    return result.reshape(*data.shape[:-1], *result.shape[1:])
+        yield rows, fft.ifft(folded, axis=1, norm="forward", overwrite_x=True)[:, : -(-samples // decimate)].mT

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from cingulum import mvar
 from cingulum.analyses.estimation import Estimation
 from cingulum.analyses.result import analyse
-from cingulum.core.errors import CingulumError
+from cingulum.core.errors import CingulumError, CingulumWarning
 from cingulum.mvar.factorisation import autocorrelation, minimum_phase
 from cingulum.mvar.weighted import WeightedProducts
 from trials import analysis_of, epochs_of
@@ -19,6 +19,7 @@ from trials import analysis_of, epochs_of
 pytestmark = pytest.mark.filterwarnings("ignore::cingulum.core.errors.CingulumWarning")
 NODES = "abcde"
 MEASURES = ["gc", "gc_dual", "gc_net", "gc_reversed", "gc_reversed_spectral", "gc_spectral", "dtf", "pdc", "coherence"]
+OF_KERNELS = ["gc", "gc_net", "gc_spectral", "dtf", "dtf_raw", "pdc", "gpdc", "coherence"]
 CHECKS = ["spectral_radius", "whiteness_p", "whiteness_effect", "consistency", "parameters_per_point"]
 
 
@@ -112,16 +113,37 @@ def test_the_spectral_factor_mirrors_each_zero_into_the_unit_circle(seed, degree
     np.testing.assert_allclose(minimum_phase(autocorrelation(polynomial)), expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("first_count, centred, shuffled", [(8, True, True), (22, False, True), (15, True, False)])
-def test_shared_sums_give_what_each_pairs_own_model_gives(rng, monkeypatch, first_count, centred, shuffled):
+@pytest.mark.parametrize("measures", [MEASURES, OF_KERNELS])
+@pytest.mark.parametrize(
+    "first_count, normalize, shuffled",
+    [
+        (8, ["demean", "ensemble_mean"], True),
+        (22, ["demean"], True),
+        (15, ["demean", "ensemble_mean"], False),
+        (22, ["ensemble_mean", "ensemble_std"], True),
+    ],
+)
+def test_shared_sums_give_what_each_pairs_own_model_gives(rng, monkeypatch, first_count, normalize, shuffled, measures):
     subject_data = epochs_of(chain(rng), first_count)
     labels = rng.permuted(np.tile(np.arange(30) < first_count, (6, 1)), axis=1)
     weights = np.stack([labels / first_count, ~labels / (30 - first_count)], axis=1).reshape(12, 30)
     weights = weights if shuffled else rng.dirichlet(np.ones(30), 5)
-    analysis = pairwise(normalize=["demean", "ensemble_mean"] if centred else ["demean"])
+    analysis = pairwise(normalize=normalize, measures=measures).exchangeable()
     expected = Estimation(analysis, subject_data)(weights)
-    monkeypatch.delattr("cingulum.analyses.methods.mvar.pair_models.PairEstimates._of_weights")
+    monkeypatch.delattr("cingulum.analyses.methods.mvar.pair_estimates.PairEstimates._of_weights")
     monkeypatch.setattr("cingulum.mvar.pairs.packed_fit", None)
+    monkeypatch.setattr("cingulum.mvar.kernels.library.fastest", lambda: None)
     found = Estimation(analysis, subject_data)(weights)
-    for name in MEASURES:
+    for name in measures:
         np.testing.assert_allclose(found[name], expected[name], rtol=1e-8, atol=1e-12)
+
+
+def test_without_the_kernels_a_network_gives_the_same_and_says_so(rng, monkeypatch):
+    subject_data, weights = epochs_of(chain(rng), 12), rng.dirichlet(np.ones(30), 41)
+    monkeypatch.setattr("cingulum.analyses.methods.mvar.pair_estimates.BLOCK_BYTES", 1)  # so 32 draws at a time
+    compiled = Estimation(pairwise(measures=OF_KERNELS), subject_data)(weights)
+    monkeypatch.setattr("cingulum.mvar.kernels.library.fastest", lambda: None)
+    with pytest.warns(CingulumWarning, match="without a C compiler"):
+        plain = Estimation(pairwise(measures=OF_KERNELS), subject_data)(weights)
+    for name in OF_KERNELS:
+        np.testing.assert_allclose(plain[name], compiled[name], rtol=1e-8, atol=1e-12)

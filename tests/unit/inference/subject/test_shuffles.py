@@ -59,3 +59,33 @@ def test_ensemble_std_keeps_scores_centred_with_6_against_60_trials(rng):
         for each in subjects
     ]
     assert abs(np.mean(scores)) < 0.3  # three standard errors. Each condition's own deviation gives about −1.
+
+
+@pytest.mark.parametrize(
+    "reduction, changes, parts",
+    [
+        ({}, {}, 4),
+        ({"select": {"time": [0.3, 0.7]}, "average": ["freq", "source"]}, {}, 2),
+        ({"select": {"time": {"early": [0, 0.5], "late": [0.5, 1]}}}, {}, 1),
+        ({"average": ["time", "freq", "pair"]}, {}, 1),
+        ({}, {"baseline": {"window": [0, 0.3], "mode": "subtract"}}, 1),
+    ],
+)
+def test_a_network_taken_one_time_after_another_gives_the_tally_of_whole_draws(rng, reduction, changes, parts):
+    window = {"length": 0.4, "step": 0.2}
+    analysis = analysis_of(
+        "mvar", model="pairwise", order=3, window=window, freqs=[5, 20], measures=["gc_spectral"], **changes
+    )
+    subject_data = epochs_of(rng.standard_normal((30, 4, 100)), 12)
+    comparison = Shuffles(analysis="a", measure="gc_spectral", contrast=("x", "y"), **reduction)
+    axis = subject_data.epochs.info.axis
+    region = comparison.region_of_interest(analysis.axes(axis), axis.rate)
+    shuffler = Shuffler(comparison, comparison.contrast, Estimation(analysis, subject_data, region))
+    assert len(shuffler._parts()) == parts
+
+    draws = np.concatenate(list(shuffler.draws(520, np.random.default_rng(5))))
+    difference = np.subtract(*shuffler.observed.to_numpy())
+    one, three = (shuffler.tally(520, np.random.default_rng(5), threads) for threads in (1, 3))
+    assert_array_equal(one, three)
+    assert_array_equal(one[0], (1 + np.sign(difference - draws)).sum(axis=0) / 2)  # a tie counts half
+    assert_allclose(one[1], draws.sum(axis=0), atol=1e-12)

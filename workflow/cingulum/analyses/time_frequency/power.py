@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cingulum.analyses.base import Cache, Estimator, Measure, Trials
-from cingulum.analyses.time_frequency.transforms import Transform
+from cingulum.analyses.time_frequency.transforms import Transform, squared_magnitude
 from cingulum.core.arrays import Complexes, Floats, blocks
 from cingulum.core.progress import progress
 from cingulum.core.timing import TimeAxis
@@ -48,16 +48,17 @@ class Power(Estimator):
 
     def _terms(self, node: int, band: slice) -> dict[str, list[Floats]]:
         """What each measure averages over trials, as (trial, taper, term). Complex numbers are pairs of terms."""
-        z = self._coefficients(self.trials.data[:, node], band)
+        data = self.trials.data[:, node]
+        if list(self.measures) == ["power"]:
+            squares = self.transform.power(data, self.axis, self.trials.freqs[band], self.trials.times)
+            return {"power": [_over_tapers(squares.reshape(*squares.shape[:2], -1))]}
+        z = self._coefficients(data, band)
+        z = np.ascontiguousarray(z).reshape(*z.shape[:2], -1)
         terms: dict[str, list[Floats]] = {}
-        if "power" in self.measures:
-            squares = _squared(z).reshape(*z.shape[:2], -1)
-            terms["power"] = [squares.mean(axis=1, keepdims=True) if z.shape[1] > 1 else squares]
         for name in self.measures:
             if name == "power":
-                continue
-            z = np.ascontiguousarray(z).reshape(*z.shape[:2], -1)
-            if name == "evoked_power":
+                terms[name] = [_over_tapers(squared_magnitude(z))]
+            elif name == "evoked_power":
                 terms[name] = [z.view(float)]
             elif name == "itc":
                 terms[name] = [phases(z).view(float)]
@@ -65,7 +66,7 @@ class Power(Estimator):
                 # The evoked response goes with the true labels. A shuffle is then only centred again.
                 evoked = np.tensordot(self.trials.true_weights(), z, axes=1)
                 induced = z - evoked[self.trials.condition]
-                terms[name] = [_squared(induced), induced.view(float)]
+                terms[name] = [squared_magnitude(induced), induced.view(float)]
         return terms
 
     def estimate(self, weights: Floats) -> dict[str, Floats]:
@@ -104,9 +105,8 @@ class Power(Estimator):
         return edge_check(self.transform, self.axis)
 
 
-def _squared(z: Complexes) -> Floats:
-    result = np.abs(z)
-    return np.square(result, out=result)
+def _over_tapers(squares: Floats) -> Floats:
+    return squares.mean(axis=1, keepdims=True) if squares.shape[1] > 1 else squares
 
 
 def _finished(name: str, means: Sequence[Floats]) -> Floats:

@@ -1,8 +1,9 @@
 """The ways to turn trials into complex coefficients, which several methods share."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Annotated, Self
+from typing import Annotated, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -15,7 +16,9 @@ from cingulum.core.settings import Count, Positive, Settings, Span, either
 from cingulum.core.timing import TimeAxis, require_band, to_sample
 from cingulum.spectral.fourier import fourier_kernel, hann_taper, in_windows, slepian_tapers
 from cingulum.spectral.hilbert import analytic_bands
-from cingulum.spectral.morlet import morlet_transform, morlet_width
+from cingulum.spectral.morlet import morlet_power, morlet_transform, morlet_width
+
+Values = TypeVar("Values", Floats, Complexes)
 
 LARGEST_OFFSET = 10
 """In standard deviations of a trial."""
@@ -29,6 +32,10 @@ class Transform(Settings):
     @abstractmethod
     def coefficients(self, data: Floats, axis: TimeAxis, freqs: Integers, times: Integers) -> Complexes:
         """(..., sample) gives (..., taper, freq, time), at these indices into `axes`."""
+
+    def power(self, data: Floats, axis: TimeAxis, freqs: Integers, times: Integers) -> Floats:
+        """The squared magnitude of `coefficients`."""
+        return squared_magnitude(self.coefficients(data, axis, freqs, times))
 
     @abstractmethod
     def describe_transform(self) -> str:
@@ -49,6 +56,11 @@ class Transform(Settings):
     def over_whole_epoch(self) -> Self:
         """These settings, without cropping."""
         return self.model_copy(update={"crop": None}) if "crop" in type(self).model_fields else self
+
+
+def squared_magnitude(z: Complexes) -> Floats:
+    result = np.abs(z)
+    return np.square(result, out=result)
 
 
 def _warn_of_offsets(data: Floats) -> None:
@@ -96,6 +108,14 @@ class Wavelets(Transform):
         return {"freq": freqs, "time": axis.times[:: self.decimate][self._kept(axis)]}
 
     def coefficients(self, data: Floats, axis: TimeAxis, freqs: Integers, times: Integers) -> Complexes:
+        return self._convolved(morlet_transform, data, axis, freqs, times)
+
+    def power(self, data: Floats, axis: TimeAxis, freqs: Integers, times: Integers) -> Floats:
+        return self._convolved(morlet_power, data, axis, freqs, times)
+
+    def _convolved(
+        self, convolve: Callable[..., Values], data: Floats, axis: TimeAxis, freqs: Integers, times: Integers
+    ) -> Values:
         centres, cycles, widths = (each[freqs] for each in self._wavelets(axis.rate))
         # Samples that no wanted wavelet reaches are left out of the transform.
         kept = self._kept(axis)[times]
@@ -106,7 +126,7 @@ class Wavelets(Transform):
         _warn_of_offsets(data[..., :: max(axis.count // 50, 1)])
         contiguous = np.ptp(kept) + 1 == len(kept)  # then a slice saves a copy
         steps = slice(kept[0] - start, kept[-1] - start + 1) if contiguous else kept - start
-        return morlet_transform(reached, axis.rate, centres, cycles, self.decimate)[..., None, :, steps]
+        return convolve(reached, axis.rate, centres, cycles, self.decimate)[..., None, :, steps]
 
     def near_edge(self, axis: TimeAxis) -> Booleans:
         _, _, widths = self._wavelets(axis.rate)

@@ -1,14 +1,11 @@
 """Pooled models of many pairs, which share the sums of all their nodes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
-from math import ceil
+from functools import cached_property, partial
 
 import numpy as np
 
-from cingulum.analyses.methods.mvar.estimates import ModelEstimates
-from cingulum.analyses.methods.mvar.measures import OF_MODELS, TIME_REVERSED, Batch
 from cingulum.analyses.methods.mvar.windowed_models import (
     CHECKS,
     POORLY_CONDITIONED,
@@ -19,12 +16,13 @@ from cingulum.analyses.methods.mvar.windowed_models import (
 from cingulum.core.arrays import Floats, Integers, blocks
 from cingulum.core.progress import progress
 from cingulum.mvar import checks
+from cingulum.mvar.conditioning import eigenvalue_ratios
 from cingulum.mvar.draws import Fits
 from cingulum.mvar.model import Model, information_criteria
 from cingulum.mvar.packed import packed_fit
-from cingulum.mvar.pairs import FittedPairs, PairCovariances, Pairs
+from cingulum.mvar.pairs import PairCovariances, Pairs
 
-_BATCH_BYTES = 2**22
+BATCH_BYTES = 2**22
 """Near the processor's cache."""
 
 
@@ -47,7 +45,7 @@ class Network:
     @property
     def batch(self) -> int:
         """How many models to fit at once."""
-        return max(_BATCH_BYTES // (8 * (2 * self.order + 2) ** 2), 64)
+        return max(BATCH_BYTES // (8 * (2 * self.order + 2) ** 2), 64)
 
     @cached_property
     def parts(self) -> list[tuple[slice, Pairs]]:
@@ -79,9 +77,8 @@ class PairModels(WindowedModels):
         """Pairs that come near a refusal get the screening of a single model, which names the cause."""
         constant = self._constant(window, network.nodes)
         for part, pairs in network.parts:
-            values = np.linalg.eigvalsh(pairs.products(fits.true_products))
-            ratios = values[:, 0] / np.maximum(values[:, -1], 1.0)
-            ratios = ratios.reshape(-1, len(pairs.members)).min(axis=0)
+            ratios = eigenvalue_ratios(pairs.products(fits.true_products), POORLY_CONDITIONED)
+            ratios = ratios.reshape(len(pairs.members), -1).min(axis=1)
             for link in network.links[part][(ratios < 100 * SINGULAR) | constant[:, pairs.members].any(axis=(0, 2))]:
                 self._fits(window, *self.window(window), tuple(link.tolist()), network.order)
             if ratios.min() < POORLY_CONDITIONED:
@@ -126,51 +123,3 @@ class PairModels(WindowedModels):
             radii[part] = checks.spectral_radii(some)
             consistencies[part] = checks.reproduced(some, of_data[part])
         return radii, *whiteness, consistencies
-
-
-class PairEstimates(ModelEstimates):
-    models: PairModels
-
-    @cached_property
-    def _network(self) -> Network:
-        return Network(np.array(self.models.needed_groups(), dtype=int).reshape(-1, 2), self.order)
-
-    def _of_weights(self, names: Sequence[str], weights: Floats) -> dict[str, Floats]:
-        network = self._network
-        if not names or len(network.links) <= len(network.nodes):  # most of the shared sums would serve no pair
-            return super()._of_weights(names, weights)
-        result = self._empty(names, len(weights))
-        for slot, fits, scales in self.models.each_window(network, self.trials.times.tolist()):
-            for draws, products in self._products(fits, names, weights):
-                toeplitz = cache(partial(fits.toeplitz, weights[draws]))
-                for part, pairs in network.parts:
-                    links = network.links[part]
-                    pair_scales = np.tile(scales[links], (draws.stop - draws.start, 1))
-                    fitted = FittedPairs(pairs, products, toeplitz)
-                    batch = self._batch(fitted, pair_scales)
-                    for name in names:
-                        _fill(result[name][slot, draws], name, batch, links)
-        return {name: np.moveaxis(values, 0, -1) for name, values in result.items()}
-
-    def _products(
-        self, fits: Fits, names: Sequence[str], weights: Floats
-    ) -> Iterator[tuple[slice, Callable[[], Floats]]]:
-        """Some draws at a time, with what gives their lagged products. Time-reversed measures never ask for those."""
-        network = self._network
-        draw_bytes = 8 * fits.weighted.size**2
-        # An even number keeps the sides of a shuffle together.
-        at_once = 2 * ceil(min(network.batch / len(network.links), _BATCH_BYTES / draw_bytes) / 2)
-        is_observed = np.array_equal(weights, self.trials.true_weights())
-        if is_observed or set(names) <= set(TIME_REVERSED):
-            return ((some, cache(partial(fits.products, weights[some]))) for some in blocks(len(weights), 1, at_once))
-        return ((some, cache(sums.products)) for some, sums in fits.weighted.sums(weights, at_once))
-
-
-def _fill(of_network: Floats, name: str, batch: Batch, links: Integers) -> None:
-    """Write a measure of draw × link models into (draw, source, target, ...)."""
-    _, formula = OF_MODELS[name]
-    of_pairs = formula(batch)
-    first, second = links.T
-    of_pairs = of_pairs.reshape(len(of_network), len(links), *of_pairs.shape[1:])
-    of_network[:, first, second] = of_pairs[:, :, 0, 1]
-    of_network[:, second, first] = of_pairs[:, :, 1, 0]

@@ -12,7 +12,8 @@ from cingulum.analyses.independence import require_independent_nodes, require_in
 from cingulum.analyses.methods.mvar.block_estimates import OF_BLOCKS, BlockEstimates, component_groups
 from cingulum.analyses.methods.mvar.estimates import MeanOfModels, ModelEstimates
 from cingulum.analyses.methods.mvar.measures import OF_MODELS, OF_TRIALS, TIME_REVERSED
-from cingulum.analyses.methods.mvar.pair_models import PairEstimates, PairModels
+from cingulum.analyses.methods.mvar.pair_estimates import PairEstimates
+from cingulum.analyses.methods.mvar.pair_models import PairModels
 from cingulum.analyses.methods.mvar.windowed_models import (
     PARAMETERS_PER_POINT,
     Group,

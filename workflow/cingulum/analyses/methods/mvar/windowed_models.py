@@ -67,7 +67,7 @@ class WindowedModels:
         self.pooled = pooled
         self.centre = "ensemble_mean" in steps
         whole_trial_steps, self._per_window = split_steps(steps)
-        self._data = self._normalized(trials.data, whole_trial_steps)
+        self._data = self._normalized(trials.data, whole_trial_steps) if whole_trial_steps else trials.data
         self._cache = Cache()
         self._searching = False
         self._sliding: list[SlidingProducts] = []
