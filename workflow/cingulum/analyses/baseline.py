@@ -51,7 +51,8 @@ class Baseline(Settings):
                 case "percent":
                     return values * (100 / mean) - 100
                 case "db":
-                    return 10 * np.log10(values / mean)
+                    ratios = values / mean
+                    return 10 * np.log10(ratios, out=ratios)
                 case "zscore":
                     return (values - mean) * np.sqrt(share) / reference.std(axis=-1, keepdims=True)
 

@@ -8,7 +8,7 @@ number of its positive eigenvalues.
 
 import numpy as np
 
-from cingulum.core.arrays import Booleans, Floats
+from cingulum.core.arrays import Booleans, Floats, blocks
 
 _MARGIN = 3
 _MOST_SAMPLES = 50_000
@@ -27,8 +27,10 @@ def resolved_covariance(data: Floats, *, processed: bool = False) -> Floats:
     samples = data[:, ::stride]
     integer_rounding = np.array([_resolution(row) ** 2 / 12 for row in samples])
     means = samples.mean(axis=1)
-    centred = samples - means[:, None]
-    covariance = centred @ centred.T / samples.shape[1]
+    covariance = np.zeros((len(samples), len(samples)))
+    for block in blocks(samples.shape[1], 8 * len(samples), budget=2**22):
+        centred = samples[:, block] - means[:, None]
+        covariance += centred @ centred.T / samples.shape[1]
     variances = np.diag(covariance)
     float_rounding = _SINGLE_PRECISION**2 * (variances + means**2)
     rounding_variance = np.maximum(integer_rounding, float_rounding)

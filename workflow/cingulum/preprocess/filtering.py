@@ -13,7 +13,7 @@ def per_segment(signal: Signal, function: Callable[[Floats], Floats]) -> Signal:
     """Apply a function of (channel, sample) to each stretch, a few channels at a time."""
     result = np.empty_like(signal.data)
     for segment in signal.segments():
-        for rows in blocks(len(result), 8 * (segment.stop - segment.start)):
+        for rows in blocks(len(result), 8 * (segment.stop - segment.start), budget=2**22):
             result[rows, segment] = function(signal.data[rows, segment])
     return replace(signal, data=result)
 

@@ -30,7 +30,7 @@ LEAST_JOBS = 6
 """For fewer, the imports of the server would cost more than they save."""
 _LIBRARIES = (
     *("snakemake.iocontainers", "xarray", "h5netcdf.legacyapi", "scipy.signal", "scipy.stats", "mne.io", "mne.filter"),
-    *("threadpoolctl", "cingulum.runtime.jobs", "cingulum.bids.recording", "cingulum.preprocess.epoching"),
+    *("cingulum.runtime.jobs", "cingulum.bids.recording", "cingulum.preprocess.epoching"),
 )
 _PLUGINS = ("cingulum.preprocess.steps", "cingulum.analyses.methods", "cingulum.inference.kinds")
 
@@ -116,6 +116,7 @@ def _prepare() -> None:
     dataset = importlib.import_module("xarray").Dataset({"values": ("name", [0.0])}, {"name": ["first"]})
     dataset.to_netcdf(io.BytesIO(), engine="h5netcdf")
     importlib.import_module("cingulum.store.storage").package_versions()
+    importlib.import_module("cingulum.runtime.jobs").thread_pools()
     gc.freeze()
 
 

@@ -12,6 +12,7 @@ import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -50,11 +51,17 @@ class Job:
         write_result(Path(path), dataset, attrs, streamed)
 
 
+@cache
+def thread_pools() -> Any:
+    """Those of the libraries loaded so far. The search is slow, so the fork server does it once for all its jobs."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 @contextmanager
 def running(params: Mapping[str, Any], log: str) -> Iterator[Job]:
     """Send all output to the log. A failure ends the process, with its problems as the log's last lines."""
-    from threadpoolctl import threadpool_limits
-
     # A job is mostly imports, whose objects the collector would scan again and again, and once more at exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
@@ -68,7 +75,7 @@ def running(params: Mapping[str, Any], log: str) -> Iterator[Job]:
             Path(log).open("w", buffering=1, encoding="utf-8") as file,
             redirect_stdout(file),
             redirect_stderr(file),
-            threadpool_limits(1),
+            thread_pools().limit(limits=1),
             collected_warnings() as warnings,
         ):
             print(params["title"])

@@ -45,7 +45,8 @@ def coupling_vectors(phase: Complexes, power: Floats) -> Complexes:
     """
     centred = power - power.mean(axis=-1, keepdims=True)
     with np.errstate(invalid="ignore", divide="ignore"):
-        return np.mean(centred * phase, axis=-1) / centred.std(axis=-1)
+        sums = np.vecdot(centred, phase.real) + 1j * np.vecdot(centred, phase.imag)
+        return sums / np.sqrt(power.shape[-1] * np.vecdot(centred, centred))
 
 
 def coupling_z(phase: Complexes, power: Floats) -> Floats:

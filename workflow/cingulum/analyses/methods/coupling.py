@@ -167,8 +167,7 @@ class _Coupling(Estimator):
 
     def _power(self, data: Floats) -> Floats:
         """From (trial, sample) to (trial, freq, time), over the span."""
-        z = self.settings.power.coefficients(data, self.axis, self.trials.freqs, self.span)[:, 0]
-        return z.real**2 + z.imag**2
+        return self.settings.power.power(data, self.axis, self.trials.freqs, self.span)[:, 0]
 
     @cached_property
     def _seed_phase(self) -> Complexes:
