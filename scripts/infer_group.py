@@ -1,9 +1,13 @@
 """Conclude a test from all subjects."""
 
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 from cingulum.analyses.result import CONFOUNDS
+from cingulum.core.arrays import BLOCK_BYTES
 from cingulum.inference.base import Loader, SubjectFiles, parse_test
 from cingulum.inference.checks.sweeps import SWEPT_VARIABLES
 from cingulum.inference.conclusion import conclude
@@ -14,7 +18,14 @@ from cingulum.store.storage import read_result, write_table
 
 
 def _loader(files: dict[str, Path], variables: list[str] | None) -> Loader:
-    return lambda subject: read_result(files[subject], variables)
+    """A test and its checks read each file several times, so small ones are kept."""
+    is_small = sum(path.stat().st_size for path in files.values()) <= BLOCK_BYTES
+
+    def load(subject: str) -> xr.Dataset:
+        return read_result(files[subject], variables)
+
+    kept = cache(load)
+    return (lambda subject: kept(subject).copy(deep=True)) if is_small else load
 
 
 def main(snakemake: Any) -> None:

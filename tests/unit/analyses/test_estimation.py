@@ -46,6 +46,15 @@ def test_mismatched_trials_equal_a_plain_refit(data, fit, monkeypatch):
             "coupling",
             {"phase": 8, "power": {"freqs": [20, 30, 40], "cycles": 3}, "window": {"length": 0.4, "step": 0.1}},
         ),
+        (
+            "coupling",
+            {
+                "phase": {"freq": 8, "seed": ["b"]},
+                "power": {"freqs": [20, 30, 40], "cycles": 3},
+                "window": {"length": 0.4, "step": 0.1},
+            },
+        ),
+        ("morlet", WAVELETS | {"measures": ["evoked_power"]}),
     ],
 )
 def test_a_region_of_interest_changes_no_value(method, settings, rng):
@@ -71,3 +80,19 @@ def test_a_baseline_and_surrogates_get_the_order_that_the_data_chose(rng):
     )
     assert_allclose(observed_result(searched).gc, observed_result(fixed).gc)
     assert_allclose(*(each.mismatched(2, np.random.default_rng(0))["gc"] for each in (searched, fixed)))
+
+
+@pytest.mark.parametrize(
+    "nodes",
+    [
+        ["a", "c"],
+        {"mean": ["a", "b", "c"], "one": ["d"]},
+        {"block": {"channels": ["a", "b", "c"], "components": 2}, "one": ["d"]},
+    ],
+)
+def test_epochs_held_in_single_precision_are_computed_with_in_double(rng, nodes):
+    single = rng.standard_normal((20, 4, 100)).astype(np.float32)
+    analysis = analysis_of("mvar", order=2, nodes=nodes, measures=["gc"])
+    wide = epochs_of(single.astype(float), 9)
+    narrow = replace(wide, epochs=replace(wide.epochs, data=single))
+    assert observed_result(Estimation(analysis, narrow)).identical(observed_result(Estimation(analysis, wide)))

@@ -303,6 +303,10 @@ class Analysis(Settings):
         """Whether no node may be a combination of the others."""
         return False
 
+    def series_read(self, info: TrialsInfo, needed: Booleans) -> Booleans:
+        """The time series that its estimates for the ``needed`` ones depend on. The others' samples are left at 0."""
+        return np.ones_like(needed)
+
     def near_edge(self, axis: TimeAxis) -> Booleans | None:
         """The (freq, time) cells that reach past the epoch."""
         return None

@@ -25,7 +25,7 @@ class Components:
     def time_courses(self, epochs: Epochs, rows: Sequence[int]) -> Floats:
         """(trial, component, sample), from the node's rows in these epochs, which may be others of the same signal."""
         if not epochs.projection:
-            return self.weights @ epochs.data[:, rows]
+            return self.weights @ epochs.channels(rows)
         filters = self.weights @ epochs.projection.dipoles(rows)
         return filters[epochs.projection.position] @ epochs.data
 
@@ -65,7 +65,7 @@ class _Members:
         """(member, ...): times its transpose, it is proportional to their covariance."""
         projection = self._epochs.projection
         if not projection:
-            return _root(self._epochs.data[:, rows])
+            return _root(self._epochs.channels(rows))
         return np.hstack(
             [dipoles @ root for dipoles, root in zip(projection.dipoles(rows), self._sensors, strict=True)]
         )

@@ -139,9 +139,17 @@ class Estimation:
         return self.analysis.model_copy(update=self.estimator.chosen())
 
     def _trials_of(self, epochs: Epochs, times: Integers) -> Trials:
-        with_samples = self.analysis.TAKES_SERIES
+        info = self.layout.info
+        read = self.analysis.series_read(info, self._needed | bool(self.subject_data.alter))
         return node_trials(
-            epochs, self.layout.info, self.components, self._needed, self._freqs, times, with_samples=with_samples
+            epochs,
+            info,
+            self.components,
+            self._needed,
+            self._freqs,
+            times,
+            read=read,
+            with_samples=self.analysis.TAKES_SERIES,
         )
 
     def _estimate_reordered(self, orders: Integers, weights: Floats) -> Estimates:

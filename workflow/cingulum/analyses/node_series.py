@@ -22,21 +22,24 @@ def node_trials(
     freqs: Integers,
     times: Integers,
     *,
+    read: Booleans,
     with_samples: bool,
 ) -> Trials:
     """The trials of one condition after another, with the time series of each of ``info.nodes``.
 
     ``info`` and ``components`` may be those of other epochs of the same signal, as for a baseline.
-    The rest is as in `Trials`.
+    Only the time series that are ``read`` get their samples. The rest is as in `Trials`.
     """
     order = epochs.info.stacked()
     info = replace(info, axis=epochs.info.axis, counts=epochs.info.counts, table=epochs.info.table.take(order))
-    data = np.empty((len(order), sum(info.sizes), info.axis.count if with_samples else 0))
+    data = _zeros(len(order), sum(info.sizes), info.axis.count if with_samples else 0, sparse=not read.all())
     if with_samples:
         used = sorted(set(chain.from_iterable(info.rows)))
         found = require(epochs.info.channels, [info.channels[row].name for row in used])
         row_in_epochs = dict(zip(used, found, strict=True))
         for index, (name, rows) in enumerate(zip(info.nodes, info.rows, strict=True)):
+            if not read[index]:
+                continue
             own = [row_in_epochs[row] for row in rows]
             if index in components:
                 courses = list(components[index].time_courses(epochs, own).swapaxes(0, 1))
@@ -46,6 +49,11 @@ def node_trials(
                 data[:, member] = (_scaled_by_run(series, epochs.run, name) if info.scaled_by_run else series)[order]
     condition = np.repeat(np.arange(len(info.counts)), list(info.counts.values()))
     return Trials(info, data, condition, needed, freqs, times, epochs)
+
+
+def _zeros(trials: int, nodes: int, samples: int, *, sparse: bool) -> Floats:
+    """Zeros that are never written take no memory, if they lie together. So a ``sparse`` array goes node by node."""
+    return np.zeros((nodes, trials, samples)).swapaxes(0, 1) if sparse else np.zeros((trials, nodes, samples))
 
 
 def _scaled_by_run(series: Floats, run: Integers, name: str) -> Floats:
@@ -61,7 +69,7 @@ def _time_series(epochs: Epochs, name: str, rows: list[int]) -> Floats:
     """(trial, sample): the mean of these channels, or the time course of these grid points."""
     if epochs.projection:
         return epochs.projection.time_course(rows, epochs.data)
-    channels = epochs.data[:, rows] if len(rows) > 1 else epochs.data[:, rows[0], None]
+    channels = epochs.channels(rows)
     series = channels.mean(axis=1) if len(rows) > 1 else channels[:, 0]
     # Channels that cancel, as all do under an average reference, leave rounding noise.
     cancelled = 1e-6 * np.ptp(channels, axis=-1).max() if len(rows) > 1 else 0

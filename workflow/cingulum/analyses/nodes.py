@@ -48,7 +48,8 @@ class ByPower(Settings):
         def power(row: int) -> float:
             if data is None:
                 return 0.0
-            trials = (data[:, row] - data[:, row].mean(axis=-1, keepdims=True)) * np.hanning(info.axis.count)
+            trials = data[:, row].astype(float)
+            trials = (trials - trials.mean(axis=-1, keepdims=True)) * np.hanning(info.axis.count)
             return float(np.sum(np.abs(np.fft.rfft(trials)[:, inside]) ** 2))
 
         strongest = {max(group, key=power) for group in groups}

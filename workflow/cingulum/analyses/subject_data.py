@@ -26,7 +26,7 @@ class SubjectData:
 
 def read_subject_data(analysis: Analysis, inputs: Any, stream: Sequence[int | str] | None) -> SubjectData:
     """``inputs`` lists files: its ``epochs`` and any for its baseline, ``sources``, and its ``choosing`` tests."""
-    epochs = [Epochs.from_dataset(read_result(Path(path), Epochs.VARIABLES)) for path in inputs.epochs]
+    epochs = [Epochs.from_dataset(read_result(Path(path), Epochs.VARIABLES, widen=False)) for path in inputs.epochs]
     for path in inputs.sources:
         stored = read_result(Path(path))
         epochs = [each.projected(stored) for each in epochs]

@@ -1,6 +1,7 @@
 """A subject's trials, and how they are stored."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -65,11 +66,18 @@ class Epochs:
 
     info: EpochsInfo
     data: Floats
-    """(trial, channel, sample), in SI units. Bad channels are zero."""
+    """(trial, channel, sample), in SI units. Bad channels are zero.
+
+    An analysis holds them as they were stored, which may be in single precision. So compute with `channels`.
+    """
     run: Integers
     """Each trial's index among the subject's runs."""
     projection: Projection | None = None
     """With one, ``info.channels`` are grid points, and ``data`` are the sensors that the projection takes."""
+
+    def channels(self, rows: Sequence[int]) -> Floats:
+        """These rows of ``data``, in double precision."""
+        return self.data.take(rows, axis=1).astype(float, copy=False)
 
     def projected(self, stored: "xr.Dataset") -> "Epochs":
         """The same trials, as seen by a file of sources."""
@@ -79,7 +87,7 @@ class Epochs:
         with concerning("sources"):
             rows = require(self.info.channels, stored["sensor"].to_numpy().tolist())
             projection = Projection.from_dataset(stored, self.run)
-        return Epochs(info, self.data[:, rows], self.run, projection)
+        return Epochs(info, self.channels(rows), self.run, projection)
 
     def to_dataset(self) -> "xr.Dataset":
         """As it is stored. A projection is not: it has a file of its own."""

@@ -17,10 +17,10 @@ def _attributes(item: Any) -> dict[str, Any]:
     return {key: value[0] if np.shape(value) == (1,) else value for key, value in found.items()}
 
 
-def _values(item: Any) -> np.ndarray:
+def _values(item: Any, *, widen: bool) -> np.ndarray:
     if item.dtype.kind == "O":
         return np.array(item.asstr()[()], dtype=str)
-    if item.dtype == np.float32:
+    if widen and item.dtype == np.float32:
         return np.asarray(item.astype(float)[()])
     values = np.asarray(item[()])
     return values.astype(bool) if "dtype" in item.attrs else values
@@ -34,8 +34,8 @@ def _dimensions(item: Any, by_number: dict[int, str]) -> list[str]:
     return [scale.name.removeprefix("/") for scale in scales]
 
 
-def load(file: BinaryIO, wanted: Callable[[str, bool], bool]) -> "xr.Dataset":
-    """``wanted`` is given each variable's name, and whether it is a coordinate."""
+def load(file: BinaryIO, wanted: Callable[[str, bool], bool], *, widen: bool = True) -> "xr.Dataset":
+    """``wanted`` is given each variable's name, and whether it is a coordinate. ``widen`` gives doubles."""
     import h5py
     import xarray as xr
 
@@ -47,7 +47,7 @@ def load(file: BinaryIO, wanted: Callable[[str, bool], bool]) -> "xr.Dataset":
         listed = (item.attrs["coordinates"] for item in (stored, *items.values()) if "coordinates" in item.attrs)
         coords = {*scales, *" ".join(listed).split()}
         variables = {
-            name: xr.Variable(_dimensions(item, dims), _values(item), _attributes(item))
+            name: xr.Variable(_dimensions(item, dims), _values(item, widen=widen), _attributes(item))
             for name, item in items.items()
             if name not in bare and wanted(name, name in coords)
         }

@@ -161,8 +161,10 @@ def write_result(path: Path, dataset: "xr.Dataset", attrs: Mapping[str, str], st
                     break
 
 
-def read_result(path: Path, variables: Iterable[str] | None = None, *, without: Iterable[str] = ()) -> "xr.Dataset":
-    """Load a result, or only some of its variables. What is stored in single precision comes in double."""
+def read_result(
+    path: Path, variables: Iterable[str] | None = None, *, without: Iterable[str] = (), widen: bool = True
+) -> "xr.Dataset":
+    """Load a result, or only some of its variables. With ``widen``, single precision comes as double."""
     chosen = None if variables is None else set(variables)
     unwanted = set(without)
 
@@ -171,7 +173,7 @@ def read_result(path: Path, variables: Iterable[str] | None = None, *, without: 
 
     try:
         with path.open("rb") as file:
-            stored = netcdf.load(file, wanted)
+            stored = netcdf.load(file, wanted, widen=widen)
         if stored.attrs["format_version"] > FORMAT_VERSION:
             raise CingulumError(f"{path} was written by a newer Cingulum. Upgrade to read it.")
         return stored

@@ -97,6 +97,9 @@ class Coupling(Analysis):
         seed = set(map(name_key, self.phase.seed or ()))
         return [index for index, name in enumerate(info.owners) if name_key(name) in seed]
 
+    def series_read(self, info: TrialsInfo, needed: Booleans) -> Booleans:
+        return needed | np.isin(range(len(needed)), self.seed_series(info))
+
     def left_out(self, info: TrialsInfo, absent: list[str]) -> str:
         seed = self.phase.seed or ()
         known = set(map(name_key, info.owners))

@@ -3,6 +3,7 @@
 from cingulum.analyses.base import Analysis, Estimator, Trials, TrialsInfo
 from cingulum.analyses.time_frequency.power import Power, power_measures
 from cingulum.analyses.time_frequency.transforms import Wavelets
+from cingulum.core.arrays import Booleans
 from cingulum.core.settings import Some
 
 
@@ -10,6 +11,9 @@ class Morlet(Wavelets, Analysis):
     MEASURES = power_measures("{}²")
 
     measures: Some[str] = tuple(MEASURES)
+
+    def series_read(self, info: TrialsInfo, needed: Booleans) -> Booleans:
+        return needed
 
     def estimator(self, trials: Trials) -> Estimator:
         return Power(self, self.measures, trials)
