@@ -85,17 +85,17 @@ def measured(work, release, folder):
     """The table's row, and whether the results agree and the floor holds."""
     shuffles = job.SHUFFLES if work.release_shuffles else 0
     rounds = 1 if work.nodes > 16 else 3
-    # Ours run before and after the release, so that a change in the machine's load reaches both.
-    runs = [run_job(ROOT, work, shuffles, folder) for _ in range(rounds - 1)]
-    old = run_job(release, work, work.release_shuffles, folder)
-    runs.append(run_job(ROOT, work, shuffles, folder))
-    ours = runs[-1]
+    times = []
+    for _ in range(rounds):  # taking turns exposes both to the same load on the machine
+        old = run_job(release, work, work.release_shuffles, folder)
+        ours = run_job(ROOT, work, shuffles, folder)
+        times.append([old["seconds"], ours["seconds"]])
     peer_seconds, difference = peer(work, ours)
     for name in set(old) & set(ours) - {"seconds", "clock", "peak"}:
         difference = max(difference, relative(ours[name], old[name]))
-    seconds = np.median([run["seconds"] for run in runs])
-    ratio = old["seconds"] / seconds
-    cells = [work.title, f"{peer_seconds:.0f} s", f"{old['seconds']:.3g} s", f"{seconds:.3g} s", f"{ratio:.1f}"]
+    old_seconds, seconds = np.median(times, axis=0)
+    ratio = old_seconds / seconds
+    cells = [work.title, f"{peer_seconds:.0f} s", f"{old_seconds:.3g} s", f"{seconds:.3g} s", f"{ratio:.1f}"]
     cells += [f"{work.floor}, {work.aim}", f"{difference:.0e}", f"{ours['peak']:.0f}"]
     return f"| {' | '.join(cells)} |", ratio >= work.floor and difference < TOLERANCE
 

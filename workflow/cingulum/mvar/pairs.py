@@ -1,11 +1,11 @@
 """Models of many pairs. The sums of all nodes are taken once, and each pair gets its block of them."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
-from cingulum.core.arrays import Floats, Integers, blocks
+from cingulum.core.arrays import Booleans, Floats, Integers, blocks
 from cingulum.mvar.model import Model, lag_sums
 from cingulum.mvar.packed import packed_fit, unpacked
 
@@ -72,12 +72,17 @@ class PairCovariances:
         by_sample[: self.samples] = data.transpose(2, 0, 1)
         # Each is (lag, ..., later node, earlier node): Σ x[t + lag] x[t]ᵀ over all t, its first terms, and its last.
         self._whole = lag_sums(data, reach)
-        self._first, self._last = np.zeros((2, reach + 1, order + 1, nodes, nodes))
+        first, self._last = np.zeros((2, reach + 1, order + 1, nodes, nodes))
         latest = np.arange(self.samples - 1, self.samples - 1 - order, -1)
+        ends = by_sample[latest].mT
         for lag in range(reach + 1):
             # A negative index reads the zeros at the end.
-            self._first[lag, 1:] = np.cumsum(by_sample[lag : lag + order].mT @ by_sample[:order], axis=0)
-            self._last[lag, 1:] = np.cumsum(by_sample[latest].mT @ by_sample[latest - lag], axis=0)
+            first[lag, 1:] = by_sample[lag : lag + order].mT @ by_sample[:order]
+            self._last[lag, 1:] = ends @ by_sample[latest - lag]
+        for count in range(order):  # np.cumsum is slow along any axis but the last
+            first[:, count + 1] += first[:, count]
+            self._last[:, count + 1] += self._last[:, count]
+        self._without_first = self._whole[:, None] - first
 
     def of_data(self, members: Integers, lags: int) -> Floats:
         """Mean x[t] x[t − lag]ᵀ for lags 0 to ``lags``, as (pair, lag, 2, 2)."""
@@ -90,8 +95,9 @@ class PairCovariances:
         filters = np.concatenate([np.broadcast_to(np.eye(2), (len(members), 1, 2, 2)), -models.coefficients], axis=1)
         filters = filters.swapaxes(1, 2).reshape(len(members), 2, -1)
         nodes = self._whole.shape[-1]
-        variables = (nodes * np.arange(order + 1)[:, None] + members[:, None, :]).reshape(len(members), -1)
-        places = variables[:, :, None] * nodes * (order + 1) + variables[:, None, :]
+        lag_of, node_of = np.repeat(np.arange(order + 1), 2), np.tile(members, order + 1)  # of a pair's variables
+        shape = (order + 1, order + 1, nodes, nodes)
+        places = np.ravel_multi_index((lag_of[:, None], lag_of, node_of[:, :, None], node_of[:, None]), shape)
         covariances = np.empty((len(members), lags + 1, 2, 2))
         for lag in range(lags + 1):
             products = self._shifted_products(lag)
@@ -100,13 +106,17 @@ class PairCovariances:
         return covariances / (self.trials * (self.samples - order - np.arange(lags + 1)))[:, None, None]
 
     def _shifted_products(self, lag: int) -> Floats:
-        """Σ z[t] z[t − lag]ᵀ over the t at which both exist, for z as in `lagged_products`."""
-        order = self.order
-        left, right = np.ogrid[: order + 1, lag : lag + order + 1]  # how far each factor lies before t
-        apart = np.abs(right - left)
-        unused_first = order + lag - np.maximum(left, right)
-        unused_last = np.minimum(left, right)
-        sums = self._whole[apart] - self._first[apart, unused_first] - self._last[apart, unused_last]
-        right_is_later = right < left
+        """Σ z[t] z[t − lag]ᵀ over the t at which both exist, for z as in `lagged_products`: (lag, lag, node, node)."""
+        apart, unused_first, unused_last, right_is_later = _shifts(self.order, lag)
+        sums = self._without_first[apart, unused_first]
+        sums -= self._last[apart, unused_last]
         sums[right_is_later] = sums[right_is_later].mT
-        return sums.swapaxes(1, 2).reshape(sums.shape[0] * sums.shape[2], -1)
+        return sums
+
+
+@cache
+def _shifts(order: int, lag: int) -> tuple[Integers, Integers, Integers, Booleans]:
+    """For each two lags of z[t] and z[t − lag]: how far apart they lie, how many of their first and last products
+    are not used, and whether the second is the later."""
+    left, right = np.ogrid[: order + 1, lag : lag + order + 1]  # how far each factor lies before t
+    return np.abs(right - left), order + lag - np.maximum(left, right), np.minimum(left, right), right < left

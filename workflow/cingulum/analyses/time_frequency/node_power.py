@@ -19,10 +19,10 @@ _BROADBAND_SECONDS = 0.3
 def without_evoked(trials: Trials) -> Trials:
     """Each condition less its mean over trials, and scaled up by what that took from the rest."""
     data = trials.data.copy()
-    for index, count in enumerate(trials.info.counts.values()):
-        own = trials.condition == index
-        if count > 1:
-            data[own] = (data[own] - data[own].mean(axis=0)) * np.sqrt(count / (count - 1))
+    for own in np.split(data, np.cumsum(list(trials.info.counts.values()))[:-1]):
+        if len(own) > 1:
+            own -= own.mean(axis=0)
+            own *= np.sqrt(len(own) / (len(own) - 1))
     return replace(trials, data=data)
 
 
