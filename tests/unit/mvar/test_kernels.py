@@ -46,7 +46,7 @@ def chosen_trials(rng, kind, trials, count):
     seed=st.integers(0, 999),
     kind=st.sampled_from(["shuffle", "bootstrap"]),
     trials=st.integers(10, 26),
-    count=st.integers(1, 17),
+    count=st.integers(1, 17) | st.integers(47, 50),
     order=st.integers(1, 14),
     centre=st.booleans(),
     sum_to_zero=st.booleans(),
@@ -69,6 +69,17 @@ def test_each_draws_model_is_a_plain_refit_of_its_trials(
         assert_allclose(models.coefficients[index], expected.coefficients, atol=1e-10)
         assert_allclose(models.covariance[index], expected.covariance, atol=1e-10)
         assert_allclose(sums.deviations()[PAIRS[pair], draw] ** 2, np.mean(own[..., order:] ** 2, axis=(0, 2)))
+
+
+@each_build
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(seed=st.integers(0, 999), terms=st.integers(1, 40), trials=st.integers(1, 70), rows=st.integers(48, 70))
+def test_sums_of_subsets_equal_a_matrix_product(kernels, seed, terms, trials, rows):
+    rng = np.random.default_rng(seed)
+    sums = rng.standard_normal((terms, trials))
+    weights = (rng.random((rows, trials)) < rng.random((rows, 1))) * rng.random((rows, 1))
+    assert_allclose(kernels.weighted(sums, library.as_subsets(weights)), sums @ weights.T, atol=1e-13)
+    assert library.as_subsets(np.hstack([weights, np.full((rows, 1), 2)])) is None
 
 
 @each_build

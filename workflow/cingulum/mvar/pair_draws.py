@@ -3,7 +3,7 @@
 import numpy as np
 
 from cingulum.core.arrays import Floats, Integers, blocks
-from cingulum.mvar.kernels.library import Kernels, RowSums
+from cingulum.mvar.kernels.library import Kernels, RowSums, as_subsets
 from cingulum.mvar.model import Model
 from cingulum.mvar.weighting import Weighting
 
@@ -24,10 +24,12 @@ class PairDraws:
         weighting = Weighting(data, weights, centre=centre)
         self._rows = len(weighting.summed)
         self._factors = weighting.factors / (data.shape[-1] - order)
-        self._weights = np.zeros((kernels.filled_up(len(data)), kernels.filled_up(self._rows + 1)))
-        self._weights[: len(data), : self._rows] = weighting.summed.T
+        rows = np.zeros((kernels.filled_up(self._rows + 1), kernels.filled_up(len(data))))
+        rows[: self._rows, : len(data)] = weighting.summed
         if weighting.together is not None:
-            self._weights[: len(data), -1] = weighting.together
+            rows[-1, : len(data)] = weighting.together
+        self._weights = as_subsets(rows) or rows
+        self._pair_bytes = 8 * (order + 1) ** 2 * (len(data) + 2 * len(rows))
         self._trials = kernels.in_lanes(data, len(data))
         self._means = kernels.in_lanes(weighting.means, self._rows + 1) if centre else None
         nodes = np.arange(data.shape[1])
@@ -45,8 +47,7 @@ class PairDraws:
         batch = (len(pairs), self._rows, len(self._factors))
         coefficients = np.empty((*batch, self._order, 2, 2))
         covariance = np.empty((*batch, 2, 2))
-        pair_bytes = 8 * (self._order + 1) ** 2 * (len(self._weights) + 2 * self._rows)
-        for some in blocks(len(pairs), pair_bytes, _SUMS_BYTES):
+        for some in blocks(len(pairs), self._pair_bytes, _SUMS_BYTES):
             out = Model(coefficients[some], covariance[some])
             self._kernels.fit_pairs(pairs[some], self._own, self._sums(pairs[some]), self._factors, out)
         return Model(coefficients.reshape(-1, self._order, 2, 2), covariance.reshape(-1, 2, 2))

@@ -64,8 +64,9 @@ def normal_scores(below: Floats, shuffles: int) -> Floats:
 def count_below(observed: Floats, shuffled: Floats, scale: Floats) -> Floats:
     """b for `normal_scores`, from (draw, ...) shuffles. ``scale`` is the size of the values subtracted."""
     margin = TIE * scale
-    below = (shuffled < observed - margin).sum(axis=0, dtype=np.int32)
-    below += (shuffled <= observed + margin).sum(axis=0, dtype=np.int32)
+    halves = (shuffled < observed - margin).view(np.uint8)
+    halves += (shuffled <= observed + margin).view(np.uint8)
+    below = halves.sum(axis=0, dtype=np.int32)
     return np.where(np.isnan(observed), np.nan, below / 2)
 
 

@@ -5,9 +5,12 @@
  */
 
 #include <stdint.h>
+#include <string.h>
 
 typedef int64_t Count;
 typedef double Lanes __attribute__((vector_size(8 * LANES), aligned(8)));
+
+static inline Count least(Count a, Count b) { return a < b ? a : b; }
 
 /* The build with the most lanes that this processor can run. */
 int most_lanes(void) {
@@ -59,6 +62,50 @@ void lagged_sums(Count count, Count groups, Count samples, Count lags, const Lan
                     sums[pair][k][l][group] = sums[pair][k - 1][l - 1][group] + (enters - leaves);
                 }
         }
+}
+
+/* The sums of all subsets of five trials make a table. A shuffle then adds one entry where a matrix product would add
+ * five terms (the method of the Four Russians). The lanes are neighbouring terms here, in two groups. */
+enum { TABLE_TRIALS = 5, TABLES = 4, WIDE = 2 };
+
+/* For the trials from `trial` and the terms from `term`. The last of each stand in for any beyond the array. */
+static void fill_table(Count count, Count trials, const double terms[][trials], Count term, Count trial,
+                       Lanes table[][WIDE]) {
+    for (int half = 0; half < WIDE; half++) {
+        table[0][half] = (Lanes){0};
+#pragma GCC unroll 8
+        for (int bit = 0; bit < TABLE_TRIALS; bit++) {
+            Lanes own;
+            for (int lane = 0; lane < LANES; lane++)
+                own[lane] = terms[least(term + half * LANES + lane, count - 1)][least(trial + bit, trials - 1)];
+            for (int subset = 0; subset < 1 << bit; subset++)
+                table[subset | 1 << bit][half] = table[subset][half] + own;
+        }
+    }
+}
+
+/* Each term's sum over each row's trials, times that row's weight. The bits of `subsets` say which trials those are. */
+void subset_sums(Count count, Count trials, Count rows, const double terms[][trials],
+                 const uint8_t subsets[][rows][TABLES], const double weights[], Lanes running[][WIDE],
+                 double sums[][rows]) {
+    _Alignas(64) Lanes tables[TABLES][1 << TABLE_TRIALS][WIDE];
+    for (Count term = 0; term < count; term += WIDE * LANES) {
+        memset(running, 0, rows * sizeof *running);
+        for (Count round = 0; round * TABLES * TABLE_TRIALS < trials; round++) {
+            for (int table = 0; table < TABLES; table++)
+                fill_table(count, trials, terms, term, (round * TABLES + table) * TABLE_TRIALS, tables[table]);
+            for (Count row = 0; row < rows; row++) {
+                Lanes sum[WIDE] = {running[row][0], running[row][1]};
+                for (int table = 0; table < TABLES; table++)
+                    for (int half = 0; half < WIDE; half++)
+                        sum[half] += tables[table][subsets[round][row][table]][half];
+                for (int half = 0; half < WIDE; half++) running[row][half] = sum[half];
+            }
+        }
+        for (int lane = 0; lane < least(WIDE * LANES, count - term); lane++)
+            for (Count row = 0; row < rows; row++)
+                sums[term + lane][row] = weights[row] * running[row][lane / LANES][lane % LANES];
+    }
 }
 
 /* One of a draw's products, as in `Weighting.factors`. The total is the last lane of the last group. */

@@ -6,12 +6,39 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cingulum.core.arrays import Floats, Integers
 from cingulum.mvar.kernels.builds import library_path
 from cingulum.mvar.model import Model
 
 _CACHE_LINE = 64
+_TABLE_TRIALS, _TABLES, _WIDE = 5, 4, 2
+"""As in kernels.c."""
+_ROUND = _TABLES * _TABLE_TRIALS
+_LEAST_SUBSETS = 48
+"""For fewer, filling the tables takes longer than a matrix product."""
+
+
+class Subsets(NamedTuple):
+    """Rows of weights that each treat all their trials alike, as a shuffle's do."""
+
+    bits: NDArray[np.uint8]
+    """(round, row, table): which of each table's trials a row has."""
+    weights: Floats
+    """(row,): that of each of its trials."""
+
+
+def as_subsets(weights: Floats) -> Subsets | None:
+    """(row, trial) weights in that form, if they have it and it repays."""
+    rows, trials = weights.shape
+    members = weights > 0
+    each = weights.max(axis=1)
+    if rows < _LEAST_SUBSETS or not np.array_equal(weights, members * each[:, None]):
+        return None
+    by_table = np.pad(members, ((0, 0), (0, -trials % _ROUND))).reshape(rows, -1, _TABLES, _TABLE_TRIALS)
+    bits = np.packbits(by_table, axis=-1, bitorder="little")[..., 0]
+    return Subsets(np.ascontiguousarray(bits.swapaxes(0, 1)), each)
 
 
 class RowSums(NamedTuple):
@@ -30,7 +57,7 @@ def _aligned(*shape: int) -> Floats:
     return room[start : start + size].reshape(shape)
 
 
-def _address(array: Floats | Integers, *shape: int, dtype: type = np.float64) -> ctypes.c_void_p:
+def _address(array: NDArray[np.generic], *shape: int, dtype: type = np.float64) -> ctypes.c_void_p:
     """C cannot tell whether it reads beyond an array, so each is checked here."""
     if array.shape != shape or array.dtype != dtype or not array.flags.c_contiguous:
         raise ValueError(f"A kernel needs a contiguous {shape} of {dtype}, and got {array.shape} of {array.dtype}.")
@@ -87,11 +114,26 @@ class Kernels:
         )
         return sums
 
-    def weighted(self, sums: Floats, weights: Floats) -> Floats:
-        """``sums @ weights``, laid out for `fit_pairs`."""
-        result = _aligned(*sums.shape[:-1], weights.shape[1])
-        np.matmul(sums.reshape(-1, len(weights)), weights, out=result.reshape(-1, weights.shape[1]))
-        return result
+    def weighted(self, sums: Floats, weights: Floats | Subsets) -> Floats:
+        """From (..., trial) to (..., row), for weights of (row, trial)."""
+        terms = sums.reshape(-1, sums.shape[-1])
+        count, trials = terms.shape
+        rows = len(weights.weights if isinstance(weights, Subsets) else weights)
+        result = _aligned(count, rows)
+        if isinstance(weights, Subsets):
+            running = _aligned(rows, _WIDE, self.lanes)
+            self._call(
+                "subset_sums",
+                (count, trials, rows),
+                _address(terms, count, trials),
+                _address(weights.bits, math.ceil(trials / _ROUND), rows, _TABLES, dtype=np.uint8),
+                _address(weights.weights, rows),
+                _address(running, *running.shape),
+                _address(result, count, rows),
+            )
+        else:
+            np.matmul(terms, weights.T, out=result)
+        return result.reshape(*sums.shape[:-1], rows)
 
     def fit_pairs(self, pairs: Integers, own: RowSums, across: RowSums, factors: Floats, out: Model) -> None:
         """Write a batch of (pair, row, side) models. ``own`` is of every node with itself."""
