@@ -17,9 +17,9 @@ class Kernels(BuildHookInterface):
         builds = runpy.run_path(str(Path(self.root, "workflow/cingulum/mvar/kernels/builds.py")))
         source = builds["SOURCE"]
         compiler = shlex.split(os.environ.get("CC", "cc"))
-        for outdated in source.parent.glob("*.so"):
-            outdated.unlink()
         try:
+            for outdated in source.parent.glob("*.so"):
+                outdated.unlink()
             for lanes, flags in builds["flags_by_lanes"](platform.machine()).items():
                 library = builds["library_path"](lanes)
                 subprocess.run([*compiler, *flags, "-o", library, source], check=True)

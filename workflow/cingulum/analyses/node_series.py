@@ -74,7 +74,7 @@ def _time_series(epochs: Epochs, name: str, rows: list[int]) -> Floats:
     # Channels that cancel, as all do under an average reference, leave rounding noise.
     cancelled = 1e-6 * np.ptp(channels, axis=-1).max() if len(rows) > 1 else 0
     constant = 1e-12 * np.abs(channels[..., 0]).max()
-    if np.ptp(series, axis=-1).max() <= max(cancelled, constant):
+    if all(np.ptp(trial) <= max(cancelled, constant) for trial in series):
         names = listing(epochs.info.channels[row].name for row in rows)
         raise CingulumError(
             f"the node '{name}' is flat in every trial (channels: {names}). "

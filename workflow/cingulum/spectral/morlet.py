@@ -72,7 +72,7 @@ def morlet_transform(data: Floats, rate: float, freqs: Floats, cycles: Floats | 
     """
     result = np.empty((*data.shape[:-1], len(freqs), -(-data.shape[-1] // decimate)), dtype=complex)
     for rows, coefficients in _in_blocks(data, rate, freqs, cycles, decimate):
-        result.reshape(-1, *result.shape[-2:])[rows] = coefficients
+        result.reshape(-1, *result.shape[-2:])[rows] = coefficients.mT
     return result
 
 
@@ -80,15 +80,16 @@ def morlet_power(data: Floats, rate: float, freqs: Floats, cycles: Floats | floa
     """The squared magnitude of `morlet_transform`, which it never holds whole."""
     result = np.empty((*data.shape[:-1], len(freqs), -(-data.shape[-1] // decimate)))
     for rows, coefficients in _in_blocks(data, rate, freqs, cycles, decimate):
-        magnitudes = np.abs(coefficients)
-        result.reshape(-1, *result.shape[-2:])[rows] = np.square(magnitudes, out=magnitudes)
+        parts = coefficients.view(float)
+        np.square(parts, out=parts)  # in place, so the two parts of `coefficients` are now squares
+        np.add(coefficients.real.mT, coefficients.imag.mT, out=result.reshape(-1, *result.shape[-2:])[rows])
     return result
 
 
 def _in_blocks(
     data: Floats, rate: float, freqs: Floats, cycles: Floats | float, decimate: int
 ) -> Iterator[tuple[slice, Complexes]]:
-    """Some of the time series at a time, as (series, freq, time). Each block overwrites the one before."""
+    """Some of the time series at a time, as (series, time, freq). Each block overwrites the one before."""
     from scipy import fft
 
     samples, series = data.shape[-1], np.asarray(data, dtype=float).reshape(-1, data.shape[-1])
@@ -103,4 +104,4 @@ def _in_blocks(
         parts = np.fft.rfft(padded[:count]).take(bins, axis=1).view(float)
         folded = room[:count]
         np.matmul(parts.swapaxes(0, 1), matrices, out=folded.view(float).swapaxes(0, 1))
-        yield rows, fft.ifft(folded, axis=1, norm="forward", overwrite_x=True)[:, : -(-samples // decimate)].mT
+        yield rows, fft.ifft(folded, axis=1, norm="forward", overwrite_x=True)[:, : -(-samples // decimate)]
