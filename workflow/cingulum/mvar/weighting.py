@@ -1,8 +1,10 @@
 """What has to be summed for some weightings of the trials, and how every draw's products follow from that."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from cingulum.core.arrays import Floats
+from cingulum.core.arrays import Floats, blocks
 
 
 class Weighting:
@@ -69,6 +71,11 @@ class Weighting:
         sums *= self._ratio
         np.subtract((1 + self._ratio) * total, sums, out=larger)
         return result
+
+
+def in_twos(draws: int, at_once: float) -> Iterator[slice]:
+    """Slices of an even number of draws, at least two, which keep the sides of a shuffle together."""
+    return blocks(draws, 1, 2 * max(int(at_once // 2), 1))
 
 
 def _shared_out(weights: Floats) -> Floats | None:

@@ -20,6 +20,7 @@ from cingulum.mvar import blocks as between
 from cingulum.mvar.draws import Fits, Fitted
 from cingulum.mvar.model import Model
 from cingulum.mvar.spectrum import Spectrum
+from cingulum.mvar.weighting import in_twos
 
 _BATCH_BYTES = 2**22
 """Of the lagged products that are fitted at once. It is near the processor's cache."""
@@ -70,11 +71,6 @@ def _write(network: Floats, nodes: Group, values: Floats) -> None:
     """Put one model's (draw, source, target, ...) among those of all nodes."""
     sources, targets = np.ix_(nodes, nodes)
     network[:, sources, targets] = values
-
-
-def _in_twos(count: int, draw_bytes: int, budget: int) -> Iterator[slice]:
-    """Slices of the draws that keep the two sides of a shuffle together, since one side's sums give the other's."""
-    return blocks(count, 1, 2 * max(budget // (2 * draw_bytes), 1))
 
 
 class BlockEstimates(Estimator):
@@ -129,7 +125,7 @@ class BlockEstimates(Estimator):
     def _model_by_model(self, names: Sequence[str], weights: Floats) -> dict[str, Floats]:
         result = self._zeros(names, len(weights))
         for slot, nodes, fits, draw_bytes in self._each_model():
-            for draws in _in_twos(len(weights), draw_bytes, _BATCH_BYTES):
+            for draws in in_twos(len(weights), _BATCH_BYTES / draw_bytes):
                 for name, values in self._of_fitted(names, fits.fitted(weights[draws]), nodes).items():
                     _write(result[name][draws, ..., slot], nodes, values)
         return result
@@ -167,7 +163,7 @@ class BlockEstimates(Estimator):
         result = self._zeros(names, len(weights))
         for slot, window in enumerate(progress(self.trials.times.tolist(), "windows")):
             for sums in self._tile_sums(window):
-                for draws in _in_twos(len(weights), 8 * sums.products.size**2, BLOCK_BYTES):
+                for draws in in_twos(len(weights), BLOCK_BYTES / (8 * sums.products.size**2)):
                     parts = {name: values[draws, ..., slot] for name, values in result.items()}
                     self._fill(parts, TileDraws(sums, weights[draws]), sums)
         return result

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cache, cached_property, partial
-from math import ceil
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from cingulum.mvar.granger import pair_gc_spectral
 from cingulum.mvar.kernels import library
 from cingulum.mvar.pair_draws import PairDraws
 from cingulum.mvar.pairs import FittedPairs, Pairs
+from cingulum.mvar.weighting import in_twos
 
 _OF_PRODUCTS = (*TIME_REVERSED, "gc_dual")
 """The measures that need more than a model."""
@@ -74,7 +74,7 @@ class PairEstimates(ModelEstimates):
         """Each draw's lagged products of all nodes are summed, and each pair takes its block."""
         network = self._network
         at_once = min(network.batch / len(network.links), BATCH_BYTES / (8 * fits.weighted.size**2))
-        for draws in _in_twos(len(weights), at_once):
+        for draws in in_twos(len(weights), at_once):
             products = cache(partial(fits.products, weights[draws]))
             toeplitz = cache(partial(fits.toeplitz, weights[draws]))
             for part, pairs in network.parts:
@@ -86,7 +86,7 @@ class PairEstimates(ModelEstimates):
         """A few pairs at a time are summed in each trial, and then fitted for many draws."""
         network = self._network
         draw_bytes = fits.data[0].nbytes + 16 * fits.nodes * (self.order + 1) ** 2
-        for draws in _in_twos(len(weights), max(BLOCK_BYTES / draw_bytes, 32)):
+        for draws in in_twos(len(weights), max(BLOCK_BYTES / draw_bytes, 32)):
             some = weights[draws]
             sums = PairDraws(kernels, fits.data, some, self.order, centre=fits.centre)
             node_scales = np.tile(scales[list(network.nodes), None], len(some))
@@ -99,11 +99,6 @@ class PairEstimates(ModelEstimates):
                 fitted = Fitted(sums.models(members), whole.products, whole.toeplitz)
                 batch = self._batch(fitted, node_scales[members].mT.reshape(-1, 2))
                 yield draws, network.links[part], replace(batch, rescale=False)
-
-
-def _in_twos(count: int, at_once: float) -> Iterator[slice]:
-    """An even number of draws at a time keeps the sides of a shuffle together."""
-    return blocks(count, 1, 2 * ceil(at_once / 2))
 
 
 def _fill(of_network: Floats, name: str, batch: Batch, links: Integers) -> None:
